@@ -3,30 +3,22 @@
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
-from os import PathLike
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from cies_mosaik.errors import InputError, RunError, collecting
+from cies_mosaik.errors import RunError
 from cies_mosaik.planning import Planner
+from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
 from cies_mosaik.progress import progress_bar
-from cies_mosaik.results.folder import check_folder
 from cies_mosaik.results.reader import Results, load_results
-from cies_mosaik.results.resolved import input_files
 from cies_mosaik.results.tables import Observed
 from cies_mosaik.results.writer import ResultsWriter
-from cies_mosaik.scenario.csv_table import read_csv_table
-from cies_mosaik.scenario.given_prices import with_given_prices
 from cies_mosaik.scenario.loading import Scenario, ScenarioSource, read_scenario
-from cies_mosaik.scenario.schema import Placement
 
 if TYPE_CHECKING:
     import mosaik
 
     from cies_mosaik.simulators.wiring import WiredCommunity
-
-FilePath = str | PathLike[str]
 
 
 def load_scenario(
@@ -57,7 +49,7 @@ def solve(
     no leader and the residents respond to that tariff. `progress` shows a bar on standard error.
     """
     loaded = check_inputs(partial(read_scenario, scenario), out, prices)
-    planner = Planner(loaded, loaded.given_prices)
+    planner = Planner(loaded)
 
     def plan_all_days(writer: ResultsWriter) -> None:
         for day in range(loaded.calendar.days):
@@ -96,46 +88,6 @@ def add_community(
 
     loaded = check_inputs(partial(load_with_feeder, scenario), out, prices)
     return wire_community(world, loaded, out)
-
-
-def load_with_feeder(
-    scenario: ScenarioSource,
-    overrides: Mapping[str, Any] | None = None,
-    *,
-    strategy: int | None = None,
-) -> Scenario:
-    """`load_scenario`, with the problems of the feeder and its buses in the same list."""
-
-    def check_placement(placement: Placement, folder: Path) -> list[str]:
-        from cies_mosaik.grid.figures import rating_warnings
-        from cies_mosaik.grid.placement import place_community
-
-        net, _ = place_community(placement, folder)
-        return list(rating_warnings(net))
-
-    return read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)
-
-
-def check_inputs(
-    load: Callable[[], Scenario], out: FilePath | None, prices: FilePath | None
-) -> Scenario:
-    """The scenario under the given prices, or one InputError for it, the prices and `out`."""
-    problems: list[str] = []
-    scenario = None
-    with collecting(problems):
-        scenario = load()
-    if scenario:
-        with collecting(problems):
-            scenario = with_given_prices(scenario, prices)
-    elif prices is not None:
-        with collecting(problems, "prices: "):
-            read_csv_table(Path(prices))
-    if out is not None:
-        with collecting(problems):
-            check_folder(out, input_files(scenario) if scenario else [])
-    if problems or scenario is None:
-        raise InputError(*problems)
-    return scenario
 
 
 def _record(

@@ -40,9 +40,9 @@ class DayPlan(TypedDict):
 class Planner:
     """Plans a scenario's days, in order."""
 
-    def __init__(self, scenario: Scenario, given_prices: Array | None = None) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._given_prices = given_prices
+        self._given_prices = scenario.given_prices
         self._planned_c: dict[str, float] = {}
         self._unscheduled_c: dict[str, float] = {}
         for warning in scenario.warnings:

@@ -9,7 +9,7 @@ import tomllib
 
 import pytest
 
-from cies_mosaik.api import load_with_feeder
+from cies_mosaik.preflight import load_with_feeder
 from tests.support import MINIMAL, ROOT, run_command, write_scenario
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("[!.]*/*.md"), *ROOT.glob("tests/data/**/*.md")])

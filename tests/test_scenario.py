@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cies_mosaik
-from cies_mosaik.api import load_with_feeder
+from cies_mosaik.preflight import load_with_feeder
 from cies_mosaik.scenario.overrides import parse_assignment
 from tests.support import ROOT, problems_of, write_scenario
 

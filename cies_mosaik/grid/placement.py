@@ -8,7 +8,7 @@ from pandapower.topology import create_nxgraph
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.networks import Net, load_network
-from cies_mosaik.scenario.schema import Placement
+from cies_mosaik.scenario.grid_schema import Placement
 
 Shares = dict[int, float]
 """The share of a device's power at each bus index."""

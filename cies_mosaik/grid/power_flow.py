@@ -8,7 +8,9 @@ import pandapower as pp
 import pandas as pd
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.networks import Net
+from cies_mosaik.model.arrays import Array
 
 BACKGROUND_TABLES = (
     "load",
@@ -34,11 +36,13 @@ class PowerFlow:
         self._added_loads = pp.create_loads(net, net.bus.index, p_mw=0.0)
         self.drawing_buses: set[int] = set()
 
-    def solve(self, draw_mva: Mapping[int, complex], background_scale: float) -> None:
+    def solve(self, draw_mva: Mapping[int, complex], background: Background) -> None:
         """`draw_mva` is the net power, P + jQ, that is drawn at each bus index."""
         net = self.net
         for table, scaling in self._own_scaling.items():
-            net[table].loc[scaling.index, "scaling"] = scaling * background_scale
+            net[table].loc[scaling.index, "scaling"] = scaling * background.scale
+        for (table, column), values in background.setpoints.items():
+            net[table].loc[self._own_scaling[table].index, column] = values
         draws = np.array([draw_mva.get(bus, 0j) for bus in net.bus.index])
         net.load.loc[self._added_loads, "p_mw"] = draws.real
         net.load.loc[self._added_loads, "q_mvar"] = draws.imag
@@ -64,6 +68,10 @@ class PowerFlow:
             return pd.Series(np.nan, index=index)
         values: pd.Series[float] = self.net[f"res_{table}"][column].reindex(index)
         return values
+
+    def values(self, table: str, column: str) -> Array:
+        """`result`, in the order of the table's rows."""
+        return np.array(self.result(table, column), dtype=float)
 
     @property
     def losses_kw(self) -> float:

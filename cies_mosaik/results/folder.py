@@ -18,6 +18,7 @@ GENERATOR = "cies-mosaik"
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 INPUTS = "inputs.csv"
+REPORT = "report.html"
 PARTIAL = "partial"
 TABLES = (
     "schedule",
@@ -29,6 +30,8 @@ TABLES = (
     "buses",
     "lines",
     "transformers",
+    "network_limits",
+    "network_charges",
 )
 _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -107,6 +110,7 @@ def replaceable_files(folder: Path) -> list[Path]:
             SUMMARY,
             SCENARIO,
             INPUTS,
+            REPORT,
             *(f"{table}.csv" for table in TABLES if table in tables),
         ]
         ours = {*(folder / name for name in names), *day_files(folder)}

@@ -13,7 +13,8 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.planning import DayPlan
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import to_csv_text
-from cies_mosaik.results.resolved import input_files, inputs_csv, resolved_toml, series_sources
+from cies_mosaik.results.resolved import store_inputs
+from cies_mosaik.results.sources import input_files, series_sources
 from cies_mosaik.results.summary import Summary, summarise_buildings, summarise_grid, summarise_run
 from cies_mosaik.results.tables import Observed, grid_tables, plan_tables
 from cies_mosaik.scenario.loading import Scenario
@@ -78,7 +79,7 @@ class ResultsWriter:
             summary["grid_unscheduled"] = summarise_grid(unscheduled, calendar.step_hours)
 
         if not self._days:
-            self._begin()
+            self._begin(with_feeder=bool(observed.grid))
         texts = {name: to_csv_text(table) for name, table in tables.items()}
         content = json.dumps({"summary": summary, "tables": texts}, allow_nan=False)
         layout.write_atomically(layout.day_file(self._folder, self.days_done), [content])
@@ -104,7 +105,7 @@ class ResultsWriter:
         self._closed = True
         shutil.rmtree(self._folder / layout.PARTIAL)
 
-    def _begin(self) -> None:
+    def _begin(self, *, with_feeder: bool) -> None:
         earlier = layout.replaceable_files(self._folder)
         self._folder.mkdir(parents=True, exist_ok=True)
         for path in layout.day_files(self._folder):
@@ -114,8 +115,7 @@ class ResultsWriter:
             if path.name != layout.SUMMARY:
                 path.unlink(missing_ok=True)
         (self._folder / layout.PARTIAL).mkdir(exist_ok=True)
-        layout.write_atomically(self._folder / layout.INPUTS, [inputs_csv(self._scenario)])
-        layout.write_atomically(self._folder / layout.SCENARIO, [resolved_toml(self._scenario)])
+        store_inputs(self._folder, self._scenario, with_feeder=with_feeder)
 
     def _write_summary(self, reason: str, figures: Summary) -> None:
         spec = self._scenario.spec

@@ -11,7 +11,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.scenario.calendar import Calendar
-from cies_mosaik.scenario.csv_table import CsvTable
+from cies_mosaik.scenario.csv_table import CsvTable, read_csv_table
 from cies_mosaik.scenario.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
 from cies_mosaik.scenario.header_units import unit_in_header
 from cies_mosaik.scenario.loading import Scenario
@@ -97,3 +97,8 @@ def _warnings(table: CsvTable, calendar: Calendar) -> Iterator[str]:
             f"prices: {table.path} has no times, so its {calendar.steps} rows are read as one "
             f"day's pattern, not as the run's {calendar.steps} steps. Add a column 'time' for that."
         )
+
+
+def check_prices_file(path: Path) -> None:
+    """What can be said of a tariff's file without a scenario."""
+    read_csv_table(path)

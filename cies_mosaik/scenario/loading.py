@@ -15,6 +15,7 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.calendar import Calendar, build_calendar
 from cies_mosaik.scenario.fields import FileSeries, parse_series
+from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.overrides import (
     apply_overrides,
@@ -23,7 +24,7 @@ from cies_mosaik.scenario.overrides import (
     with_absolute_paths,
 )
 from cies_mosaik.scenario.rules import scenario_warnings, series_problems, table_problems
-from cies_mosaik.scenario.schema import Placement, ScenarioFile, Time
+from cies_mosaik.scenario.schema import ScenarioFile, Time
 from cies_mosaik.scenario.series import SeriesReader
 from cies_mosaik.scenario.text_files import read_text
 from cies_mosaik.scenario.validation import validate

@@ -7,10 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from cies_mosaik.scenario.fields import (
     LARGEST,
-    Bus,
-    Buses,
     Efficiency,
-    FactorSeries,
     NonNegative,
     Number,
     Positive,
@@ -23,6 +20,7 @@ from cies_mosaik.scenario.fields import (
     TemperatureSeries,
     Timezone,
 )
+from cies_mosaik.scenario.grid_schema import Grid
 
 MAX_DAYS = 3660
 
@@ -338,45 +336,6 @@ class Carbon(Table):
     """The free allowance on the base day's import."""
     turbine_allowance_kg_per_kwh: NonNegative = 0
     """The free allowance on the base day's turbine output, power plus heat."""
-
-
-class Placement(Table):
-    network: str
-    """A shipped feeder's name, `pandapower:FUNCTION`, or the path of a pandapower JSON file."""
-    households: Buses | None = None
-    """Where households sit; if left out, where the feeder's own loads are, in their proportions."""
-    pv: Buses | None = None
-    """Where PV sits; as `households` if left out."""
-    storage: Bus | None = None
-    """Where the battery sits; at the feeder's head if left out."""
-    turbine: Bus | None = None
-    """Where the turbine sits; at the feeder's head if left out."""
-
-
-class Grid(Placement):
-    """The feeder, where the community sits on it, and its limits."""
-
-    background_scale: FactorSeries | None = None
-    """A factor on the feeder's own loads and generators; 1 if `households` is given, else 0."""
-    power_factor: Efficiency = 0.95
-    """The households' power factor, lagging. All else runs at 1."""
-    vm_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
-    """The lowest voltage allowed."""
-    vm_max_pu: Annotated[float, Field(ge=0, le=2)] = 1.05
-    """The highest voltage allowed."""
-    max_loading_percent: Positive = 100
-    """The highest loading allowed of a line or transformer."""
-    mode: Literal["check"] = "check"
-    """Limits are checked and reported; they do not change the schedule."""
-
-    @model_validator(mode="after")
-    def _has_a_voltage_band(self) -> Self:
-        if self.vm_min_pu >= self.vm_max_pu:
-            raise ValueError(
-                f"vm_min_pu ({self.vm_min_pu:g}) is not below vm_max_pu ({self.vm_max_pu:g}). "
-                "Leave a band between them."
-            )
-        return self
 
 
 class GeneticAlgorithm(Table):

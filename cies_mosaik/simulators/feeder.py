@@ -18,7 +18,7 @@ from mosaik_api_v3.types import (
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
-from cies_mosaik.simulators.base import Clock, SingleModelSimulator, total
+from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total
 
 logger = logging.getLogger("cies_mosaik")
 
@@ -53,12 +53,14 @@ ELEMENTS = {
 class Feeder(SingleModelSimulator):
     META: ClassVar[Meta] = {
         "api_version": "3.0",
-        "type": "time-based",
+        "type": "hybrid",
         "models": {
             GRID: {
                 "public": True,
                 "params": ["scenario", "net", "json", "network_function", "params"],
-                "attrs": [*GRID_OUTPUTS, "state"],
+                "attrs": [*GRID_OUTPUTS, "state", "proposal", "review"],
+                "trigger": ["proposal"],
+                "non-persistent": ["review"],
             },
             **{
                 kind: {
@@ -119,25 +121,25 @@ class Feeder(SingleModelSimulator):
         }
 
     def _take_scenario(self, scenario: ScenarioSource) -> tuple[Any, dict[str, dict[str, float]]]:
-        from cies_mosaik.grid.placement import place_community
+        from cies_mosaik.grid.site import load_site
         from cies_mosaik.grid.state import Limits
 
         loaded = read_scenario(scenario)
-        if (grid := loaded.spec.grid) is None:
-            raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
+        self._site = site = load_site(loaded)
+        grid = site.grid
         self._scenario_warnings = loaded.warnings
         self._limits = Limits(grid.vm_min_pu, grid.vm_max_pu, grid.max_loading_percent)
         self._clock = Clock(loaded.calendar, self.time_resolution)
         self._step_size = self._step_size or self._clock.ticks_per_step
-        default_scale = [0.0 if grid.households is None else 1.0] * loaded.calendar.steps
-        self._background_scale = loaded.series.get("grid.background_scale", default_scale)
-        net, shares = place_community(grid, loaded.path.parent)
-        return net, {
+        return site.net, {
             device: {f"Bus-{bus}": share for bus, share in buses.items()}
-            for device, buses in shares.items()
+            for device, buses in site.shares.items()
         }
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        from cies_mosaik.grid.background import Background
+
+        self._review = self._reviewed(only(inputs.get(GRID, {}), "proposal"))
         draw_mva = {
             _index(bus): complex(
                 total(received, "P_load[MW]") - total(received, "P_gen[MW]"),
@@ -146,9 +148,18 @@ class Feeder(SingleModelSimulator):
             for bus, received in inputs.items()
             if bus.startswith("Bus-")
         }
-        scale = self._background_scale[self._clock.step(time)] if self._clock else 1.0
-        self._flow.solve(draw_mva, float(scale))
+        background = self._site.background(self._clock.step(time)) if self._clock else Background()
+        self._flow.solve(draw_mva, background)
         return time + (self._step_size or DEFAULT_STEP_SIZE)
+
+    def _reviewed(self, proposal: Any) -> Any:
+        from cies_mosaik.grid.review import review_plan
+
+        if proposal is None:
+            return None
+        if self._clock is None:
+            raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
+        return review_plan(self._site, self._flow, proposal)
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         from cies_mosaik.grid.state import grid_state
@@ -157,7 +168,10 @@ class Feeder(SingleModelSimulator):
         for eid, names in outputs.items():
             if eid == GRID:
                 state = grid_state(self._flow, self._limits)
-                data[eid] = {n: state if n == "state" else state["overview"][n] for n in names}
+                known = {**state["overview"], "state": state}
+                if self._review is not None:  # left out, it ends the same-time loop
+                    known["review"] = self._review
+                data[eid] = {name: known[name] for name in names if name in known}
             else:
                 table, _, columns = ELEMENTS[eid.partition("-")[0]]
                 results = {name: self._flow.result(table, columns[name]) for name in names}

@@ -8,8 +8,8 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from cies_mosaik.planning import Columns, DayPlan, Planner
 from cies_mosaik.scenario.given_prices import with_given_prices
+from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
-from cies_mosaik.scenario.schema import Grid
 from cies_mosaik.simulators.base import (
     INDOOR_INPUTS,
     Clock,
@@ -62,7 +62,7 @@ class Scheduler(SingleModelSimulator):
         loaded = with_given_prices(read_scenario(scenario), prices)
         self._spec = loaded.spec
         self._clock = Clock(loaded.calendar, self.time_resolution)
-        self._planner = Planner(loaded, loaded.given_prices)
+        self._planner = Planner(loaded)
         return {
             "eid": COMMUNITY,
             "type": COMMUNITY,

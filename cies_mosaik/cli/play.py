@@ -1,59 +1,18 @@
-"""The command line. Results go to standard output; progress and problems to standard error."""
+"""The commands that play a scenario's game."""
 
-import io
-import logging
 import re
-import signal
 import sys
 from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from cies_mosaik.errors import InputError, RunError
+from cies_mosaik.cli.status import VIOLATIONS
 
 if TYPE_CHECKING:
     from cies_mosaik.results.reader import Results
-
-FAILED, BAD_INPUT, VIOLATIONS, INTERRUPTED = 1, 2, 3, 130
-
-
-class _Commands(click.Group):
-    """Turns our errors into a message and an exit status. Any other is a bug, with a traceback."""
-
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            return super().invoke(ctx)
-        except InputError as error:
-            _stop(f"Error: {error}", error, BAD_INPUT)
-        except (RunError, OSError) as error:
-            _stop(f"Error: {error}", error, FAILED)
-        except KeyboardInterrupt as error:
-            _stop("Interrupted.", error, INTERRUPTED)
-
-
-def _stop(message: str, error: BaseException, status: int) -> NoReturn:
-    click.echo("\n".join([message, *getattr(error, "__notes__", [])]), err=True)
-    sys.exit(status)
-
-
-class _WarningHandler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # sys.stderr is looked up each time, as the progress bar replaces it while it is drawn.
-        print(f"Warning: {record.getMessage()}", file=sys.stderr)
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="cies-mosaik")
-def commands() -> None:
-    """Day-ahead prices for an energy community, and what they do to its feeder.
-
-    Exit status: 0 done, 1 failed, 2 bad input or an infeasible day, 3 violations (with
-    --fail-on-violation), 130 interrupted.
-    """
 
 
 def _game_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -96,7 +55,7 @@ def _game_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@commands.command()
+@click.command()
 @click.argument("scenario", default="paper")
 @_game_options
 @click.option("--fail-on-violation", is_flag=True, help="Exit with 3 if the feeder breaks a limit.")
@@ -110,7 +69,7 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
         sys.exit(VIOLATIONS)
 
 
-@commands.command()
+@click.command()
 @click.argument("scenario")
 @_game_options
 def solve(scenario: str, **options: Any) -> None:
@@ -119,22 +78,6 @@ def solve(scenario: str, **options: Any) -> None:
     SCENARIO is a file, or the name of a shipped scenario: paper or flats.
     """
     _play(scenario, with_feeder=False, **options)
-
-
-@commands.command()
-@click.argument("folder", type=click.Path(path_type=Path))
-def new(folder: Path) -> None:
-    """Write a commented scenario to start from."""
-    target = folder / "scenario.toml"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with target.open("xb") as file:
-            file.write(files("cies_mosaik").joinpath("scenario/template.toml").read_bytes())
-    except OSError as error:
-        raise InputError(
-            f"{target} cannot be made: {error.strerror}. Name a new folder."
-        ) from error
-    click.echo(f"Wrote {target}. Edit it, then pass it to `cies-mosaik run`.")
 
 
 def _play(
@@ -147,25 +90,22 @@ def _play(
     prices: str | None,
     **game: Any,
 ) -> "Results":
-    from cies_mosaik import api
+    from cies_mosaik import api, preflight
     from cies_mosaik.results.closing import closing_summary
     from cies_mosaik.scenario.overrides import parse_assignment
 
     overrides = dict(parse_assignment(text) for text in assignments)
     overrides |= {f"game.{key}": value for key, value in game.items() if value is not None}
-    load, play = (api.load_with_feeder, api.run) if with_feeder else (api.load_scenario, api.solve)
-    scenario = api.check_inputs(partial(load, source, overrides, strategy=strategy), out, prices)
+    load, play = (
+        (preflight.load_with_feeder, api.run) if with_feeder else (api.load_scenario, api.solve)
+    )
+    scenario = preflight.check_inputs(
+        partial(load, source, overrides, strategy=strategy), out, prices
+    )
     folder = out or Path("results", re.sub(r"[^\w-]+", "_", scenario.spec.name)[:100] or "scenario")
     results = play(scenario, out=folder, progress=True)
     click.echo(f"{closing_summary(results)}\n\nThe results are in {folder}")
     return results
 
 
-def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the console's encoding lacks must not cost the summary.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    logging.getLogger("cies_mosaik").addHandler(_WarningHandler())
-    # A batch system's request to stop saves the finished days, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    commands(prog_name="cies-mosaik")
+COMMANDS = [run, solve]

@@ -1,0 +1,3 @@
+"""The exit statuses."""
+
+FAILED, BAD_INPUT, VIOLATIONS, INTERRUPTED = 1, 2, 3, 130

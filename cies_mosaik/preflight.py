@@ -1,0 +1,55 @@
+"""Everything that is checked before a run starts, with all of its problems in one error."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cies_mosaik.errors import InputError, collecting
+from cies_mosaik.results.folder import check_folder
+from cies_mosaik.results.sources import input_files
+from cies_mosaik.scenario.given_prices import check_prices_file, with_given_prices
+from cies_mosaik.scenario.grid_schema import Placement
+from cies_mosaik.scenario.loading import Scenario, ScenarioSource, read_scenario
+
+FilePath = str | PathLike[str]
+
+
+def load_with_feeder(
+    scenario: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    strategy: int | None = None,
+) -> Scenario:
+    """`load_scenario`, with the problems of the feeder and its buses in the same list."""
+
+    def check_placement(placement: Placement, folder: Path) -> list[str]:
+        from cies_mosaik.grid.figures import rating_warnings
+        from cies_mosaik.grid.placement import place_community
+
+        net, _ = place_community(placement, folder)
+        return list(rating_warnings(net))
+
+    return read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)
+
+
+def check_inputs(
+    load: Callable[[], Scenario], out: FilePath | None, prices: FilePath | None
+) -> Scenario:
+    """The scenario under the given prices, or one InputError for it, the prices and `out`."""
+    problems: list[str] = []
+    scenario = None
+    with collecting(problems):
+        scenario = load()
+    if scenario:
+        with collecting(problems):
+            scenario = with_given_prices(scenario, prices)
+    elif prices is not None:
+        with collecting(problems, "prices: "):
+            check_prices_file(Path(prices))
+    if out is not None:
+        with collecting(problems):
+            check_folder(out, input_files(scenario) if scenario else [])
+    if problems or scenario is None:
+        raise InputError(*problems)
+    return scenario

@@ -1,0 +1,48 @@
+"""The keys of a scenario's [grid]."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cies_mosaik.scenario.fields import Bus, Buses, Efficiency, FactorSeries, Positive, Table
+
+
+class Placement(Table):
+    network: str
+    """A shipped feeder's name, `pandapower:FUNCTION`, or the path of a pandapower JSON file."""
+    households: Buses | None = None
+    """Where households sit; if left out, where the feeder's own loads are, in their proportions."""
+    pv: Buses | None = None
+    """Where PV sits; as `households` if left out."""
+    storage: Bus | None = None
+    """Where the battery sits; at the feeder's head if left out."""
+    turbine: Bus | None = None
+    """Where the turbine sits; at the feeder's head if left out."""
+
+
+class Grid(Placement):
+    """The feeder, where the community sits on it, and its limits."""
+
+    background_scale: FactorSeries | None = None
+    """A factor on the feeder's own loads and generators; 1 if `households` is given, else 0."""
+    power_factor: Efficiency = 0.95
+    """The households' power factor, lagging. All else runs at 1."""
+    vm_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
+    """The lowest voltage allowed."""
+    vm_max_pu: Annotated[float, Field(ge=0, le=2)] = 1.05
+    """The highest voltage allowed."""
+    max_loading_percent: Positive = 100
+    """The highest loading allowed of a line or transformer."""
+    mode: Literal["check", "enforce"] = "check"
+    """`check` reports where the limits break; `enforce` makes the schedule keep them."""
+    power_flow: Literal["auto", "power-grid-model", "pandapower"] = "auto"
+    """The engine; `auto` takes power-grid-model for a feeder that it represents exactly."""
+
+    @model_validator(mode="after")
+    def _has_a_voltage_band(self) -> Self:
+        if self.vm_min_pu >= self.vm_max_pu:
+            raise ValueError(
+                f"vm_min_pu ({self.vm_min_pu:g}) is not below vm_max_pu ({self.vm_max_pu:g}). "
+                "Leave a band between them."
+            )
+        return self
