@@ -6,6 +6,7 @@ from copy import deepcopy
 from datetime import date
 from pathlib import Path
 
+import mosaik
 import pytest
 import tomli_w
 
@@ -15,6 +16,13 @@ from cies_mosaik.scenario.overrides import apply_overrides
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 CARRIERS = ("electricity", "heat", "cooling")
+
+SIMULATORS = ("Scheduler", "Building", "Feeder", "Recorder")
+SIM_CONFIG = {
+    **{name: {"python": f"cies_mosaik.simulators:{name}"} for name in SIMULATORS},
+    "Input": {"python": "mosaik.basic_simulators:InputSimulator"},
+    "Output": {"python": "mosaik.basic_simulators:OutputSimulator"},
+}
 
 # For tests of everything but the quality of the prices.
 QUICK = {"game.method": "ga", "game.ga.population": 4, "game.ga.generations": 1}
@@ -50,3 +58,9 @@ def command(*arguments):
 
 def run_command(folder, *arguments):
     return subprocess.run(command(*arguments), cwd=folder, capture_output=True, text=True)
+
+
+def new_world(config=SIM_CONFIG, **options):
+    return mosaik.World(config, skip_greetings=True, configure_logging=False, **options)
+
+

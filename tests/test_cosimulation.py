@@ -13,19 +13,9 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
-from tests.support import QUICK, ROOT, problems_of, quick, write_scenario
+from tests.support import QUICK, ROOT, SIMULATORS, new_world, problems_of, quick, write_scenario
 
 BEST_KNOWN = json.loads((ROOT / "tests/data/cases/reference.json").read_text())[3]["responses"][0]
-SIMULATORS = ("Scheduler", "Building", "Feeder", "Recorder")
-SIM_CONFIG = {
-    **{name: {"python": f"cies_mosaik.simulators:{name}"} for name in SIMULATORS},
-    "Input": {"python": "mosaik.basic_simulators:InputSimulator"},
-    "Output": {"python": "mosaik.basic_simulators:OutputSimulator"},
-}
-
-
-def new_world(config=SIM_CONFIG, **options):
-    return mosaik.World(config, skip_greetings=True, configure_logging=False, **options)
 
 
 @pytest.fixture(scope="module")

@@ -79,7 +79,7 @@ def _comfort_shortfalls(day: Day) -> Iterator[str]:
     """Find the dispatch that comes nearest to the comfort bands, and say by how much it misses."""
     if not day.buildings:
         return
-    statement = state_follower(day)
+    statement = state_follower(day.without_network)
     miss_k = {name: cp.Variable(day.steps, nonneg=True) for name in day.buildings}
     base_path_c = {name: day.indoor_c(name, day.base_kw) for name in day.buildings}
     change_k = {}
@@ -92,7 +92,7 @@ def _comfort_shortfalls(day: Day) -> Iterator[str]:
         ]
     problem = cp.Problem(
         cp.Minimize(sum(cp.sum(miss) for miss in miss_k.values())),
-        [member for family in statement.constraints.values() for member in family],
+        statement.all_constraints,
     )
     problem.solve(solver=cp.SCIPY)
     if problem.status != cp.OPTIMAL:

@@ -78,9 +78,10 @@ def money_unit(day: Day) -> float:
 
 def compile_follower(day: Day) -> FollowerProgram:
     statement = state_follower(day)
-    constraints = [member for family in statement.constraints.values() for member in family]
     # Cost and emissions share no variable, so one compilation yields both.
-    problem = cp.Problem(cp.Minimize(statement.cost + statement.emissions), constraints)
+    problem = cp.Problem(
+        cp.Minimize(statement.cost + statement.emissions), statement.all_constraints
+    )
     data, _, _ = problem.get_problem_data(cp.OSQP)
     first_column = data[cp.settings.PARAM_PROB].var_id_to_col
     columns = {

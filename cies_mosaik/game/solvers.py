@@ -60,6 +60,11 @@ class Piqp:
         solved = self._solver.solve() == piqp.PIQP_SOLVED
         return np.array(self._solver.result.x) if solved else None
 
+    @property
+    def row_multipliers(self) -> Array:
+        """Those of `below`, in the last solution."""
+        return np.array(self._solver.result.z_u)
+
 
 class Osqp:
     """An operator-splitting method: the second opinion."""
@@ -106,6 +111,7 @@ class Clarabel:
         finite = np.isfinite(np.concatenate(limits))
         self._rows, self._limits = sparse.csc_matrix(rows[finite]), np.concatenate(limits)[finite]
         equalities = len(feasible.equal_to)
+        self._below = slice(equalities, equalities + len(feasible.below_limit))
         self._cones = [
             clarabel.ZeroConeT(equalities),
             clarabel.NonnegativeConeT(len(self._limits) - equalities),
@@ -119,4 +125,5 @@ class Clarabel:
         result = clarabel.DefaultSolver(
             hessian, objective.slope, self._rows, self._limits, self._cones, settings
         ).solve()
+        self.row_multipliers = np.array(result.z[self._below])
         return np.array(result.x) if result.status == clarabel.SolverStatus.Solved else None

@@ -14,6 +14,7 @@ from cies_mosaik.model.arrays import CARRIERS, COOLING, ELECTRICITY, HEAT, Array
 from cies_mosaik.model.building import comfort_band_c, retention
 from cies_mosaik.model.carbon import EmissionCurve
 from cies_mosaik.model.day import Day
+from cies_mosaik.model.network import LinearLimits
 from cies_mosaik.model.plant import Converter
 
 
@@ -29,6 +30,10 @@ class Statement:
     emissions: cp.Expression = field(default_factory=lambda: cp.Constant(0.0))
     """In kg, without `idle_emissions_kg`; 0 where emissions cost nothing."""
     idle_emissions_kg: float = 0.0
+
+    @property
+    def all_constraints(self) -> list[cp.Constraint]:
+        return [member for family in self.constraints.values() for member in family]
 
     def variable(self, name: str, lower: Array | float, upper: Array | float) -> cp.Variable:
         """A new variable with a value for each step, and its limits."""
@@ -82,6 +87,7 @@ def state_follower(day: Day) -> Statement:
     _add_comfort(statement)
     _add_incentive(statement)
     _add_emissions(statement)
+    _add_network_limits(statement)
     return statement
 
 
@@ -228,3 +234,29 @@ def _add_emissions(statement: Statement) -> None:
     if day.turbine:
         output_kw = statement.of_purchases(day.power_per_purchase + day.heat_per_purchase)
         add_source("turbine_output", day.carbon.turbine_curve, output_kw, signed=False)
+
+
+def network_rows(day: Day, limits: LinearLimits) -> tuple[dict[str, sparse.csr_array], Array]:
+    """The limits as Σ `rows[name]` @ the variable `name` <= `room_kw`."""
+    weights, room_kw = limits.in_kw()
+    households, pv, storage, turbine = weights.T
+    in_step = sparse.eye_array(day.steps, format="csr")[limits.step]
+    per_variable = {
+        "served_electricity": households,
+        "heater": households,
+        "chiller": households,
+        "pv_spill": -pv,
+        "charge": storage,
+        "discharge": -storage,
+        "buy_heat": turbine * day.power_per_purchase[HEAT],
+        "buy_cooling": turbine * day.power_per_purchase[COOLING],
+    }
+    rows = {name: sparse.diags_array(weight) @ in_step for name, weight in per_variable.items()}
+    return rows, room_kw - pv * day.pv_kw[limits.step]
+
+
+def _add_network_limits(statement: Statement) -> None:
+    if len(statement.day.network):
+        rows, room_kw = network_rows(statement.day, statement.day.network)
+        load_kw = sum(matrix @ statement.variables[name] for name, matrix in rows.items())
+        statement.constraints["feeder's limits"] = [load_kw <= room_kw]

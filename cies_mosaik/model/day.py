@@ -1,7 +1,7 @@
 """One local day: everything that the game needs, and the constants that follow from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from cies_mosaik.model.building import Building, temperatures_c
 from cies_mosaik.model.carbon import Carbon, Ladder
 from cies_mosaik.model.demand import Demand
 from cies_mosaik.model.incentive import PeakIncentive, incentive_per_kw
+from cies_mosaik.model.network import LinearLimits
 from cies_mosaik.model.plant import Converter, Turbine, heat_per_purchase
 from cies_mosaik.model.prices import PriceLimits
 from cies_mosaik.model.storage import Storage
@@ -37,10 +38,15 @@ class Day:
     peak_incentive: PeakIncentive | None
     carbon: Carbon | None
     tie_break: float
+    network: LinearLimits = field(default_factory=lambda: LinearLimits.from_rows([]))
 
     @property
     def steps(self) -> int:
         return len(self.clock)
+
+    @property
+    def without_network(self) -> "Day":
+        return replace(self, network=LinearLimits.from_rows([]))
 
     @cached_property
     def base_kw(self) -> Array:

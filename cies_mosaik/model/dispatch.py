@@ -78,3 +78,35 @@ def unscheduled_dispatch(day: Day) -> Dispatch:
         pv_export_kw=np.maximum(-net_draw_kw, 0.0),
         pv_spill_kw=idle,
     )
+
+
+def device_power_kw(day: Day, dispatch: Dispatch) -> Array:
+    """What the feeder sees: a row for each of `network.DEVICES`."""
+    return np.array(
+        [
+            dispatch.households_kw,
+            np.maximum(day.pv_kw - dispatch.pv_spill_kw, 0.0),
+            dispatch.charge_kw - dispatch.discharge_kw,
+            day.power_per_purchase @ dispatch.buy_kw,
+        ]
+    )
+
+
+def device_ranges_kw(day: Day) -> tuple[Array, Array]:
+    """No dispatch has a `device_power_kw` below the first of these, or above the second."""
+    least_kw = np.array([(1 - demand.curtail_share) * demand.base_kw for demand in day.demands])
+    most_kw = np.array([(1 + demand.boost_share) * demand.base_kw for demand in day.demands])
+    shift_kw = day.demands[ELECTRICITY].shift_share * day.base_kw[ELECTRICITY]
+    households_kw = most_kw[ELECTRICITY] + shift_kw
+    for carrier, device in ((HEAT, day.electric_heater), (COOLING, day.electric_chiller)):
+        if device:
+            households_kw += np.minimum(most_kw[carrier] / device.cop, device.max_kw)
+    idle = np.zeros(day.steps)
+    storage_kw = idle + (day.storage.max_kw if day.storage else 0.0)
+    turbine_kw = (day.power_per_purchase @ most_kw).clip(
+        0, day.turbine.max_kw if day.turbine else 0
+    )
+    return (
+        np.array([least_kw[ELECTRICITY] - shift_kw, idle, -storage_kw, idle]),
+        np.array([households_kw, day.pv_kw, storage_kw, turbine_kw]),
+    )

@@ -5,7 +5,7 @@ import numpy as np
 from cies_mosaik.model.arrays import COOLING, ELECTRICITY, HEAT, Array
 from cies_mosaik.model.building import comfort_band_c
 from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import Dispatch
+from cies_mosaik.model.dispatch import Dispatch, device_power_kw
 from cies_mosaik.model.storage import stored_kwh
 
 
@@ -39,6 +39,8 @@ def rule_misses_kw(day: Day, dispatch: Dispatch) -> dict[str, float]:
         band_c = comfort_band_c(building, day.indoor_c(name, day.base_kw))
         miss_k = _outside(day.indoor_c(name, dispatch.served_kw), *band_c)
         misses[f"comfort band of {name}"] = miss_k / building.envelope.resistance_k_per_kw
+    if len(day.network):
+        misses["feeder's limits"] = day.network.beyond_aim_kw(device_power_kw(day, dispatch))
     return {rule: float(np.max(miss)) for rule, miss in misses.items()}
 
 

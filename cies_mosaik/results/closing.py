@@ -34,7 +34,13 @@ _KINDS = {
 
 def closing_summary(results: Results) -> str:
     summary = results.summary
-    sections = [_heading(summary), _accounts(summary), _comfort(summary), _feeder(results)]
+    sections = [
+        _heading(summary),
+        _accounts(summary),
+        _comfort(summary),
+        _enforcement(summary),
+        _feeder(results),
+    ]
     blocks = ("\n".join(_printable(line) for line in section) for section in sections)
     return "\n\n".join(block for block in blocks if block)
 
@@ -79,14 +85,43 @@ def _accounts(summary: Summary) -> Iterator[str]:
 
 
 def _comfort(summary: Summary) -> Iterator[str]:
-    for name, hours in summary["buildings"].items():
-        if hours["hours_outside_band"]:
+    for name, building in summary["buildings"].items():
+        if building["hours_outside_band"]:
             yield (
-                f"Building {name} leaves its comfort band for {hours['hours_outside_band']:g} h "
-                f"(unscheduled: {hours['unscheduled_hours_outside_band']:g} h)."
+                f"Building {name} leaves its comfort band for {building['hours_outside_band']:g} h "
+                f"and {building['kelvin_hours_outside_band']:.2f} kelvin-hours "
+                f"(unscheduled: {building['unscheduled_hours_outside_band']:g} h)."
             )
         else:
             yield f"Building {name} stays in its comfort band."
+        for carrier in ("heat", "cooling"):
+            planned, taken = (
+                building[f"{kind}_{carrier}_kwh"] for kind in ("planned", "simulated")
+            )
+            if taken is not None and abs(taken - planned) >= 0.05:
+                yield f"  It takes {taken:,.1f} kWh of {carrier}; the plan has {planned:,.1f} kWh."
+
+
+def _enforcement(summary: Summary) -> Iterator[str]:
+    if (figures := summary["enforcement"]) is None:
+        return
+    before, rounds = figures["unenforced_violating_steps"], _count(figures["rounds"], "round")
+    if figures["fits"] and not before:
+        yield "The plan keeps the feeder's limits without being made to."
+        return
+    if figures["fits"]:
+        yield f"Enforcing the limits clears {_count(before, 'violating step')} in {rounds}:"
+    else:
+        verdict = "fits" if figures["settled"] else "was found that fits"
+        yield (
+            f"No schedule {verdict} the feeder. The nearest, after {rounds}, leaves "
+            f"{_count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
+        )
+    change = figures["change"]
+    for key in ("operator_profit", "aggregator_surplus", "storage_revenue"):
+        yield f"  {_MONEY[key]:<28}{change[key]:>+z14,.2f} {summary['currency']}"
+    if change["emissions_kg"] is not None:
+        yield f"  {'Emissions':<28}{change['emissions_kg']:>+z14,.2f} kg"
 
 
 def _feeder(results: Results) -> Iterator[str]:

@@ -27,6 +27,8 @@ class Results:
     buses: pd.DataFrame | None = field(default=None, repr=False)
     lines: pd.DataFrame | None = field(default=None, repr=False)
     transformers: pd.DataFrame | None = field(default=None, repr=False)
+    network_limits: pd.DataFrame | None = field(default=None, repr=False)
+    network_charges: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def complete(self) -> bool:

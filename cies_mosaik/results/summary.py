@@ -19,6 +19,7 @@ EXTREMES = {
     "highest_trafo_loading_percent": ("transformers", "loading_percent", 1),
 }
 SOLVER_SUMS = ("seconds", "bound", "price_step_cost")
+ENFORCEMENT_SUMS = ("rounds", "violating_steps", "unenforced_violating_steps")
 GRID_SUMS = ("steps", "violating_steps", "unconverged_steps", "cut_off_steps", "losses_kwh")
 
 
@@ -41,25 +42,31 @@ def summarise_grid(tables: Mapping[str, pd.DataFrame], step_hours: float) -> Sum
 
 
 def summarise_buildings(table: pd.DataFrame, step_hours: float) -> Summary:
-    def hours_outside(rows: pd.DataFrame, indoor_c: "pd.Series[float]") -> float:
-        inside = indoor_c.between(rows.min_c - BAND_TOLERANCE_K, rows.max_c + BAND_TOLERANCE_K)
-        return float((~inside).sum()) * step_hours
+    return {str(name): _building(rows, step_hours) for name, rows in table.groupby("building")}
 
-    return {
-        str(name): {
-            "hours_outside_band": hours_outside(rows, rows.simulated_c.fillna(rows.planned_c)),
-            "unscheduled_hours_outside_band": hours_outside(rows, rows.unscheduled_c),
-        }
-        for name, rows in table.groupby("building")
+
+def _building(rows: pd.DataFrame, step_hours: float) -> Summary:
+    """What was not simulated is None, but the hours outside the band are then the plan's."""
+    paths_c = {
+        "": rows.simulated_c.fillna(rows.planned_c),
+        "planned_": rows.planned_c,
+        "unscheduled_": rows.unscheduled_c,
     }
+    summary: Summary = {}
+    for prefix, indoor_c in paths_c.items():
+        miss_k = (indoor_c - indoor_c.clip(rows.min_c, rows.max_c)).abs()
+        miss_k = miss_k[miss_k > BAND_TOLERANCE_K]
+        summary[f"{prefix}hours_outside_band"] = len(miss_k) * step_hours
+        summary[f"{prefix}kelvin_hours_outside_band"] = float(miss_k.sum()) * step_hours
+    for column in rows.filter(regex="_kw$"):
+        known = rows[column].notna().all()
+        summary[f"{column}h"] = float(rows[column].sum()) * step_hours if known else None
+    return summary
 
 
 def summarise_run(days: Sequence[Summary]) -> Summary:
     """Sums over the days, but the mean of the correlation."""
-    totals = _sums([day["totals"] for day in days])
-    correlations = [day["totals"]["peak_correlation"] for day in days]
-    known = [correlation for correlation in correlations if correlation is not None]
-    totals["peak_correlation"] = fmean(known) if known else None
+    totals = _combine_totals([day["totals"] for day in days])
     solvers = [day["solver"] for day in days]
     summed = _sums([{key: solver[key] for key in SOLVER_SUMS} for solver in solvers])
     sources = {solver["bound_source"] for solver in solvers} - {None}
@@ -76,6 +83,7 @@ def summarise_run(days: Sequence[Summary]) -> Summary:
         },
         "grid": _combine_grids([day["grid"] for day in days]),
         "grid_unscheduled": _combine_grids([day["grid_unscheduled"] for day in days]),
+        "enforcement": _combine_enforcement([day["enforcement"] for day in days]),
         "buildings": {
             name: _sums([day["buildings"][name] for day in days]) for name in days[0]["buildings"]
         },
@@ -86,6 +94,24 @@ def summarise_run(days: Sequence[Summary]) -> Summary:
 def _sums(parts: Sequence[Summary]) -> Summary:
     columns = {key: [part[key] for part in parts] for key in parts[0]}
     return {key: None if None in values else sum(values) for key, values in columns.items()}
+
+
+def _combine_totals(parts: Sequence[Summary]) -> Summary:
+    known = [part["peak_correlation"] for part in parts if part["peak_correlation"] is not None]
+    return _sums(parts) | {"peak_correlation": fmean(known) if known else None}
+
+
+def _combine_enforcement(days: Sequence[Summary]) -> Summary | None:
+    if not all(days):
+        return None
+    return {
+        **{key: all(day[key] for day in days) for key in ("fits", "settled")},
+        **{key: sum(day[key] for day in days) for key in ENFORCEMENT_SUMS},
+        **{
+            key: _combine_totals([day[key] for day in days])
+            for key in ("unenforced_totals", "change")
+        },
+    }
 
 
 def _combine_grids(grids: Sequence[Summary]) -> Summary | None:

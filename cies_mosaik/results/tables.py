@@ -11,7 +11,23 @@ from cies_mosaik.planning import DayPlan
 
 GridState = Mapping[str, Any]
 
-BUILDING_COLUMNS = ["time", "building", "planned_c", "simulated_c", "unscheduled_c"]
+BUILDING_COLUMNS = [
+    "time",
+    "building",
+    "planned_c",
+    "simulated_c",
+    "unscheduled_c",
+    "min_c",
+    "max_c",
+    "outdoor_c",
+    "mean_c",
+    "planned_heat_kw",
+    "simulated_heat_kw",
+    "planned_cooling_kw",
+    "simulated_cooling_kw",
+    "extra_electric_kw",
+    "extra_turbine_kw",
+]
 VIOLATION_COLUMNS = ["time", "element", "name", "kind", "value", "limit"]
 
 
@@ -19,22 +35,16 @@ VIOLATION_COLUMNS = ["time", "element", "name", "kind", "value", "limit"]
 class Observed:
     """What the simulators reported in each step of a day."""
 
-    indoor_c: dict[str, list[float]] = field(default_factory=dict)
+    buildings: dict[str, list[Mapping[str, float]]] = field(default_factory=dict)
     grid: list[GridState] = field(default_factory=list)
     unscheduled_grid: list[GridState] = field(default_factory=list)
 
 
 def plan_tables(times: list[str], plan: DayPlan, observed: Observed) -> dict[str, pd.DataFrame]:
     buildings = [
-        pd.DataFrame(
-            {
-                "time": times,
-                "building": name,
-                "planned_c": columns["planned_c"],
-                "simulated_c": observed.indoor_c.get(name, np.nan),
-                **columns,
-            }
-        )
+        pd.DataFrame({"time": times, "building": name, **columns})
+        .join(pd.DataFrame(observed.buildings.get(name, [])))
+        .reindex(columns=BUILDING_COLUMNS)
         for name, columns in plan["buildings"].items()
     ]
     convergence = pd.DataFrame(plan["convergence"], columns=["responses", "best_profit"])
@@ -44,7 +54,15 @@ def plan_tables(times: list[str], plan: DayPlan, observed: Observed) -> dict[str
         "schedule": pd.DataFrame({"time": times, **plan["schedule"]}),
         "buildings": pd.concat(buildings) if buildings else pd.DataFrame(columns=BUILDING_COLUMNS),
         "convergence": convergence,
+        **{name: _with_times(times, columns) for name, columns in plan["network"].items()},
     }
+
+
+def _with_times(times: list[str], columns: Mapping[str, list[Any]]) -> pd.DataFrame:
+    """A table has a row for each step, unless a column `step` says which each row is for."""
+    table = pd.DataFrame(columns)
+    table.insert(0, "time", [times[step] for step in columns.get("step", range(len(times)))])
+    return table.drop(columns="step", errors="ignore")
 
 
 def grid_tables(times: list[str], states: Sequence[GridState]) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The keys of a scenario file. docs/scenario.md and the error messages are made from this."""
 
+import math
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -161,6 +162,17 @@ class Demands(Table):
 Celsius = Annotated[float, Field(ge=-100, le=200)]
 
 
+class TwoNode(Table):
+    """Simulates the building as air and mass. The plan still takes it for one node."""
+
+    air_capacity_kwh_per_k: Positive
+    """The part of `capacity_kwh_per_k` that warms with the air; the rest is the mass."""
+    mass_resistance_k_per_kw: Positive
+    """The resistance between the air and the mass."""
+    thermostat: bool = True
+    """Whether a thermostat departs from the plan to keep the air in the comfort band."""
+
+
 class Building(Table):
     """A building as one thermal resistance and one heat capacity."""
 
@@ -182,6 +194,16 @@ class Building(Table):
     """The outdoor temperature."""
     gains_kw: SignedPowerSeries = 0.0
     """Heat from the sun, people and appliances."""
+    two_node: TwoNode | None = None
+
+    @model_validator(mode="after")
+    def _has_mass(self) -> Self:
+        if self.two_node and self.two_node.air_capacity_kwh_per_k >= self.capacity_kwh_per_k:
+            raise ValueError(
+                "two_node.air_capacity_kwh_per_k leaves nothing for the mass. Give less than "
+                f"capacity_kwh_per_k ({self.capacity_kwh_per_k:g}), which is that of both."
+            )
+        return self
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -401,6 +423,20 @@ class ScenarioFile(Table):
             return True
         chilled = carrier == "heat" or self.absorption_chiller is not None
         return chilled and self.turbine is not None and getattr(self.demand, carrier) is not None
+
+    @property
+    def enforces_limits(self) -> bool:
+        return self.grid is not None and self.grid.mode == "enforce"
+
+    @property
+    def households_kvar_per_kw(self) -> float:
+        grid = self.grid or Grid(network="")
+        return math.tan(math.acos(grid.power_factor))
+
+    @property
+    def buildings_with_thermostat(self) -> set[str]:
+        tables = {name: self.buildings[name].two_node for name in self.served_buildings.values()}
+        return {name for name, table in tables.items() if table and table.thermostat}
 
     @property
     def served_buildings(self) -> dict[str, str]:

@@ -1,16 +1,19 @@
-"""Integrates the heat and cooling that a building receives."""
+"""Integrates the heat and cooling that a building receives, and runs its thermostat."""
 
 from typing import ClassVar
 
+import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.model.building import next_temperature_c
-from cies_mosaik.scenario.days import build_building
+from cies_mosaik.model.thermostat import Plant
+from cies_mosaik.planning.indoors import Indoors
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.simulators.base import Clock, SingleModelSimulator, total
 
 BUILDING = "Building"
+PLANT_INPUTS = ["heater_kw", "chiller_kw", "buy_heat_kw", "buy_cooling_kw"]
+OUTPUTS = ["indoor_c", "mean_c", "P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "state"]
 
 
 class Building(SingleModelSimulator):
@@ -21,7 +24,7 @@ class Building(SingleModelSimulator):
             BUILDING: {
                 "public": True,
                 "params": ["scenario", "name"],
-                "attrs": ["heat_kw", "cooling_kw", "indoor_c"],
+                "attrs": ["heat_kw", "cooling_kw", *PLANT_INPUTS, *OUTPUTS],
             }
         },
     }
@@ -31,24 +34,30 @@ class Building(SingleModelSimulator):
         if name not in (known := loaded.spec.buildings):
             remedy = suggest(name, known) if known else f"Add [buildings.{name}]."
             raise InputError(f"the scenario has no building {name!r}. {remedy}")
-        self._building = build_building(loaded.spec, name, loaded.series)
-        self._indoor_c = self._building.initial_c
-        self._step_hours = loaded.calendar.step_hours
+        self._name, self._indoors = name, Indoors(loaded, name)
+        self._kvar_per_kw = loaded.spec.households_kvar_per_kw
         self._clock = Clock(loaded.calendar, self.time_resolution)
         return {"eid": BUILDING, "type": BUILDING, "extra_info": {"name": name}}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        building, step, received = self._building, self._clock.step(time), inputs.get(BUILDING, {})
-        supply_kw = total(received, "heat_kw") - total(received, "cooling_kw")
-        self._indoor_c = next_temperature_c(
-            building.envelope,
-            self._indoor_c,
-            float(building.outdoor_c[step]),
-            float(building.gains_kw[step]) + supply_kw,
-            self._step_hours,
+        received = inputs.get(BUILDING, {})
+        heater, chiller, buy_heat, buy_cooling = (total(received, name) for name in PLANT_INPUTS)
+        self._state = self._indoors.advance(
+            self._clock.step(time),
+            total(received, "heat_kw"),
+            total(received, "cooling_kw"),
+            Plant(np.array([0.0, heater, chiller]), np.array([0.0, buy_heat, buy_cooling])),
         )
         return time + self._clock.ticks_per_step
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        """The temperature at the end of the step."""
-        return {BUILDING: {"indoor_c": self._indoor_c}}
+        state = self._state
+        data = {
+            "indoor_c": state["simulated_c"],
+            "mean_c": state["mean_c"],
+            "P_load[MW]": state["extra_electric_kw"] / 1000,
+            "Q_load[MVar]": state["extra_electric_kw"] / 1000 * self._kvar_per_kw,
+            "P_gen[MW]": state["extra_turbine_kw"] / 1000,
+            "state": {self._name: state},
+        }
+        return {eid: {name: data[name] for name in names} for eid, names in outputs.items()}

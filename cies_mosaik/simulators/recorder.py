@@ -31,7 +31,13 @@ class Recorder(SingleModelSimulator):
             RESULTS: {
                 "public": True,
                 "params": ["scenario", "out"],
-                "attrs": ["plan", "grid_state", "unscheduled_grid_state", *INDOOR_INPUTS.values()],
+                "attrs": [
+                    "plan",
+                    "grid_state",
+                    "unscheduled_grid_state",
+                    "building_state",
+                    *INDOOR_INPUTS.values(),
+                ],
             }
         },
     }
@@ -54,8 +60,12 @@ class Recorder(SingleModelSimulator):
         received = inputs.get(RESULTS, {})
         if (plan := only(received, "plan")) is None:
             raise InputError("the Recorder receives no plan. Connect the Community's plan to it.")
-        for building, indoor_c in indoor_temperatures(received, self._served_buildings).items():
-            self._observed.indoor_c.setdefault(building, []).append(indoor_c)
+        temperatures = indoor_temperatures(received, self._served_buildings)
+        buildings = {name: {"simulated_c": indoor_c} for name, indoor_c in temperatures.items()}
+        for state in received.get("building_state", {}).values():
+            buildings |= state
+        for name, state in buildings.items():
+            self._observed.buildings.setdefault(name, []).append(state)
         if state := only(received, "grid_state"):
             self._observed.grid.append(state)
         if state := only(received, "unscheduled_grid_state"):

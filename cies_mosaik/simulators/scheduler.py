@@ -1,20 +1,22 @@
 """Solves each day's game at midnight, and plays it out step by step."""
 
-import math
 from os import PathLike
 from typing import ClassVar
 
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
+from cies_mosaik.errors import InputError
+from cies_mosaik.model.network import Proposal
 from cies_mosaik.planning import Columns, DayPlan, Planner
+from cies_mosaik.planning.planner import Rounds
 from cies_mosaik.scenario.given_prices import with_given_prices
-from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.simulators.base import (
     INDOOR_INPUTS,
     Clock,
     SingleModelSimulator,
     indoor_temperatures,
+    only,
 )
 
 COMMUNITY = "Community"
@@ -31,18 +33,29 @@ SCHEDULE_OUTPUTS = [
     "price_cooling",
     "served_heat_kw",
     "served_cooling_kw",
+    "buy_heat_kw",
+    "buy_cooling_kw",
+    "heater_kw",
+    "chiller_kw",
 ]
+NO_REVIEW = (
+    'grid.mode is "enforce", but no Feeder reviews the plan. In one world.group(), connect the '
+    "Community's proposal to a Grid, and the Grid's review back with weak=True; or use "
+    "add_community."
+)
 
 
 class Scheduler(SingleModelSimulator):
     META: ClassVar[Meta] = {
         "api_version": "3.0",
-        "type": "time-based",
+        "type": "hybrid",
         "models": {
             COMMUNITY: {
                 "public": True,
                 "params": ["scenario", "prices"],
-                "attrs": [*SCHEDULE_OUTPUTS, "plan", *INDOOR_INPUTS.values()],
+                "attrs": [*SCHEDULE_OUTPUTS, "plan", "proposal", "review", *INDOOR_INPUTS.values()],
+                "trigger": ["review"],
+                "non-persistent": ["proposal"],
             },
             **{
                 device: {
@@ -54,7 +67,9 @@ class Scheduler(SingleModelSimulator):
             },
         },
     }
+    _rounds: Rounds
     _plan: DayPlan
+    _proposal: Proposal | None = None
 
     def _create(
         self, scenario: ScenarioSource, prices: str | PathLike[str] | None = None
@@ -71,10 +86,16 @@ class Scheduler(SingleModelSimulator):
         }
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        received = inputs.get(COMMUNITY, {})
         day, self._step = self._clock.day_and_step(time)
-        if self._step == 0:
-            measured_c = indoor_temperatures(inputs.get(COMMUNITY, {}), self._spec.served_buildings)
-            self._plan = self._planner.plan(day, measured_c)
+        if self._proposal:
+            if (review := only(received, "review")) is None:
+                raise InputError(NO_REVIEW)
+            self._plan, self._proposal = self._rounds.send(review)
+        elif self._step == 0:
+            measured_c = indoor_temperatures(received, self._spec.served_buildings)
+            self._rounds = self._planner.rounds(day, measured_c)
+            self._plan, self._proposal = next(self._rounds)
         return time + self._clock.ticks_per_step
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
@@ -84,18 +105,23 @@ class Scheduler(SingleModelSimulator):
             data[device] |= {UNSCHEDULED + name: power for name, power in powers.items()}
         data[COMMUNITY] = {name: schedule[name][self._step] for name in SCHEDULE_OUTPUTS}
         data[COMMUNITY]["plan"] = self._plan
-        return {eid: {name: data[eid][name] for name in names} for eid, names in outputs.items()}
+        if self._proposal:  # left out, it ends the same-time loop
+            if "proposal" not in outputs.get(COMMUNITY, []):
+                raise InputError(NO_REVIEW)
+            data[COMMUNITY]["proposal"] = self._proposal
+        return {
+            eid: {name: data[eid][name] for name in names if name in data[eid]}
+            for eid, names in outputs.items()
+        }
 
     def _device_powers(self, columns: Columns) -> dict[str, dict[str, float]]:
         def mw(column: str) -> float:
             return columns[column][self._step] / 1000
 
-        grid = self._spec.grid
-        power_factor = grid.power_factor if grid else Grid.model_fields["power_factor"].default
         return {
             "Households": {
                 "P_load[MW]": mw("households_kw"),
-                "Q_load[MVar]": mw("households_kw") * math.tan(math.acos(power_factor)),
+                "Q_load[MVar]": mw("households_kw") * self._spec.households_kvar_per_kw,
             },
             "PV": {"P_gen[MW]": mw("pv_kw")},
             "Storage": {"P_load[MW]": mw("charge_kw") - mw("discharge_kw"), "Q_load[MVar]": 0.0},

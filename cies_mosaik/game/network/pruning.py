@@ -1,0 +1,43 @@
+"""Drop the limits that others imply. Along a cable, the last bus speaks for all before it."""
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.day import Day
+from cies_mosaik.model.dispatch import device_ranges_kw
+from cies_mosaik.model.network import LinearLimits
+
+ROUNDING = 1e-9
+
+
+def without_implied(day: Day, limits: LinearLimits) -> LinearLimits:
+    """Fewer rows that allow the same plans."""
+    weights, room_kw = limits.in_kw()
+    ranges_kw = np.array(device_ranges_kw(day)).T
+    kept = []
+    for step in np.unique(limits.step):
+        rows = np.flatnonzero(limits.step == step)
+        reach_kw = _highest(weights[rows], ranges_kw[step]) - room_kw[rows]
+        open_rows = rows[np.argsort(-reach_kw, kind="stable")][: (reach_kw > 0).sum()]
+        while len(open_rows):
+            first, rest = open_rows[0], open_rows[1:]
+            kept.append(first)
+            most_kw = _highest_under(weights[rest], ranges_kw[step], weights[first], room_kw[first])
+            open_rows = rest[most_kw > room_kw[rest] + ROUNDING * day.size_kw]
+    return limits[np.array(kept, dtype=int)]
+
+
+def _highest(weights: Array, ranges_kw: Array) -> Array:
+    highest_kw: Array = (weights[..., None] * ranges_kw).max(axis=-1).sum(axis=-1)
+    return highest_kw
+
+
+def _highest_under(weights: Array, ranges_kw: Array, kept: Array, kept_room_kw: float) -> Array:
+    """The most that each row can reach while the row `kept` holds.
+
+    By duality, any multiplier of `kept` bounds that, and the best one cancels some device's weight.
+    """
+    multipliers = (weights / np.where(np.abs(kept) > ROUNDING, kept, np.inf)).clip(0)
+    rest = weights[:, None, :] - multipliers[:, :, None] * kept
+    bounds_kw: Array = (_highest(rest, ranges_kw) + multipliers * kept_room_kw).min(axis=1)
+    return bounds_kw

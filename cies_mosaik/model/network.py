@@ -1,0 +1,120 @@
+"""A feeder as the game knows it: linear limits on the power of the community's four devices.
+
+A limit's *excess* is how far its value lies beyond it, in per unit: 0.01 is 0.01 pu of voltage or
+one point of loading. It is negative inside the limit.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self, TypedDict
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+
+DEVICES = ("households", "pv", "storage", "turbine")
+"""Households and storage count what they draw; PV and turbine what they give."""
+MARGIN_PU = 0.001
+"""Tangents approach a limit from outside, so a plan aims this far inside it."""
+EXCESS_PER_UNIT = {"undervoltage": -1.0, "overvoltage": 1.0, "overload": 0.01}
+
+
+class LimitKey(NamedTuple):
+    step: int
+    element: str
+    kind: str
+
+
+@dataclass(frozen=True)
+class LinearLimits:
+    """In `step`, the `element`'s voltage or loading is `constant` + `per_kw` @ the devices' power.
+
+    Several rows can have the same key: tangents to one limit, at different plans.
+    """
+
+    step: np.ndarray
+    element: np.ndarray
+    name: np.ndarray
+    kind: np.ndarray
+    limit: Array
+    aim: Array
+    """The value that a plan may reach."""
+    constant: Array
+    per_kw: Array
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[dict[str, Any]]) -> Self:
+        types = {"step": int, "element": object, "name": object, "kind": object}
+        columns: dict[str, np.ndarray] = {
+            field.name: np.array([row[field.name] for row in rows], types.get(field.name, float))
+            for field in fields(cls)
+        }
+        return cls(**columns | {"per_kw": columns["per_kw"].reshape(-1, len(DEVICES))})
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = ((getattr(self, field.name), getattr(other, field.name)) for field in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
+
+    @property
+    def keys(self) -> list[LimitKey]:
+        return list(map(LimitKey, self.step.tolist(), self.element, self.kind))
+
+    @property
+    def excess_per_unit(self) -> Array:
+        return np.array([EXCESS_PER_UNIT[kind] for kind in self.kind])
+
+    def values(self, power_kw: Array) -> Array:
+        """`power_kw` has a row for each device and a column for each step."""
+        values: Array = self.constant + (self.per_kw * power_kw.T[self.step]).sum(axis=1)
+        return values
+
+    def excess(self, values: Array) -> Array:
+        return (values - self.limit) * self.excess_per_unit
+
+    @property
+    def excess_per_kw(self) -> Array:
+        """For each row, that of the device with the most effect on it."""
+        steepest: Array = np.abs(self.per_kw.T * self.excess_per_unit).max(axis=0)
+        return steepest
+
+    def in_kw(self) -> tuple[Array, Array]:
+        """The rows as `weights` @ power <= `room_kw`, with 1 as each row's largest weight."""
+        factor = self.excess_per_unit / self.excess_per_kw
+        return self.per_kw * factor[:, None], (self.aim - self.constant) * factor
+
+    def beyond_aim_kw(self, power_kw: Array) -> Array:
+        return (self.values(power_kw) - self.aim) * self.excess_per_unit / self.excess_per_kw
+
+
+class Proposal(TypedDict):
+    """A day's plan, as the Scheduler sends it. Each table has a row per device."""
+
+    first_step: int
+    step_minutes: int
+    power_kw: list[list[float]]
+    lowest_kw: list[list[float]]
+    highest_kw: list[list[float]]
+    """The range of any plan, so that limits that cannot bind are left out."""
+    constrained: bool
+    """Whether limits shaped it. If not, and it fits, none are needed."""
+
+
+class Review(TypedDict):
+    """The Feeder's answer."""
+
+    violations: list[dict[str, Any]]
+    """Of the plan's AC power flow, each with its `step` in the day."""
+    limits: list[dict[str, Any]]
+    """Rows of `LinearLimits`, each with the `measured` value under the plan, if there is one."""
+
+
+def violation_excess(violation: dict[str, Any]) -> float:
+    """Infinite for a bus without supply, or a step without a solution."""
+    per_unit = EXCESS_PER_UNIT.get(violation["kind"])
+    return per_unit * float(violation["value"] - violation["limit"]) if per_unit else np.inf
