@@ -62,5 +62,3 @@ def run_command(folder, *arguments):
 
 def new_world(config=SIM_CONFIG, **options):
     return mosaik.World(config, skip_greetings=True, configure_logging=False, **options)
-
-

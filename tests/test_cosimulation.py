@@ -5,7 +5,6 @@ import json
 import math
 import sys
 
-import mosaik
 import numpy as np
 import pandapower as pp
 import pandapower.networks

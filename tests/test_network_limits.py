@@ -44,7 +44,7 @@ def test_every_dispatch_lies_within_the_devices_ranges(tmp_path, seed):
 
 def reviewed_plan(tmp_path, review_of, overrides):
     flexible = {"demand.electricity.curtail_share": 1, "grid.network": "ieee33"}
-    scenario = quick(write_scenario(tmp_path, {**flexible, "grid.mode": "enforce", **overrides}))
+    scenario = quick(write_scenario(tmp_path, {**flexible, "grid.mode": "enforce"}), overrides)
     rounds = Planner(scenario).rounds(0)
     plan, proposal = next(rounds)
     while proposal:
@@ -68,7 +68,9 @@ def test_the_rounds_end_even_if_the_feeder_is_never_content(tmp_path):
     assert "10 rounds found no schedule" in plan["summary"]["warnings"][0]
 
 
-@pytest.mark.parametrize("settings", [{"method": "exact"}, {"method": "search", "price_step": 0.01}])
+@pytest.mark.parametrize(
+    "settings", [{"method": "exact"}, {"method": "search", "price_step": 0.01}]
+)
 def test_the_leader_prices_up_to_a_limit(tmp_path, settings):
     """Unlimited, the best price is 0.6, for 50 kW. If only 40 kW can flow, 0.66 sells them."""
     overrides = {"prices.electricity.max": 1, **{f"game.{k}": v for k, v in settings.items()}}

@@ -9,6 +9,7 @@ from cies_mosaik.model.thermostat import Plant, departure
 from cies_mosaik.scenario.days import build_day
 from tests.support import problems_of, quick, write_scenario
 
+MIN_C = 20.7
 TWO_NODE = {"air_capacity_kwh_per_k": 20, "mass_resistance_k_per_kw": 0.02}
 
 
@@ -16,8 +17,8 @@ def flats(tmp_path, two_node, overrides=None):
     """Heat is dear from 06:00 to 10:00, so the plan lets the building cool."""
     rows = [f"0.27,{0.4 if 6 <= hour < 10 else 0.05}\n" for hour in range(24)]
     (tmp_path / "p.csv").write_text("price_electricity,price_heat\n" + "".join(rows))
-    overrides = {"time.days": 2, "buildings.flats.two_node": two_node, **(overrides or {})}
-    scenario = quick("flats", overrides)
+    building = {"buildings.flats.two_node": two_node, "buildings.flats.min_c": MIN_C}
+    scenario = quick("flats", {"time.days": 2, **building, **(overrides or {})})
     return scenario, cies_mosaik.run(scenario, prices=tmp_path / "p.csv")
 
 
@@ -43,7 +44,7 @@ def test_left_to_the_plan_the_air_leaves_the_band(tmp_path):
     air_c, mass_c = integrated_c(scenario, results.schedule.served_heat_kw)
     assert table.simulated_c.to_numpy() == pytest.approx(air_c, abs=1e-4)
     assert table.mean_c.to_numpy() == pytest.approx((20 * air_c + 505 * mass_c) / 525, abs=1e-4)
-    kelvin_hours = (20 - air_c).clip(0).sum() + (air_c - 22).clip(0).sum()
+    kelvin_hours = (MIN_C - air_c).clip(0).sum() + (air_c - 22).clip(0).sum()
     assert figures["kelvin_hours_outside_band"] == pytest.approx(kelvin_hours, abs=0.01)
     assert kelvin_hours > 1
     assert figures["planned_kelvin_hours_outside_band"] == 0
@@ -56,8 +57,8 @@ def test_the_thermostat_holds_the_band_and_the_feeder_feels_it_at_once(tmp_path,
     table, plan = results.buildings, results.schedule
     air_c, _ = integrated_c(scenario, table.simulated_heat_kw)
     extra_kw = table.simulated_heat_kw - plan.served_heat_kw
-    assert air_c[extra_kw > 1e-6] == pytest.approx(20, abs=1e-4)
-    assert ((air_c > 20 - 1e-4) & (air_c < 22 + 1e-4)).all()
+    assert air_c[extra_kw > 1e-6] == pytest.approx(MIN_C, abs=1e-4)
+    assert ((air_c > MIN_C - 1e-4) & (air_c < 22 + 1e-4)).all()
     assert extra_kw.max() > 10
     # The heat pump gives 2.8 kW of heat for each kW, and the turbine 0.55·0.95/0.35.
     supplied_kw = 2.8 * table.extra_electric_kw + 0.5225 / 0.35 * table.extra_turbine_kw
@@ -92,9 +93,13 @@ def test_tightly_coupled_nodes_are_the_plans_one_node(tmp_path):
         (100, 1, -2, -5),  # nothing heats the cold store
     ],
 )
-def test_the_thermostat_keeps_to_the_plants_ratings(missing_kw, turbine_share, chiller_kw, bought_kw):
+def test_the_thermostat_keeps_to_the_plants_ratings(
+    missing_kw, turbine_share, chiller_kw, bought_kw
+):
     planned = Plant(np.array([0, 30, 2]), np.array([0, 40, 5]))
-    change = departure(build_day(quick("paper"), 0), "cold_store", planned, missing_kw, turbine_share)
+    change = departure(
+        build_day(quick("paper"), 0), "cold_store", planned, missing_kw, turbine_share
+    )
     assert change.electric_kw == pytest.approx([0, 0, chiller_kw])
     assert change.bought_kw == pytest.approx([0, 0, bought_kw])
 

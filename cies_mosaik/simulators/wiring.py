@@ -71,14 +71,16 @@ def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator]) -> Any
 
 
 def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
-    community: Entity
-    if not scenario.spec.enforces_limits:
-        community = _start(world, Scheduler).Community(scenario=scenario)
+    def start_community() -> Entity:
+        community: Entity = _start(world, Scheduler).Community(scenario=scenario)
         return community
+
+    if not scenario.spec.enforces_limits:
+        return start_community()
     # The loop has a Feeder of its own. The one that is simulated stays outside, where it can wait
     # for the buildings, which must themselves wait for the loop to end.
     with world.group():
-        community = _start(world, Scheduler).Community(scenario=scenario)
+        community = start_community()
         reviewer = _start(world, Feeder).Grid(scenario=scenario)
     world.connect(community, reviewer, "proposal")
     world.connect(reviewer, community, "review", weak=True)
