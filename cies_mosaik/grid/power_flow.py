@@ -1,79 +1,121 @@
-"""The AC power flow of one step, with pandapower."""
+"""The AC power flow of one step, by whichever engine fits the feeder."""
 
-import warnings
 from collections.abc import Mapping
+from copy import deepcopy
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
+from numpy.typing import NDArray
 
-from cies_mosaik.errors import InputError
+from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.engines.choice import MismatchError, checked_pgm
+from cies_mosaik.grid.engines.conversion import BRANCH_TABLES
+from cies_mosaik.grid.engines.own_power import own_elements
+from cies_mosaik.grid.engines.pgm import Pgm, Results
+from cies_mosaik.grid.engines.runpp import Runpp
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.model.arrays import Array
 
-BACKGROUND_TABLES = (
-    "load",
-    "sgen",
-    "gen",
-    "motor",
-    "storage",
-    "asymmetric_load",
-    "asymmetric_sgen",
-)
-LOSSY_TABLES = ("line", "trafo", "trafo3w", "impedance")
+AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
 
 
 class PowerFlow:
-    """Takes `net` as its own, and adds a load to each bus for what is connected from outside."""
+    """No solve depends on the one before, and `copy.copy` gives a second flow at no cost.
 
-    def __init__(self, net: Net) -> None:
+    `net` is left as it is. With `in_place`, `runpp` instead works in it, so that its owner can
+    change it and read its results between steps.
+    """
+
+    def __init__(self, net: Net, engine: str = AUTO, *, in_place: bool = False) -> None:
+        if engine not in ENGINES:
+            raise InputError(
+                f"power_flow: {engine!r} is no engine. {suggest(str(engine), ENGINES)}"
+            )
         self.net = net
         self.converged = False
-        self._own_scaling = {
-            table: net[table].scaling.copy() for table in BACKGROUND_TABLES if len(net[table])
-        }
-        self._added_loads = pp.create_loads(net, net.bus.index, p_mw=0.0)
-        self.drawing_buses: set[int] = set()
+        self.draw_mva = np.zeros(len(net.bus), dtype=complex)
+        """What the last step drew from outside, in the order of the buses."""
+        self.gen_mw: Mapping[int, float] = {}
+        """The generators that are set from outside, by index."""
+        self._position = {int(bus): position for position, bus in enumerate(net.bus.index)}
+        self._bus_in_service = net.bus.in_service.to_numpy(bool)
+        self._rows = {table: len(net[table]) for table in net if f"res_{table}" in net}
+        self._elements = own_elements(net)
+        self._background = Background()
+        self._results: Results = {}
+        self._runpp = Runpp(net if in_place else deepcopy(net))
+        self._pgm, reason = self._choose(engine, in_place)
+        self.engine = {"name": FAST if self._pgm else PANDAPOWER, "reason": reason}
+
+    def _choose(self, engine: str, in_place: bool) -> tuple[Pgm | None, str]:
+        if engine == PANDAPOWER:
+            return None, "it was asked for"
+        if in_place and engine == AUTO:
+            return None, "the script holds the net, and may change it in any step"
+        try:
+            pgm = checked_pgm(self._runpp, self._elements)
+        except MismatchError as mismatch:
+            if engine == AUTO:
+                return None, str(mismatch)
+            raise InputError(
+                f'grid.power_flow: "{FAST}" does not fit this feeder: {mismatch}. '
+                f'Use "{AUTO}" or "{PANDAPOWER}".'
+            ) from None
+        return pgm, "it matches runpp on this feeder"
 
     def solve(self, draw_mva: Mapping[int, complex], background: Background) -> None:
         """`draw_mva` is the net power, P + jQ, that is drawn at each bus index."""
-        net = self.net
-        for table, scaling in self._own_scaling.items():
-            net[table].loc[scaling.index, "scaling"] = scaling * background.scale
-        for (table, column), values in background.setpoints.items():
-            net[table].loc[self._own_scaling[table].index, column] = values
-        draws = np.array([draw_mva.get(bus, 0j) for bus in net.bus.index])
-        net.load.loc[self._added_loads, "p_mw"] = draws.real
-        net.load.loc[self._added_loads, "q_mvar"] = draws.imag
-        self.drawing_buses = {bus for bus, draw in draw_mva.items() if draw}
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a diverging iteration overflows on its way
-                pp.runpp(net, numba=False)
-        except pp.LoadflowNotConverged:
-            self.converged = False
-        except (ArithmeticError, LookupError, UserWarning, ValueError) as error:
-            raise InputError(
-                f"grid.network: pandapower cannot calculate this feeder ({error}). Look for lines "
-                "of zero length and for missing figures, as pandapower.diagnostic does."
-            ) from error
+        self.converged, self._results, self._background = False, {}, background
+        self.draw_mva = np.zeros(len(self._position), dtype=complex)
+        self.draw_mva[[self._position[bus] for bus in draw_mva]] = list(draw_mva.values())
+        if self._pgm and (results := self._pgm.solve(self.draw_mva, background)):
+            self.converged, self._results = True, results
         else:
-            self.converged = True
+            self.converged = self._solve_by_runpp()
 
-    def result(self, table: str, column: str) -> "pd.Series[float]":
-        """A value for each element; NaN, never a stale one, if the step did not converge."""
-        index = self.net[table].index
-        if not self.converged or index.empty:
-            return pd.Series(np.nan, index=index)
-        values: pd.Series[float] = self.net[f"res_{table}"][column].reindex(index)
-        return values
+    def _solve_by_runpp(self) -> bool:
+        """Copies of this flow share one `Runpp`, so it may hold another step than ours."""
+        if self._runpp.solved_for is self._results:
+            return True
+        if converged := self._runpp.solve(self.draw_mva, self._background, self.gen_mw):
+            self._runpp.solved_for = self._results
+        return converged
 
     def values(self, table: str, column: str) -> Array:
-        """`result`, in the order of the table's rows."""
-        return np.array(self.result(table, column), dtype=float)
+        """A column of pandapower's results, in the order of the table's rows.
+
+        NaN, never a stale value, if the step did not converge.
+        """
+        if not self.converged or not self._rows[table]:
+            return np.full(self._rows[table], np.nan)
+        if (table, column) not in self._results:
+            if not self._solve_by_runpp():
+                return np.full(self._rows[table], np.nan)
+            self._results[table, column] = self._runpp.values(table, column)
+        return self._results[table, column].copy()
+
+    def result(self, table: str, column: str) -> "pd.Series[float]":
+        """`values`, by the elements' indices."""
+        values = self.values(table, column)
+        return pd.Series(values, index=self.net[table].index[: len(values)])
+
+    def solved_net(self) -> Net:
+        """A copy of the net in the last step, with its added loads and the results of `runpp`."""
+        self._solve_by_runpp()
+        return deepcopy(self._runpp.net)
 
     @property
     def losses_kw(self) -> float:
-        losses_mw = sum(self.result(table, "pl_mw").sum() for table in LOSSY_TABLES)
+        losses_mw = sum(np.nansum(self.values(table, "pl_mw")) for table in BRANCH_TABLES)
         return 1000 * float(losses_mw) if self.converged else np.nan
+
+    def cut_off(self) -> NDArray[np.bool_]:
+        """The buses without supply at which something draws or feeds power in the last step."""
+        dead: NDArray[np.bool_] = np.isnan(self.values("bus", "vm_pu"))
+        if not dead.any():
+            return dead
+        own = np.zeros_like(dead)
+        for elements in self._elements:
+            own[elements.bus[elements.power_mva(self._background) != 0]] = True
+        return np.asarray(dead & (own & self._bus_in_service | (self.draw_mva != 0)))

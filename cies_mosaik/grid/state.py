@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.power_flow import PowerFlow
+from cies_mosaik.model.arrays import Array
 
 ELEMENT_TYPES = {
     "bus": "Bus",
@@ -28,8 +31,19 @@ _BUS_COLUMNS = {
     "q_kvar": ("q_mvar", 1000),
 }
 _BRANCH_COLUMNS = {"loading_percent": ("loading_percent", 1), "losses_kw": ("pl_mw", 1000)}
+# For each table of ours: pandapower's tables, and the columns.
+_TABLES = {
+    "buses": (["bus"], _BUS_COLUMNS),
+    "lines": (["line"], {**_BRANCH_COLUMNS, "i_ka": ("i_ka", 1)}),
+    "transformers": (["trafo", "trafo3w"], _BRANCH_COLUMNS),
+}
+# A slack that is set to the limit itself must not break it by the last digit.
+_ROUNDING = 1e-9
 
 Columns = dict[str, list[Any]]
+Figures = dict[str, dict[str, Array]]
+
+_labels_by_flow: WeakKeyDictionary[PowerFlow, dict[str, Columns]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -52,65 +66,80 @@ def element_names(net: Net, table: str) -> list[str]:
 
 
 def grid_state(flow: PowerFlow, limits: Limits) -> dict[str, Any]:
-    """`overview` is a row of grid.csv; the rest are tables."""
-    buses = _table(flow, ["bus"], _BUS_COLUMNS)
-    lines = _table(flow, ["line"], {**_BRANCH_COLUMNS, "i_ka": ("i_ka", 1)})
-    transformers = _table(flow, ["trafo", "trafo3w"], _BRANCH_COLUMNS)
+    """`overview` is a row of grid.csv, `engine` names the engine; the rest are tables."""
+    labels, figures = _labels(flow), _figures(flow)
     violations = [
         dict(zip(("element", "name", "kind", "value", "limit"), violation, strict=True))
-        for violation in _violations(flow, limits, buses, [lines, transformers])
+        for violation in _violations(flow, limits, labels, figures)
     ]
     return {
         "overview": {
             "converged": flow.converged,
-            "vm_min_pu": min(_known(buses["vm_pu"]), default=math.nan),
-            "vm_max_pu": max(_known(buses["vm_pu"]), default=math.nan),
-            "line_max_percent": max(_known(lines["loading_percent"]), default=math.nan),
-            "trafo_max_percent": max(_known(transformers["loading_percent"]), default=math.nan),
+            "vm_min_pu": _extreme(np.fmin, figures["buses"]["vm_pu"]),
+            "vm_max_pu": _extreme(np.fmax, figures["buses"]["vm_pu"]),
+            "line_max_percent": _extreme(np.fmax, figures["lines"]["loading_percent"]),
+            "trafo_max_percent": _extreme(np.fmax, figures["transformers"]["loading_percent"]),
             "losses_kw": flow.losses_kw,
             "violations": len(violations),
             "cut_off_buses": sum(violation["kind"] == "cut_off" for violation in violations),
         },
-        "buses": buses,
-        "lines": lines,
-        "transformers": transformers,
+        **{
+            table: labels[table] | {name: values.tolist() for name, values in columns.items()}
+            for table, columns in figures.items()
+        },
         "violations": violations,
+        "engine": flow.engine,
     }
 
 
-def _known(values: list[float]) -> Iterator[float]:
-    return (value for value in values if not math.isnan(value))
+def _extreme(of_two: np.ufunc, values: Array) -> float:
+    return float(of_two.reduce(values, initial=math.nan))
 
 
-def _table(flow: PowerFlow, tables: list[str], columns: dict[str, tuple[str, int]]) -> Columns:
-    result: Columns = {name: [] for name in ("element", "name", *columns)}
-    for table in tables:
-        result["element"] += [element_id(table, index) for index in flow.net[table].index]
-        result["name"] += element_names(flow.net, table)
-        for name, (source, factor) in columns.items():
-            result[name] += (flow.result(table, source) * factor).tolist()
-    return result
+def _labels(flow: PowerFlow) -> dict[str, Columns]:
+    """Made once for each flow, as that takes longer than a step."""
+    if flow not in _labels_by_flow:
+        net = flow.net
+        _labels_by_flow[flow] = {
+            ours: {
+                "element": [element_id(table, i) for table in tables for i in net[table].index],
+                "name": [name for table in tables for name in element_names(net, table)],
+            }
+            for ours, (tables, _) in _TABLES.items()
+        }
+    return _labels_by_flow[flow]
+
+
+def _figures(flow: PowerFlow) -> Figures:
+    figures = {
+        ours: {
+            name: factor * np.concatenate([flow.values(table, source) for table in tables])
+            for name, (source, factor) in columns.items()
+        }
+        for ours, (tables, columns) in _TABLES.items()
+    }
+    figures["buses"]["added_p_kw"] = 1000 * flow.draw_mva.real
+    figures["buses"]["added_q_kvar"] = 1000 * flow.draw_mva.imag
+    return figures
 
 
 def _violations(
-    flow: PowerFlow, limits: Limits, buses: Columns, branches: list[Columns]
+    flow: PowerFlow, limits: Limits, labels: dict[str, Columns], figures: Figures
 ) -> Iterator[tuple[str, str, str, float, float]]:
     if not flow.converged:
         yield "Grid", "the whole feeder", "not_converged", math.nan, math.nan
         return
-    needs_supply = flow.net.bus.in_service | flow.net.bus.index.isin(flow.drawing_buses)
-    for element, name, vm_pu, needed in zip(
-        buses["element"], buses["name"], buses["vm_pu"], needs_supply, strict=True
-    ):
-        if math.isnan(vm_pu) and needed:
-            yield element, name, "cut_off", vm_pu, limits.vm_min_pu
-        elif vm_pu < limits.vm_min_pu:
-            yield element, name, "undervoltage", vm_pu, limits.vm_min_pu
-        elif vm_pu > limits.vm_max_pu:
-            yield element, name, "overvoltage", vm_pu, limits.vm_max_pu
-    for table in branches:
-        for element, name, percent in zip(
-            table["element"], table["name"], table["loading_percent"], strict=True
-        ):
-            if percent > limits.max_loading_percent:
-                yield element, name, "overload", percent, limits.max_loading_percent
+
+    def element(table: str, row: int) -> tuple[str, str]:
+        return labels[table]["element"][row], labels[table]["name"][row]
+
+    vm_pu = figures["buses"]["vm_pu"]
+    low, high = vm_pu < limits.vm_min_pu - _ROUNDING, vm_pu > limits.vm_max_pu + _ROUNDING
+    for row in np.flatnonzero(low | high | flow.cut_off()).tolist():
+        kind = "overvoltage" if high[row] else "undervoltage" if low[row] else "cut_off"
+        limit = limits.vm_max_pu if high[row] else limits.vm_min_pu
+        yield *element("buses", row), kind, float(vm_pu[row]), limit
+    for table in ("lines", "transformers"):
+        percent = figures[table]["loading_percent"]
+        for row in np.flatnonzero(percent > limits.max_loading_percent).tolist():
+            yield *element(table, row), "overload", float(percent[row]), limits.max_loading_percent

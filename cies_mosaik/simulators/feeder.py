@@ -112,7 +112,7 @@ class Feeder(SingleModelSimulator):
             if warning not in self._scenario_warnings:  # the Scheduler tells those
                 logger.warning(warning)
         children = _children(net)
-        self._flow = PowerFlow(net)
+        self._flow = PowerFlow(net, self._site.grid.power_flow if self._clock else "auto")
         return {
             "eid": GRID,
             "type": GRID,

@@ -1,0 +1,92 @@
+"""The power flow by pandapower's `runpp`: slow, complete, and the measure of the other engine."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors
+from cies_mosaik.grid.networks import Net
+from cies_mosaik.model.arrays import Array
+
+DEFAULT_TOLERANCE = 1e-8
+# Stored with a net, these would start each solve from the one before.
+WARM_START_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle")
+
+
+class Runpp:
+    """Works in `net`, and adds a load to each bus for what is connected from outside."""
+
+    def __init__(self, net: Net) -> None:
+        self.net = net
+        self._own_loads = len(net.load)
+        self._added_loads = pp.create_loads(net, net.bus.index, p_mw=0.0)
+        self._overwritten: dict[tuple[str, str], Array] = {}
+        self.solved_for: object = None
+        """Whose step the net holds. The caller says; each solve forgets."""
+        options = net.get("user_pf_options") or {}
+        net.user_pf_options = {
+            name: value
+            for name, value in options.items()
+            if name not in WARM_START_OPTIONS or (name != "recycle" and str(value) != "results")
+        }
+
+    def solve(
+        self, draw_mva: Phasors, background: Background, gen_mw: Mapping[int, float] | None = None
+    ) -> bool:
+        """Whether it converged. `gen_mw` takes generators out of the background."""
+        net, self.solved_for = self.net, None
+        self._restore()
+        for (table, column), values in self._changes(background, gen_mw or {}):
+            self._overwritten.setdefault((table, column), np.array(net[table][column], dtype=float))
+            net[table][column] = values
+        net.load.loc[self._added_loads, "p_mw"] = draw_mva.real
+        net.load.loc[self._added_loads, "q_mvar"] = draw_mva.imag
+        # pandapower takes its tolerance in per unit of sn_mva, which is coarse on a large base.
+        tolerances = sorted({DEFAULT_TOLERANCE / max(net.sn_mva, 1), DEFAULT_TOLERANCE})
+        return any(self._converges(tolerance) for tolerance in tolerances)
+
+    def values(self, table: str, column: str) -> Array:
+        """The results of the solve that last converged, without the added loads."""
+        rows = self.net[table].index[: self._own_loads if table == "load" else None]
+        return np.array(self.net[f"res_{table}"][column].reindex(rows), dtype=float)
+
+    def _restore(self) -> None:
+        while self._overwritten:
+            (table, column), values = self._overwritten.popitem()
+            self.net[table][column] = values
+
+    def _changes(
+        self, background: Background, gen_mw: Mapping[int, float]
+    ) -> Iterator[tuple[tuple[str, str], Any]]:
+        """Whole columns, each made from the net as the change before left it."""
+        net = self.net
+        for (table, column), setpoints in background.setpoints.items():
+            values = np.array(net[table][column], dtype=float)
+            values[: len(setpoints)] = setpoints
+            yield (table, column), values
+        if gen_mw:
+            yield ("gen", "p_mw"), [gen_mw.get(index, mw) for index, mw in net.gen.p_mw.items()]
+        outside = {"load": self._added_loads, "gen": list(gen_mw)}
+        for table in SCALED_TABLES:
+            if background.scale != 1 and len(rows := net[table]):
+                factor = np.where(rows.index.isin(outside.get(table, [])), 1, background.scale)
+                yield (table, "scaling"), rows.scaling.astype(float) * factor
+
+    def _converges(self, tolerance: float) -> bool:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a diverging iteration overflows on its way
+                pp.runpp(self.net, numba=False, tolerance_mva=tolerance)
+        except pp.LoadflowNotConverged:
+            return False
+        except (ArithmeticError, LookupError, UserWarning, ValueError) as error:
+            raise InputError(
+                f"grid.network: pandapower cannot calculate this feeder ({error}). Look for lines "
+                "of zero length and for missing figures, as pandapower.diagnostic does."
+            ) from error
+        return True
