@@ -101,14 +101,11 @@ def test_a_missing_rating_is_named(name):
     ("rows", "column", "value", "expected"),
     [
         (2, "p_mw", float("nan"), "grid.network: p_mw is not a number for load 2 ('Load R15')"),
-        (2, "const_z_p_percent", 100, "load 2 ('Load R15') depends on the voltage"),
-        (slice(None), "p_mw", 0, "loads all draw 0 MW"),
-        (slice(None), "in_service", False, "only asymmetric loads"),
+        (slice(None), "in_service", False, "no supplied load in service"),
     ],
 )
 def test_loads_that_cannot_be_used(tmp_path, rows, column, value, expected):
     net = load_network("cigre_lv_residential", Path())
-    pp.create_asymmetric_load(net, 5, p_a_mw=0.01)
     net.load.loc[rows, column] = value
     pp.to_json(net, str(tmp_path / "net.json"))
     (problem,) = problems_of(shares, network=str(tmp_path / "net.json"))

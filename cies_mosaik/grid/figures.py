@@ -4,36 +4,144 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandapower.topology import unsupplied_buses
 
-# Far above any real conductor; MATPOWER's cases use such ratings for "no limit".
+from cies_mosaik.grid.notes import notes_of, some_rows
+
+# Far above any real conductor or transformer; MATPOWER's cases use such ratings for "no limit".
 PLACEHOLDER_KA = 10
-_POWER_COLUMNS = {
-    "load": ["p_mw", "q_mvar", "scaling"],
-    "sgen": ["p_mw", "q_mvar", "scaling"],
-    "storage": ["p_mw", "q_mvar", "scaling"],
-    "gen": ["p_mw", "scaling"],
+PLACEHOLDER_MVA = 9000
+# Taps and the usual 0.4 kV on 0.38 kV stay well within this.
+_VOLTAGE_MISMATCH = 0.3
+
+_POWER = ["p_mw", "q_mvar", "scaling"]
+_BUS_COLUMNS = {
+    "line": ["from_bus", "to_bus"],
+    "impedance": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
+    **{
+        table: ["bus"]
+        for table in ("ext_grid", "load", "sgen", "gen", "storage", "shunt", "switch")
+    },
 }
+_NUMBER_COLUMNS = {
+    "bus": ["vn_kv"],
+    "ext_grid": ["vm_pu", "va_degree"],
+    "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "parallel"],
+    "trafo": ["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent"],
+    "load": _POWER,
+    "sgen": _POWER,
+    "storage": _POWER,
+    "gen": ["p_mw", "vm_pu", "scaling"],
+    "shunt": ["p_mw", "q_mvar"],
+}
+_POSITIVE_COLUMNS = ("vn_kv", "vm_pu", "parallel", "sn_mva", "vn_hv_kv", "vn_lv_kv")
+_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+def table_problems(net: Any) -> Iterator[str]:
+    """What keeps the tables from making a network at all. The other checks count on this one."""
+    broken = list(_shape_problems(net))
+    yield from broken
+    if broken:
+        return
+    for table, columns in _BUS_COLUMNS.items():
+        rows = net[table]
+        if len(loose := rows[~rows[columns].isin(set(net.bus.index)).all(axis=1)]):
+            yield f"the bus of {some_rows(table, loose)} does not exist. Give one that does."
+    for kind, table in _SWITCHED.items():
+        rows = net.switch[net.switch.et == kind]
+        if len(loose := rows[~rows.element.isin(net[table].index)]):
+            yield f"the {table} of {some_rows('switch', loose)} does not exist. Drop the switch."
+
+
+def _shape_problems(net: Any) -> Iterator[str]:
+    for table in dict.fromkeys([*_NUMBER_COLUMNS, *_BUS_COLUMNS]):
+        rows = net.get(table)
+        if not isinstance(rows, pd.DataFrame):
+            yield f"the feeder's {table} is not a table. Save the net with pandapower again."
+            continue
+        needed = [*_BUS_COLUMNS.get(table, []), *_NUMBER_COLUMNS.get(table, []), "name"]
+        needed += ["et", "element", "closed"] if table == "switch" else ["in_service"]
+        needed += ["max_i_ka"] if table == "line" else []
+        if missing := [column for column in needed if column not in rows]:
+            yield f"the feeder's {table} table lacks {', '.join(missing)}. Add what is missing."
+        if len(twice := rows[rows.index.duplicated()]):
+            yield f"the index of {some_rows(table, twice)} is taken twice. Give each row its own."
 
 
 def figure_problems(net: Any) -> Iterator[str]:
-    for table, columns in _POWER_COLUMNS.items():
+    """What stops a run."""
+    if not slack_buses(net):
+        yield "the feeder has no slack. Add an ext_grid that is in service, at a bus that is."
+    for table, columns in _NUMBER_COLUMNS.items():
+        # A power counts even out of service, as pandapower multiplies it by 0.
+        rows = net[table] if "scaling" in columns else _in_service(net, table)
         for column in columns:
-            # Even out of service, as pandapower multiplies such an element's power by 0.
-            unknown = net[table][~np.isfinite(net[table][column].astype(float))]
-            if len(unknown):
-                yield f"{column} is not a number for {_some(table, unknown)}. Give one, such as 0."
-    # pandapower applies the mean of a bus's shares to all power there, the community's too.
-    shares = net.load.filter(regex="^const_[zi]_").fillna(0)
-    if len(dependent := net.load[net.load.in_service & shares.ne(0).any(axis=1)]):
+            values = _numbers(rows[column])
+            if len(unknown := rows[~np.isfinite(values)]):
+                yield f"{column} is not a number for {some_rows(table, unknown)}. Give one."
+            if column in _POSITIVE_COLUMNS and len(wrong := rows[values <= 0]):
+                yield f"{column} is 0 or less for {some_rows(table, wrong)}. Give a value above 0."
+    yield from _impedance_problems(net)
+
+
+def _impedance_problems(net: Any) -> Iterator[str]:
+    lines, trafos = _in_service(net, "line"), _in_service(net, "trafo")
+    if len(short := lines[_numbers(lines.length_km) <= 0]):
         yield (
-            f"the power of {_some('load', dependent)} depends on the voltage, and pandapower would "
-            "make the community's power do so too. Set the loads' const_z_… and const_i_… to 0."
+            f"the length is zero or less for {some_rows('line', short)}, which no power flow can "
+            "solve. Set length_km, to 0.001 for a mere link, or use a bus-bus switch."
+        )
+    if len(ideal := lines[_numbers(lines.x_ohm_per_km) == 0]):
+        yield (
+            f"the reactance is zero for {some_rows('line', ideal)}, and pandapower divides by it. "
+            "Give a small x_ohm_per_km, or use a bus-bus switch."
+        )
+    if len(wrong := trafos[_numbers(trafos.vk_percent).abs() <= _numbers(trafos.vkr_percent).abs()]):
+        yield (
+            f"vk_percent is not above vkr_percent for {some_rows('trafo', wrong)}, which leaves "
+            "no reactance. Correct them."
         )
 
 
+def slack_buses(net: Any) -> list[int]:
+    gens = _in_service(net, "gen")
+    buses = [*_in_service(net, "ext_grid").bus, *gens.bus[gens.slack.eq(True)]]
+    return [int(bus) for bus in buses if net.bus.in_service[bus]]
+
+
+def dead_buses(net: Any) -> set[int]:
+    """The buses that are out of service or have no path to a slack."""
+    islanded = unsupplied_buses(net, slacks=set(slack_buses(net)))
+    return {int(bus) for bus in (*islanded, *net.bus.index[~net.bus.in_service.astype(bool)])}
+
+
+def feeder_warnings(net: Any) -> Iterator[str]:
+    """All that a user should know of a feeder that can run."""
+    yield from notes_of(net)
+    yield from rating_warnings(net)
+    yield from _voltage_level_warnings(net)
+    yield from _tap_warnings(net)
+    buses = _in_service(net, "bus")
+    if len(island := buses[buses.index.isin(dead_buses(net))]):
+        yield (
+            f"an island with no path to a slack holds {some_rows('bus', island)}, so every step "
+            "reports it as cut off. Connect it, or take its buses out of service."
+        )
+    for table in ("asymmetric_load", "asymmetric_sgen"):
+        if len(unbalanced := _in_service(net, table)):
+            yield (
+                f"the power flow is balanced, so the phases of {some_rows(table, unbalanced)} "
+                "are added up. The worst phase can be worse than the results."
+            )
+
+
 def rating_warnings(net: Any) -> Iterator[str]:
-    lines = net.line[net.line.in_service]
-    rating_ka = lines.max_i_ka.astype(float)
+    lines, trafos = _in_service(net, "line"), _in_service(net, "trafo")
+    rating_ka = _numbers(lines.max_i_ka)
     unrated = ~rating_ka.between(0, PLACEHOLDER_KA, inclusive="neither")
     low_voltage = lines.from_bus.map(net.bus.vn_kv) < 1
     if (rating_ka[low_voltage] == 1).all():
@@ -42,9 +150,40 @@ def rating_warnings(net: Any) -> Iterator[str]:
         twin = _shipped_twin(net)
         yield (
             f"the feeder's rating is missing or a placeholder ({rating_ka[unrated].iloc[0]:g} kA) "
-            f"for {_some('line', lines[unrated])}, so overloads there go unseen. Set max_i_ka"
+            f"for {some_rows('line', lines[unrated])}, so overloads there go unseen. Set max_i_ka"
             + (f", or use the shipped feeder {twin!r}." if twin else ".")
         )
+    if len(huge := trafos[trafos.sn_mva >= PLACEHOLDER_MVA]):
+        yield (
+            f"the feeder's rating is a placeholder ({huge.sn_mva.iloc[0]:g} MVA) for "
+            f"{some_rows('trafo', huge)}, so overloads there go unseen. Give the real rating."
+        )
+
+
+def _voltage_level_warnings(net: Any) -> Iterator[str]:
+    def mismatch(buses: Any, rated_kv: Any) -> Any:
+        return (rated_kv / buses.map(net.bus.vn_kv) - 1).abs() > _VOLTAGE_MISMATCH
+
+    lines, trafos = _in_service(net, "line"), _in_service(net, "trafo")
+    if len(wrong := lines[mismatch(lines.from_bus, lines.to_bus.map(net.bus.vn_kv))]):
+        yield f"two voltage levels are joined by {some_rows('line', wrong)}. Check the buses' vn_kv."
+    unfit = mismatch(trafos.hv_bus, trafos.vn_hv_kv) | mismatch(trafos.lv_bus, trafos.vn_lv_kv)
+    if unfit.any():
+        yield (
+            f"the rated voltages of {some_rows('trafo', trafos[unfit])} are far from those of the "
+            "buses. Check vn_kv, and whether hv_bus and lv_bus are swapped."
+        )
+
+
+def _tap_warnings(net: Any) -> Iterator[str]:
+    trafos = _in_service(net, "trafo")
+    if {"tap_pos", "tap_neutral", "tap_changer_type"} <= set(trafos):
+        moved = (_numbers(trafos.tap_pos) - _numbers(trafos.tap_neutral)).abs() > 0
+        if len(idle := trafos[moved & trafos.tap_changer_type.isna()]):
+            yield (
+                f"tap_pos has no effect for {some_rows('trafo', idle)}, as in a plain runpp, since "
+                "there is no tap_changer_type. Set that to 'Ratio' if the tap should count."
+            )
 
 
 def _shipped_twin(net: Any) -> str | None:
@@ -53,8 +192,9 @@ def _shipped_twin(net: Any) -> str | None:
     return "cigre_lv_residential" if (net.line.name == "Line R10-R18").any() else None
 
 
-def _some(table: str, elements: Any) -> str:
-    """The first of the elements, and how many more there are."""
-    name = elements.name.iloc[0]
-    label = f"{table} {elements.index[0]}" + (f" ({name!r})" if isinstance(name, str) else "")
-    return label + (f" and {len(elements) - 1} more" if len(elements) > 1 else "")
+def _in_service(net: Any, table: str) -> Any:
+    return net[table][net[table].in_service.astype(bool)]
+
+
+def _numbers(column: Any) -> Any:
+    return pd.to_numeric(column, errors="coerce").astype(float)

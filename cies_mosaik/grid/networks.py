@@ -1,118 +1,161 @@
 """From a feeder's name or file to a pandapower net of our own."""
 
-import json
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+import logging
+import random
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandapower as pp
 import pandapower.networks
 
-from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.grid.figures import figure_problems
-from cies_mosaik.scenario.text_files import read_text
+from cies_mosaik.errors import InputError, nearest, suggest
+from cies_mosaik.grid.figures import figure_problems, table_problems
+from cies_mosaik.grid.formats import simbench_codes
+from cies_mosaik.grid.formats.files import PICKLE_REFUSAL
+from cies_mosaik.grid.simplify import simplify
+from cies_mosaik.scenario.grid_schema import BUILT_IN_PREFIX, SIMBENCH_PREFIX
 from cies_mosaik.shipped import shipped_feeders
 
 Net: TypeAlias = pp.pandapowerNet
 
-BUILT_IN_PREFIX = "pandapower:"
-# pandapower imports whatever module a JSON file names, so these are the only ones that it may.
-ALLOWED_MODULES = frozenset(
-    {
-        "builtins",
-        "numpy",
-        "pandapower.auxiliary",
-        "pandas",
-        "pandas.core.frame",
-        "pandas.core.series",
-    }
-)
+# The module in `formats` for each suffix.
+_FORMATS = {
+    ".json": "pandapower_json",
+    ".xlsx": "pandapower_excel",
+    ".m": "matpower",
+    ".mat": "matpower",
+    ".zip": "cgmes",
+    ".xml": "cgmes",
+    ".dss": "opendss",
+}
+_PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 
 
 def load_network(network: str, folder: Path) -> Net:
-    """A shipped feeder, `pandapower:FUNCTION`, or a JSON file relative to `folder`."""
-    if network.startswith(BUILT_IN_PREFIX):
-        return built_in_network(network.removeprefix(BUILT_IN_PREFIX), {})
-    path = shipped_feeders().get(network, folder / network)
-    if path.suffix.casefold() != ".json":
-        raise InputError(
-            f"there is no feeder {network!r}. Give {', '.join(shipped_feeders())}, "
-            f"{BUILT_IN_PREFIX}FUNCTION, or the path of a pandapower .json file."
-        )
-    return json_network(path)
+    """A shipped feeder, `pandapower:FUNCTION`, `simbench:CODE`, or a path from `folder`."""
+    return _checked(read_network(network, folder))
 
 
 def built_in_network(function: str, arguments: Mapping[str, Any]) -> Net:
-    makers = {
-        name: maker
-        for name, maker in vars(pandapower.networks).items()
-        if callable(maker) and getattr(maker, "__module__", "").startswith("pandapower.networks")
-    }
-    if function not in makers:
-        raise InputError(f"pandapower has no network {function!r}. {suggest(function, makers)}")
-    try:
-        net = makers[function](**arguments)
-    except TypeError as error:
-        raise InputError(f"{error}. Build the net in Python and save it as JSON.") from error
-    return own_copy(net)
+    return own_copy(_built_in(function, **arguments))
 
 
 def json_network(path: Path) -> Net:
-    text = read_text(path)
-    try:
-        net = _parse(text)
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
-    except Exception as error:  # pandapower's reader fails in many ways
-        raise InputError(
-            f"{path} is not a pandapower net ({error}). Save it with pandapower.to_json."
-        ) from error
-    return own_copy(net)
+    return _checked(_copy(_from_file(path, "pandapower_json")))
 
 
 def own_copy(net: object) -> Net:
     """A copy that we may change, of a net that a power flow can start from."""
+    return _checked(_copy(net))
+
+
+def read_network(network: str, folder: Path) -> Net:
+    """`load_network` for a caller that reports `figure_problems` together with its own."""
+    if network.startswith(BUILT_IN_PREFIX):
+        return _copy(_converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)))
+    if network.startswith(SIMBENCH_PREFIX):
+        return _copy(_converted(simbench_codes.convert, network.removeprefix(SIMBENCH_PREFIX)))
+    shipped = shipped_feeders()
+    path = shipped.get(network, folder / network)
+    suffix = path.suffix.casefold()
+    if suffix in _PICKLE_SUFFIXES:
+        raise InputError(f"{path} {PICKLE_REFUSAL}")
+    if network.strip() and path.is_dir():
+        return _copy(_from_file(path, "cgmes"))
+    if suffix in _FORMATS:
+        return _copy(_from_file(path, _FORMATS[suffix]))
+    files = f"a file that ends in {', '.join(_FORMATS)}"
+    if path.is_file():
+        raise InputError(f"{path} is in no format that can be read. Give {files}.")
+    meant = BUILT_IN_PREFIX + network if network in _makers() else nearest(network, shipped)
+    raise InputError(
+        f"there is no feeder {network!r}. {f'Did you mean {meant!r}? ' if meant else ''}Give "
+        f"{', '.join(shipped)}, {BUILT_IN_PREFIX}FUNCTION, {SIMBENCH_PREFIX}CODE, or {files}."
+    )
+
+
+def to_json_text(net: Net) -> str:
+    return str(pp.to_json(net))
+
+
+def _copy(net: object) -> Net:
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"a {type(net).__name__} is not a feeder. Give a pandapower net.")
-    if not (net.ext_grid.in_service.any() or (net.gen.in_service & net.gen.slack).any()):
-        raise InputError("the feeder has no slack. Add an ext_grid that is in service.")
+    if problems := list(table_problems(net)):
+        raise InputError(*problems)
+    copy = deepcopy(net)
+    simplify(copy)
+    return copy
+
+
+def _checked(net: Net) -> Net:
     if problems := list(figure_problems(net)):
         raise InputError(*problems)
-    return deepcopy(net)
+    return net
+
+
+def _makers() -> dict[str, Callable[..., Net]]:
+    return {
+        name: maker
+        for name, maker in vars(pandapower.networks).items()
+        if callable(maker) and getattr(maker, "__module__", "").startswith("pandapower.networks")
+    }
+
+
+def _built_in(function: str, /, **arguments: Any) -> Net:
+    if function not in (makers := _makers()):
+        raise InputError(f"pandapower has no network {function!r}. {suggest(function, makers)}")
+    try:
+        with _quietly():
+            return makers[function](**arguments)
+    except TypeError as error:
+        raise InputError(f"{error}. Build the net in Python and save it as JSON.") from error
+
+
+def _repeatable_built_in(function: str) -> Net:
+    """Kerber's nets draw their house connections at random, and every process needs the same."""
+    state = random.getstate()
+    random.seed(0)
+    try:
+        return _built_in(function)
+    finally:
+        random.setstate(state)
+
+
+def _from_file(path: Path, format_name: str) -> Net:
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"there is no file {path}. Check the path.")
+    reader = import_module(f"cies_mosaik.grid.formats.{format_name}")
+    try:
+        return _converted(reader.convert, reader.source(path))
+    except InputError as error:
+        raise InputError(*(f"{path} {problem}" for problem in error.problems)) from None
+    except Exception as error:  # the converters fail in many ways
+        raise InputError(
+            f"{path} is not {reader.KIND} that can be read ({type(error).__name__}: {error}). "
+            f"{reader.REMEDY}"
+        ) from error
 
 
 @lru_cache(maxsize=2)  # a run asks for its feeder several times
-def _parse(text: str) -> Net:
-    if foreign := sorted(set(_modules_in(json.loads(text))) - ALLOWED_MODULES):
-        raise InputError(
-            f"names the module {foreign[0]!r}, which reading it would import. "
-            "Save the net without controllers and other objects."
-        )
-    return pp.from_json_string(text, convert=True)
+def _converted(convert: Callable[[Any], Net], source: object) -> Net:
+    with _quietly():
+        return convert(source)
 
 
-def _modules_in(value: Any) -> Iterator[str]:
-    """The modules named in a JSON value, and in the JSON texts nested in it."""
-    if isinstance(value, dict):
-        if "_module" in value:
-            yield str(value["_module"])
-            content = value.get("_object")
-            # pandas would take such a text for the path of a file that we have not seen.
-            if (
-                value.get("_class") in ("DataFrame", "Series")
-                and str(content).lstrip()[:1] not in "{["
-            ):
-                raise InputError("holds a table that is not JSON. Save it with pandapower.to_json.")
-        yield from _modules_in(list(value.values()))
-    elif isinstance(value, list):
-        for member in value:
-            yield from _modules_in(member)
-    elif isinstance(value, str) and value.lstrip().startswith(("{", "[")):
-        with suppress(json.JSONDecodeError):
-            yield from _modules_in(json.loads(value))
-            return
-        if "_module" in value or "\\u" in value:
-            raise InputError("holds a table that is not JSON. Save it with pandapower.to_json.")
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """The converters log much that is no news to a user. What matters becomes a note."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)

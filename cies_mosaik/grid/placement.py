@@ -1,13 +1,17 @@
 """Where on a feeder the community's devices sit."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import pandas as pd
 from pandapower.topology import create_nxgraph
 
-from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.grid.networks import Net, load_network
+from cies_mosaik.errors import InputError, collecting, suggest
+from cies_mosaik.grid.figures import dead_buses, figure_problems, slack_buses
+from cies_mosaik.grid.networks import Net, read_network
+from cies_mosaik.grid.notes import add_note, some_rows
 from cies_mosaik.scenario.grid_schema import Placement
 
 Shares = dict[int, float]
@@ -17,51 +21,78 @@ Shares = dict[int, float]
 def place_community(placement: Placement, folder: Path) -> tuple[Net, dict[str, Shares]]:
     """The feeder, and the shares of `households`, `pv`, `storage` and `turbine`."""
     try:
-        net = load_network(placement.network, folder)
+        net = read_network(placement.network, folder)
     except InputError as error:
         raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
 
-    problems: list[str] = []
+    problems = [f"grid.network: {problem}" for problem in figure_problems(net)]
+    dead = dead_buses(net) if slack_buses(net) else set()
     shares: dict[str, Shares] = {}
     for device in ("households", "pv", "storage", "turbine"):
-        buses = getattr(placement, device)
-        if isinstance(buses, dict):
-            weighted = list(buses.items())
-        else:
-            weighted = [(bus, 1.0) for bus in (buses if isinstance(buses, list) else [buses])]
-        weights: Shares = {}
-        for bus, weight in weighted if buses is not None else []:
-            try:
-                index = find_bus(net, bus)
-                weights[index] = weights.get(index, 0.0) + weight
-            except InputError as error:
-                problems.append(f"grid.{device}: {error}")
-        shares[device] = _normalised(weights)
-
-    if placement.households is None:
-        loads = net.load[net.load.in_service]
-        shares["households"] = _normalised((loads.p_mw * loads.scaling).groupby(loads.bus).sum())
-        if not shares["households"]:
-            problems.append(
-                f"grid.households: missing, and {_why_no_shares(net)}, so households cannot take "
-                "their place. Give a list of buses."
-            )
+        with collecting(problems, f"grid.{device}: "):
+            buses = getattr(placement, device)
+            if buses is not None:
+                shares[device] = _given_shares(net, buses, dead)
+            elif device == "households":
+                shares[device] = _shares_of_own_loads(net, dead)
     if problems:
         raise InputError(*problems)
     head = {feeder_head(net, set(shares["households"])): 1.0}
-    defaults = {"pv": shares["households"], "storage": head, "turbine": head}
-    return net, {device: given or defaults[device] for device, given in shares.items()}
+    households = shares["households"]
+    return net, {"households": households, "pv": households, "storage": head, "turbine": head} | shares
 
 
-def _why_no_shares(net: Net) -> str:
-    if net.load.in_service.any():
-        return "the feeder's loads all draw 0 MW or less"
-    if net.asymmetric_load.in_service.any():
-        return "the feeder has only asymmetric loads"
-    return "the feeder has no loads in service"
+def _given_shares(
+    net: Net, buses: Mapping[str, float] | list[str | int] | str | int, dead: set[int]
+) -> Shares:
+    weighted: list[tuple[str | int, float]]
+    if isinstance(buses, Mapping):
+        weighted = list(buses.items())
+    else:
+        weighted = [(bus, 1.0) for bus in (buses if isinstance(buses, list) else [buses])]
+    problems: list[str] = []
+    weights: Shares = {}
+    for bus, weight in weighted:
+        with collecting(problems):
+            index = find_bus(net, bus)
+            weights[index] = weights.get(index, 0.0) + weight
+    shares = _normalised(weights)
+    if cut_off := sorted(dead & shares.keys()):
+        problems.append(
+            f"no power can reach {some_rows('bus', net.bus.loc[cut_off])}: out of service, or on "
+            "an island with no path to a slack. Choose another bus, or connect this one."
+        )
+    if problems:
+        raise InputError(*problems)
+    return shares
 
 
-def _normalised(weights: "Shares | pd.Series[float]") -> Shares:
+def _shares_of_own_loads(net: Net, dead: set[int]) -> Shares:
+    by_phase = net.asymmetric_load
+    summed = by_phase.assign(p_mw=by_phase.p_a_mw + by_phase.p_b_mw + by_phase.p_c_mw)
+    loads = [
+        (load.bus, pd.to_numeric(load.p_mw, "coerce") * pd.to_numeric(load.scaling, "coerce"))
+        for table in (net.load, summed)
+        for load in table.itertuples()
+        if load.in_service and load.bus not in dead
+    ]
+    if not loads:
+        raise InputError(
+            "missing, and the feeder has no supplied load in service whose place households could "
+            "take. Give a list of buses."
+        )
+    power_mw = pd.DataFrame(loads, columns=["bus", "p_mw"]).groupby("bus").p_mw
+    if shares := _normalised(power_mw.sum()):
+        return shares
+    add_note(
+        net,
+        "the feeder's loads all draw 0 MW or less, so each stands for an equal share of the "
+        "households. Give grid.households to place them otherwise.",
+    )
+    return _normalised(power_mw.size())
+
+
+def _normalised(weights: "Shares | pd.Series[Any]") -> Shares:
     positive = {int(str(bus)): float(weight) for bus, weight in weights.items() if weight > 0}
     total = sum(positive.values())
     return {bus: weight / total for bus, weight in positive.items()}
@@ -84,7 +115,7 @@ def find_bus(net: Net, bus: str | int) -> int:
 
 def feeder_head(net: Net, households: set[int]) -> int:
     """The low-voltage bus of the nearest transformer that feeds all households, else the slack."""
-    slacks = [*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack]]
+    slacks = slack_buses(net)
     graph = create_nxgraph(net)
     sizes = {}
     for high, low in net.trafo.loc[net.trafo.in_service, ["hv_bus", "lv_bus"]].to_numpy():
@@ -92,4 +123,6 @@ def feeder_head(net: Net, households: set[int]) -> int:
             behind = nx.node_connected_component(nx.restricted_view(graph, [high], []), low)
             if households <= behind and behind.isdisjoint(slacks):
                 sizes[int(low)] = len(behind)
-    return min(sizes, key=lambda bus: sizes[bus]) if sizes else int(slacks[0])
+    supplied = nx.node_connected_component(graph, min(households))
+    their_slack = next(slack for slack in slacks if slack in supplied)
+    return min(sizes, key=lambda bus: sizes[bus]) if sizes else their_slack

@@ -18,6 +18,7 @@ GENERATOR = "cies-mosaik"
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 INPUTS = "inputs.csv"
+FEEDER = "feeder.json"
 REPORT = "report.html"
 PARTIAL = "partial"
 TABLES = (
@@ -110,6 +111,7 @@ def replaceable_files(folder: Path) -> list[Path]:
             SUMMARY,
             SCENARIO,
             INPUTS,
+            FEEDER,
             REPORT,
             *(f"{table}.csv" for table in TABLES if table in tables),
         ]

@@ -1,4 +1,4 @@
-"""The scenario as it was run: every default written out, and every series beside it."""
+"""The scenario as it was run: every default written out, and every input beside it."""
 
 from pathlib import Path
 
@@ -6,7 +6,8 @@ import pandas as pd
 import tomli_w
 
 from cies_mosaik.results.csv_text import to_csv_text
-from cies_mosaik.results.folder import INPUTS, SCENARIO, write_atomically
+from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO, write_atomically
+from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loading import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
@@ -23,7 +24,7 @@ def inputs_csv(scenario: Scenario) -> str:
     return to_csv_text(pd.DataFrame({"time": times, **scenario.series}))
 
 
-def resolved_toml(scenario: Scenario) -> str:
+def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
     document = scenario.spec.model_dump(exclude_none=True)
     for path, kind, given in list(series_in(document, ScenarioFile)):
         if isinstance(given, dict):
@@ -32,12 +33,28 @@ def resolved_toml(scenario: Scenario) -> str:
                 table = table[name]
             unit = own_unit(kind.quantity, scenario.spec.currency)
             table[path[-1]] = {"file": INPUTS, "column": ".".join(path), "unit": unit}
-    if (grid := scenario.spec.grid) and (file := scenario.path.parent / grid.network).is_file():
-        document["grid"]["network"] = str(file)
-    return (_GIVEN_PRICES_NOTE if scenario.prices_file else "") + tomli_w.dumps(document)
+    notes = _GIVEN_PRICES_NOTE if scenario.prices_file else ""
+    if (grid := scenario.spec.grid) and with_feeder:
+        document["grid"]["network"] = FEEDER
+        notes += f"# {FEEDER} is the feeder {grid.network!r}, as it was read.\n\n"
+    elif grid and is_feeder_path(grid.network):
+        document["grid"]["network"] = str(scenario.path.parent / grid.network)
+    return notes + tomli_w.dumps(document)
+
+
+def feeder_json(scenario: Scenario, network: str) -> str:
+    """The net as it was read, with those days of its profiles that the run uses."""
+    from cies_mosaik.grid.networks import load_network, to_json_text
+    from cies_mosaik.grid.profiles import keep_days_of_run
+
+    net = load_network(network, scenario.path.parent)
+    keep_days_of_run(net, scenario.calendar)
+    return to_json_text(net)
 
 
 def store_inputs(folder: Path, scenario: Scenario, *, with_feeder: bool) -> None:
     """Write all that is needed to run the scenario again."""
     write_atomically(folder / INPUTS, [inputs_csv(scenario)])
-    write_atomically(folder / SCENARIO, [resolved_toml(scenario)])
+    if (grid := scenario.spec.grid) and with_feeder:
+        write_atomically(folder / FEEDER, [feeder_json(scenario, grid.network)])
+    write_atomically(folder / SCENARIO, [resolved_toml(scenario, with_feeder=with_feeder)])

@@ -5,11 +5,21 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cies_mosaik.scenario.fields import Bus, Buses, Efficiency, FactorSeries, Positive, Table
+from cies_mosaik.shipped import shipped_feeders
+
+BUILT_IN_PREFIX = "pandapower:"
+SIMBENCH_PREFIX = "simbench:"
+
+
+def is_feeder_path(network: str) -> bool:
+    return not (
+        network.startswith((BUILT_IN_PREFIX, SIMBENCH_PREFIX)) or network in shipped_feeders()
+    )
 
 
 class Placement(Table):
     network: str
-    """A shipped feeder's name, `pandapower:FUNCTION`, or the path of a pandapower JSON file."""
+    """A shipped feeder's name, `pandapower:FUNCTION`, `simbench:CODE`, or a [path](feeders.md)."""
     households: Buses | None = None
     """Where households sit; if left out, where the feeder's own loads are, in their proportions."""
     pv: Buses | None = None
@@ -24,7 +34,7 @@ class Grid(Placement):
     """The feeder, where the community sits on it, and its limits."""
 
     background_scale: FactorSeries | None = None
-    """A factor on the feeder's own loads and generators; 1 if `households` is given, else 0."""
+    """A factor on the feeder's own power; 1 with `households` or SimBench's profiles, else 0."""
     power_factor: Efficiency = 0.95
     """The households' power factor, lagging. All else runs at 1."""
     vm_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95

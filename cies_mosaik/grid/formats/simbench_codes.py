@@ -1,0 +1,20 @@
+"""SimBench's grids, with their profiles."""
+
+import pandapower as pp
+
+from cies_mosaik.errors import InputError, suggest
+
+
+def convert(code: str) -> pp.pandapowerNet:
+    try:
+        import simbench
+    except ImportError as error:
+        raise InputError(
+            "SimBench's grids are not installed. Run `pip install 'cies-mosaik[simbench]'`."
+        ) from error
+    # simbench itself answers some wrong codes with another grid.
+    if code not in (codes := simbench.collect_all_simbench_codes()):
+        raise InputError(f"SimBench has no grid {code!r}. {suggest(code, codes)}")
+    net = simbench.get_simbench_net(code)
+    net.name = code
+    return net
