@@ -30,7 +30,15 @@ _NUMBER_COLUMNS = {
     "bus": ["vn_kv"],
     "ext_grid": ["vm_pu", "va_degree"],
     "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "parallel"],
-    "trafo": ["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent"],
+    "trafo": [
+        "sn_mva",
+        "vn_hv_kv",
+        "vn_lv_kv",
+        "vk_percent",
+        "vkr_percent",
+        "pfe_kw",
+        "i0_percent",
+    ],
     "load": _POWER,
     "sgen": _POWER,
     "storage": _POWER,
@@ -100,7 +108,9 @@ def _impedance_problems(net: Any) -> Iterator[str]:
             f"the reactance is zero for {some_rows('line', ideal)}, and pandapower divides by it. "
             "Give a small x_ohm_per_km, or use a bus-bus switch."
         )
-    if len(wrong := trafos[_numbers(trafos.vk_percent).abs() <= _numbers(trafos.vkr_percent).abs()]):
+    if len(
+        wrong := trafos[_numbers(trafos.vk_percent).abs() <= _numbers(trafos.vkr_percent).abs()]
+    ):
         yield (
             f"vk_percent is not above vkr_percent for {some_rows('trafo', wrong)}, which leaves "
             "no reactance. Correct them."
@@ -166,7 +176,7 @@ def _voltage_level_warnings(net: Any) -> Iterator[str]:
 
     lines, trafos = _in_service(net, "line"), _in_service(net, "trafo")
     if len(wrong := lines[mismatch(lines.from_bus, lines.to_bus.map(net.bus.vn_kv))]):
-        yield f"two voltage levels are joined by {some_rows('line', wrong)}. Check the buses' vn_kv."
+        yield f"two voltage levels are joined by {some_rows('line', wrong)}. Check vn_kv."
     unfit = mismatch(trafos.hv_bus, trafos.vn_hv_kv) | mismatch(trafos.lv_bus, trafos.vn_lv_kv)
     if unfit.any():
         yield (

@@ -39,7 +39,12 @@ def place_community(placement: Placement, folder: Path) -> tuple[Net, dict[str, 
         raise InputError(*problems)
     head = {feeder_head(net, set(shares["households"])): 1.0}
     households = shares["households"]
-    return net, {"households": households, "pv": households, "storage": head, "turbine": head} | shares
+    return net, {
+        "households": households,
+        "pv": households,
+        "storage": head,
+        "turbine": head,
+    } | shares
 
 
 def _given_shares(

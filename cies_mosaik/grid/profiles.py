@@ -56,15 +56,15 @@ def has_profiles(net: Any) -> bool:
 
 def run_profiles(net: Any, calendar: Calendar) -> dict[tuple[str, str], Profiled]:
     """By table and column; empty for a net without profiles."""
-    means = {
-        name: _step_means(table, calendar) for name, table in _profile_tables(net).items()
-    }
+    means = {name: _step_means(table, calendar) for name, table in _profile_tables(net).items()}
     profiled = {}
     for (table, column), (sources, suffix) in _FOLLOWERS.items():
         rows = net[table]
         if not means or "profile" not in rows or rows.profile.isna().all():
             continue
-        known = {name: series for source in sources for name, series in means.get(source, {}).items()}
+        known = {
+            name: series for source in sources for name, series in means.get(source, {}).items()
+        }
         wanted = rows.profile.dropna().astype(str) + suffix
         if len(unknown := wanted[~wanted.isin(known)]):
             raise InputError(

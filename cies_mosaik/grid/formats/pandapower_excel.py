@@ -50,7 +50,9 @@ def convert(content: bytes) -> pp.pandapowerNet:
         if by_index:
             net[table]["geo"] = [by_index.get(index) for index in net[table].index]
     if foreign:
-        add_note(net, f"sheets that are no pandapower table are ignored: {some(map(repr, foreign))}.")
+        add_note(
+            net, f"sheets that are no pandapower table are ignored: {some(map(repr, foreign))}."
+        )
     return net
 
 
