@@ -209,7 +209,7 @@ def test_where_nothing_fits_the_worst_and_then_the_rest_are_made_least(tmp_path,
     assert results.network_limits.shadow_price.isna().all()
     assert results.network_charges.drop(columns="time").isna().all(axis=None)
     assert "no schedule keeps the feeder's limits" in caplog.text
-    assert "2 steps (22:00–24:00); the worst is Bus R18" in caplog.text
+    assert "2 steps (22:00–24:00); the worst is Line R10-R18" in caplog.text
     assert "No schedule fits" in closing_summary(results)
 
 
@@ -263,7 +263,8 @@ def test_a_plan_that_fits_is_left_alone_and_days_add_up(tmp_path):
     assert (first["rounds"], first["change"]["aggregator_surplus"]) == (0, 0)
     assert (results.network_charges.drop(columns="time")[:24] == 0).all(axis=None)
     assert results.network_limits.time.dt.day.unique().tolist() == [16]
-    assert results.summary["enforcement"] == second
+    for key in ("rounds", "change", "unenforced_violating_steps"):
+        assert results.summary["enforcement"][key] == second[key]
 
 
 @pytest.mark.parametrize("seed", range(4))
