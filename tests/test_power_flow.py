@@ -36,10 +36,6 @@ def residential():
     return deepcopy(_residential())
 
 
-def simbench(code):
-    return pytest.importorskip("simbench").get_simbench_net(code)
-
-
 def five_voltage_levels():
     """With a three-winding transformer, an impedance, a shunt, and switches open and closed."""
     net = pn.example_multivoltage()
@@ -121,7 +117,8 @@ def assert_equals_runpp(flow, draw_mva, background):
         pytest.param(lambda: pn.create_cigre_network_mv("all"), id="cigre_mv"),
         pn.create_kerber_landnetz_kabel_1,
         pn.mv_oberrhein,
-        pytest.param(lambda: simbench("1-LV-rural1--2-sw"), id="simbench_lv"),
+        pytest.param(lambda: load_network("simbench:1-LV-rural1--2-sw", Path()), id="simbench_lv"),
+        pytest.param(lambda: load_network("simbench:1-MV-rural--2-sw", Path()), id="simbench_mv"),
         five_voltage_levels,
         odd_corners,
     ],

@@ -23,11 +23,11 @@ AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
 class PowerFlow:
     """No solve depends on the one before, and `copy.copy` gives a second flow at no cost.
 
-    `net` is left as it is. With `in_place`, `runpp` instead works in it, so that its owner can
-    change it and read its results between steps.
+    `net` is left as it is, unless it is `lent` to a script that may change it and read its results
+    between steps: then `runpp` works in it, if the engine may be chosen.
     """
 
-    def __init__(self, net: Net, engine: str = AUTO, *, in_place: bool = False) -> None:
+    def __init__(self, net: Net, engine: str = AUTO, *, lent: bool = False) -> None:
         if engine not in ENGINES:
             raise InputError(
                 f"power_flow: {engine!r} is no engine. {suggest(str(engine), ENGINES)}"
@@ -44,14 +44,15 @@ class PowerFlow:
         self._elements = own_elements(net)
         self._background = Background()
         self._results: Results = {}
-        self._runpp = Runpp(net if in_place else deepcopy(net))
-        self._pgm, reason = self._choose(engine, in_place)
+        self.in_place = lent and engine != FAST
+        self._runpp = Runpp(net if self.in_place else deepcopy(net))
+        self._pgm, reason = self._choose(engine)
         self.engine = {"name": FAST if self._pgm else PANDAPOWER, "reason": reason}
 
-    def _choose(self, engine: str, in_place: bool) -> tuple[Pgm | None, str]:
+    def _choose(self, engine: str) -> tuple[Pgm | None, str]:
         if engine == PANDAPOWER:
             return None, "it was asked for"
-        if in_place and engine == AUTO:
+        if self.in_place:
             return None, "the script holds the net, and may change it in any step"
         try:
             pgm = checked_pgm(self._runpp, self._elements)

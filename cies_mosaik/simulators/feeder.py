@@ -1,30 +1,32 @@
-"""An AC power flow in every step, behind the ids, attributes and signs of mosaik-pandapower-2.
+"""An AC power flow in every step, behind the interface of mosaik-pandapower-2.
 
 pandapower takes seconds to import, so `cies_mosaik.grid` is imported only once a Grid is created.
 """
 
-import logging
-from pathlib import Path
-from typing import Any, ClassVar
+from collections import defaultdict
+from functools import cache
+from types import EllipsisType
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from mosaik_api_v3.types import (
-    CreateResult,
-    CreateResultChild,
-    InputData,
-    Meta,
-    OutputData,
-    OutputRequest,
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
+
+from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.simulators.base import SingleModelSimulator, only, total
+from cies_mosaik.simulators.feeder_entities import (
+    BUS_INPUTS,
+    CONTROLLED_GEN,
+    KINDS,
+    MODELS,
+    Element,
+    children_of,
 )
 
-from cies_mosaik.errors import InputError
-from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
-from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total
-
-logger = logging.getLogger("cies_mosaik")
+if TYPE_CHECKING:
+    from cies_mosaik.simulators.feeder_net import FeederNet
 
 GRID = "Grid"
 DEFAULT_STEP_SIZE = 900
-BUS_INPUTS = ["P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "Q_gen[MVar]"]
+SOURCES = ["scenario", "net", "json", "xlsx", "simbench", "network_function"]
 GRID_OUTPUTS = [
     "converged",
     "violations",
@@ -34,20 +36,6 @@ GRID_OUTPUTS = [
     "trafo_max_percent",
     "losses_kw",
 ]
-_POWER = {"P[MW]": "p_mw", "Q[MVar]": "q_mvar"}
-_VOLTAGE = {"Vm[pu]": "vm_pu", "Va[deg]": "va_degree"}
-_LOADING = {"loading[%]": "loading_percent"}
-# For each type of entity: pandapower's table, its columns of buses, and each output's column.
-ELEMENTS = {
-    "Bus": ("bus", [], _POWER | _VOLTAGE),
-    "Line": ("line", ["from_bus", "to_bus"], _LOADING | {"I[kA]": "i_ka"}),
-    "Transformer": ("trafo", ["hv_bus", "lv_bus"], _LOADING),
-    "Transformer3w": ("trafo3w", ["hv_bus", "mv_bus", "lv_bus"], _LOADING),
-    "ExternalGrid": ("ext_grid", ["bus"], _POWER),
-    "Load": ("load", ["bus"], _POWER),
-    "StaticGen": ("sgen", ["bus"], _POWER),
-    "Gen": ("gen", ["bus"], _POWER | _VOLTAGE),
-}
 
 
 class Feeder(SingleModelSimulator):
@@ -57,143 +45,174 @@ class Feeder(SingleModelSimulator):
         "models": {
             GRID: {
                 "public": True,
-                "params": ["scenario", "net", "json", "network_function", "params"],
+                "params": [*SOURCES, "params", "power_flow"],
                 "attrs": [*GRID_OUTPUTS, "state", "proposal", "review"],
                 "trigger": ["proposal"],
                 "non-persistent": ["review"],
             },
-            **{
-                kind: {
-                    "public": False,
-                    "params": [],
-                    "attrs": [*outputs, *(BUS_INPUTS if kind == "Bus" else [])],
-                }
-                for kind, (_, _, outputs) in ELEMENTS.items()
-            },
+            **MODELS,
         },
+        "extra_methods": ["get_extra_info", "get_net", "disable_elements", "enable_elements"],
     }
+    _feeder_net: "FeederNet | None" = None
 
     def init(  # type: ignore[override]
-        self, sid: str, time_resolution: float = 1.0, step_size: int | None = None
+        self, sid: str, time_resolution: float = 1.0, step_size: int | EllipsisType | None = ...
     ) -> Meta:
-        """`step_size` is in ticks; it defaults to the scenario's step, or to 900 without one."""
-        if step_size is not None and not (isinstance(step_size, int) and step_size > 0):
+        """`step_size` is in ticks; it defaults to the scenario's step, or to 900 without one.
+
+        With None or 0, the Feeder steps whenever an input arrives.
+        """
+        if not (step_size in (..., None) or (isinstance(step_size, int) and step_size >= 0)):
             raise InputError(
-                f"step_size: {step_size!r} is not allowed. Give a whole number above 0."
+                f"step_size: {step_size!r} is not allowed. Give a whole number above 0, "
+                "or None to step on every input."
             )
         self._step_size = step_size
+        if not step_size:
+            self.meta["type"] = "event-based"
+            del self.meta["models"][GRID]["trigger"], self.meta["models"][GRID]["non-persistent"]
         return super().init(sid, time_resolution)
 
-    def _create(self, params: dict[str, Any] | None = None, **sources: Any) -> CreateResult:
-        from cies_mosaik.grid import networks
-        from cies_mosaik.grid.figures import rating_warnings
-        from cies_mosaik.grid.power_flow import PowerFlow
-        from cies_mosaik.grid.state import Limits
+    @property
+    def _grid(self) -> "FeederNet":
+        if self._feeder_net is None:
+            raise InputError("this Feeder has no Grid yet. Create one first.")
+        return self._feeder_net
 
-        if len(sources) != 1:
-            raise InputError(
-                "a Grid needs one of scenario, net, json and network_function. Give one."
-            )
-        if params and "network_function" not in sources:
-            raise InputError("params are for a network_function. Leave them out, or give one.")
-        self._limits = Limits()
-        self._scenario_warnings: tuple[str, ...] = ()
-        self._clock: Clock | None = None
-        placement: dict[str, dict[str, float]] = {}
-        if "scenario" in sources:
-            net, placement = self._take_scenario(sources["scenario"])
-        elif "net" in sources:
-            net = networks.own_copy(sources["net"])
-        elif "json" in sources:
-            net = networks.json_network(Path(sources["json"]))
-        else:
-            net = networks.built_in_network(sources["network_function"], params or {})
-        for warning in rating_warnings(net):
-            if warning not in self._scenario_warnings:  # the Scheduler tells those
-                logger.warning(warning)
-        children = _children(net)
-        self._flow = PowerFlow(net, self._site.grid.power_flow if self._clock else "auto")
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        if model == CONTROLLED_GEN:
+            return [self._create_controlled_gen(**model_params) for _ in range(num)]
+        return super().create(num, model, **model_params)
+
+    def _create(self, **params: Any) -> CreateResult:
+        from cies_mosaik.simulators.feeder_net import FeederNet
+        from cies_mosaik.simulators.feeder_sources import open_source
+
+        source = open_source(self.time_resolution, **params)
+        self._feeder_net = FeederNet(source)
+        # As in mosaik-pandapower-2, an input holds until the next value for it arrives.
+        self._bus_inputs: dict[tuple[int, str], float] = {}
+        self._gen_mw: dict[int, float] = {}
+        children = list(children_of(source.net))
+        self._elements = {child["eid"]: element for child, element in children}
+        self._extra_info = {child["eid"]: child["extra_info"] for child, _ in children}
+        placement = {
+            device: {f"Bus-{bus}": share for bus, share in buses.items()}
+            for device, buses in (source.site.shares if source.site else {}).items()
+        }
         return {
             "eid": GRID,
             "type": GRID,
-            "children": children,
+            "children": [child for child, _ in children],
             "extra_info": {"placement": placement},
         }
 
-    def _take_scenario(self, scenario: ScenarioSource) -> tuple[Any, dict[str, dict[str, float]]]:
-        from cies_mosaik.grid.site import load_site
-        from cies_mosaik.grid.state import Limits
+    def _create_controlled_gen(self, bus: int) -> CreateResult:
+        from cies_mosaik.grid.engines.runpp import add_gen
 
-        loaded = read_scenario(scenario)
-        self._site = site = load_site(loaded)
-        grid = site.grid
-        self._scenario_warnings = loaded.warnings
-        self._limits = Limits(grid.vm_min_pu, grid.vm_max_pu, grid.max_loading_percent)
-        self._clock = Clock(loaded.calendar, self.time_resolution)
-        self._step_size = self._step_size or self._clock.ticks_per_step
-        return site.net, {
-            device: {f"Bus-{bus}": share for bus, share in buses.items()}
-            for device, buses in site.shares.items()
-        }
+        index = add_gen(self._grid.to_change(), bus)
+        eid = f"{CONTROLLED_GEN}-{index}"
+        self._elements[eid] = Element(KINDS[CONTROLLED_GEN], index)
+        return {"eid": eid, "type": CONTROLLED_GEN, "rel": [f"Bus-{bus}"]}
 
-    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        from cies_mosaik.grid.background import Background
+    def get_extra_info(self) -> dict[str, Any]:
+        return self._extra_info if self._feeder_net else {}
 
+    def get_net(self) -> Any:
+        return self._grid.lend()
+
+    def disable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, in_service=False)
+
+    def enable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, in_service=True)
+
+    def _switch(self, eids: list[str], *, in_service: bool) -> None:
+        net = self._grid.to_change()
+        switchable = {eid: each for eid, each in self._elements.items() if each.kind.switchable}
+        for eid in eids:
+            if eid not in switchable:
+                raise InputError(
+                    f"{eid!r} is no Load, StaticGen or Gen of this Grid, so it cannot be "
+                    f"switched. {suggest(str(eid), switchable)}"
+                )
+        for element in (switchable[eid] for eid in eids):
+            net[element.kind.table].loc[element.index, "in_service"] = in_service
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
+        self._receive(inputs)
+        flow = self._grid.prepare(self._gen_mw)
         self._review = self._reviewed(only(inputs.get(GRID, {}), "proposal"))
-        draw_mva = {
-            _index(bus): complex(
-                total(received, "P_load[MW]") - total(received, "P_gen[MW]"),
-                total(received, "Q_load[MVar]") - total(received, "Q_gen[MVar]"),
-            )
-            for bus, received in inputs.items()
-            if bus.startswith("Bus-")
-        }
-        background = self._site.background(self._clock.step(time)) if self._clock else Background()
-        self._flow.solve(draw_mva, background)
-        return time + (self._step_size or DEFAULT_STEP_SIZE)
+        draw_mva: dict[int, complex] = defaultdict(complex)
+        for (bus, attribute), value in self._bus_inputs.items():
+            draw_mva[bus] += BUS_INPUTS[attribute] * value
+        flow.solve(draw_mva, self._grid.background(time))
+        self._next_time = self._time_after(time)
+        return self._next_time
+
+    def _receive(self, inputs: InputData) -> None:
+        for eid, received in inputs.items():
+            allowed = ("proposal",) if eid == GRID else self._elements[eid].kind.inputs
+            for attribute in received:
+                if attribute not in allowed:  # mosaik does not tell inputs from outputs
+                    raise InputError(
+                        f"{attribute} is an output of {eid}, but something is connected to it. "
+                        f"Connect power to a Bus, as {', '.join(BUS_INPUTS)}."
+                    )
+                if attribute in BUS_INPUTS:
+                    bus = self._elements[eid].index
+                    self._bus_inputs[bus, attribute] = total(received, attribute)
+                elif eid != GRID:
+                    self._gen_mw[self._elements[eid].index] = total(received, attribute)
 
     def _reviewed(self, proposal: Any) -> Any:
         from cies_mosaik.grid.review import review_plan
 
         if proposal is None:
             return None
-        if self._clock is None:
+        if (site := self._grid.source.site) is None:
             raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
-        return review_plan(self._site, self._flow, proposal)
+        return review_plan(site, self._grid.flow, proposal)
+
+    def _time_after(self, time: int) -> int | None:
+        own, scenario = self._step_size, self._grid.source.ticks_per_step
+        if isinstance(own, EllipsisType):
+            own = scenario or DEFAULT_STEP_SIZE
+        if not own:
+            return None
+        # A shorter step that does not divide the scenario's must not miss the start of one.
+        periods = [own, scenario] if scenario and own < scenario else [own]
+        return min(time - time % period + period for period in periods)
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        from cies_mosaik.grid.state import grid_state
-
+        column = cache(lambda table, name: self._grid.flow.values(table, name).tolist())
         data: OutputData = {}
         for eid, names in outputs.items():
             if eid == GRID:
-                state = grid_state(self._flow, self._limits)
-                known = {**state["overview"], "state": state}
-                if self._review is not None:  # left out, it ends the same-time loop
-                    known["review"] = self._review
-                data[eid] = {name: known[name] for name in names if name in known}
-            else:
-                table, _, columns = ELEMENTS[eid.partition("-")[0]]
-                results = {name: self._flow.result(table, columns[name]) for name in names}
-                data[eid] = {name: float(result[_index(eid)]) for name, result in results.items()}
+                data[eid] = self._grid_outputs(names)
+                continue
+            element = self._elements[eid]
+            kind = element.kind
+            if unknown := [name for name in names if name not in kind.outputs]:
+                raise InputError(f"{unknown[0]} is an input of {eid}. Connect to it, not from it.")
+            row = self._grid.row(kind.table, element.index)
+            data[eid] = {name: column(kind.table, kind.outputs[name])[row] for name in names}
         return data
 
+    def _grid_outputs(self, names: list[str]) -> dict[str, Any]:
+        from cies_mosaik.grid.state import grid_state
 
-def _index(eid: str) -> int:
-    return int(eid.partition("-")[2])
+        # Left out, the review ends the same-time loop.
+        known = {} if self._review is None else {"review": self._review}
+        if set(names) != {"review"}:
+            state = grid_state(self._grid.flow, self._grid.source.limits)
+            state["next_time"] = self._next_time
+            known |= {**state["overview"], "state": state}
+        return {name: known[name] for name in names if name in known}
 
+    def finalize(self) -> None:
+        if self._feeder_net:
+            from cies_mosaik.simulators.feeder_sources import release
 
-def _children(net: Any) -> list[CreateResultChild]:
-    from cies_mosaik.grid.state import element_names
-
-    children: list[CreateResultChild] = []
-    for kind, (table, bus_columns, _) in ELEMENTS.items():
-        for row, name in zip(net[table].itertuples(), element_names(net, table), strict=True):
-            info = {"name": name, "index": int(row.Index)}
-            if kind == "Bus":
-                info["nominal voltage [kV]"] = float(row.vn_kv)
-            buses = [f"Bus-{getattr(row, column)}" for column in bus_columns]
-            children.append(
-                {"eid": f"{kind}-{row.Index}", "type": kind, "rel": buses, "extra_info": info}
-            )
-    return children
+            release(self._feeder_net.source)

@@ -18,6 +18,13 @@ DEFAULT_TOLERANCE = 1e-8
 WARM_START_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle")
 
 
+def add_gen(net: Net, bus: int) -> int:
+    """A generator that holds its bus at 1 pu, and its index."""
+    if bus not in net.bus.index:
+        raise InputError(f"the feeder has no bus {bus!r}. Give the index of one.")
+    return int(pp.create_gen(net, bus, p_mw=0.0))
+
+
 class Runpp:
     """Works in `net`, and adds a load to each bus for what is connected from outside."""
 

@@ -1,0 +1,88 @@
+"""A Grid's children, with the ids, order, attributes and extra_info of mosaik-pandapower-2."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mosaik_api_v3.types import CreateResultChild, ModelDescription
+
+CONTROLLED_GEN = "ControlledGen"
+# What one MW or MVar of each input draws at its bus, as P + jQ.
+BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
+_POWER = {"P[MW]": "p_mw", "Q[MVar]": "q_mvar"}
+_VOLTAGE = {"Vm[pu]": "vm_pu", "Va[deg]": "va_degree"}
+_LOADING = {"loading[%]": "loading_percent"}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A type of entity, in terms of pandapower's table."""
+
+    table: str
+    bus_columns: tuple[str, ...]
+    outputs: Mapping[str, str]
+    """The column of the results for each attribute."""
+    inputs: tuple[str, ...] = ()
+    info: Mapping[str, str] = field(default_factory=dict)
+    """The column for each key of `extra_info`, where the table has it."""
+    switchable: bool = False
+
+
+def _device(table: str, outputs: Mapping[str, str]) -> Kind:
+    info = {"bus": "bus", "profile": "profile"}
+    return Kind(table, ("bus",), outputs, info=info, switchable=True)
+
+
+KINDS = {
+    "Bus": Kind("bus", (), _POWER | _VOLTAGE, tuple(BUS_INPUTS), {"nominal voltage [kV]": "vn_kv"}),
+    "Load": _device("load", _POWER),
+    "StaticGen": _device("sgen", _POWER),
+    "Gen": _device("gen", _POWER | _VOLTAGE),
+    "ExternalGrid": Kind("ext_grid", ("bus",), _POWER),
+    CONTROLLED_GEN: Kind("gen", ("bus",), {}, ("P[MW]",)),
+    "Line": Kind("line", ("from_bus", "to_bus"), _LOADING | {"I[kA]": "i_ka"}),
+    "Transformer": Kind("trafo", ("hv_bus", "lv_bus"), _LOADING),
+    "Transformer3w": Kind("trafo3w", ("hv_bus", "mv_bus", "lv_bus"), _LOADING),
+}
+MODELS: dict[str, ModelDescription] = {
+    name: {
+        "public": name == CONTROLLED_GEN,
+        "params": ["bus"] if name == CONTROLLED_GEN else [],
+        "attrs": [*kind.inputs, *kind.outputs],
+    }
+    for name, kind in KINDS.items()
+}
+
+
+@dataclass(frozen=True)
+class Element:
+    kind: Kind
+    index: int
+
+
+def children_of(net: Any) -> Iterator[tuple[CreateResultChild, Element]]:
+    for name, kind in KINDS.items():
+        table = net[kind.table]
+        info = {
+            key: [_plain(value) for value in column]
+            for key, source in {"name": "name", **kind.info}.items()
+            if (column := table.get(source)) is not None
+        }
+        buses = [table[column].tolist() for column in kind.bus_columns]
+        for row, index in enumerate(table.index.tolist()):
+            child: CreateResultChild = {
+                "eid": f"{name}-{index}",
+                "type": name,
+                "rel": [f"Bus-{column[row]}" for column in buses],
+                "extra_info": {"index": index, **{key: each[row] for key, each in info.items()}},
+            }
+            yield child, Element(kind, index)
+
+
+def _plain(value: Any) -> Any:
+    """Out of process, only what JSON knows can be sent."""
+    if value is pd.NA:
+        return None
+    return value.item() if isinstance(value, np.generic) else value

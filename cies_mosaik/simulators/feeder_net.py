@@ -1,0 +1,72 @@
+"""One Feeder's net, which a script may change as it could with mosaik-pandapower-2."""
+
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.power_flow import PowerFlow
+from cies_mosaik.simulators.feeder_entities import KINDS
+from cies_mosaik.simulators.feeder_sources import Source
+
+
+class FeederNet:
+    """It shares the source's net and checked engine until the first change."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.flow = copy(source.flow)
+        self._net = source.net
+        self._is_changed = self._is_lent = self._is_running = False
+        self._find_rows()
+
+    def to_change(self) -> Net:
+        if self._net is self.source.net:
+            self._net = deepcopy(self._net)
+        self._is_changed = True
+        return self._net
+
+    def lend(self) -> Net:
+        """Before the run, the net that it will work in; after it, a copy of its last step."""
+        if self._is_running and not self.flow.in_place:
+            return self.flow.solved_net()
+        self._is_lent = True
+        return self.to_change()
+
+    def prepare(self, gen_mw: Mapping[int, float]) -> PowerFlow:
+        """The flow for the next step, with every change in it."""
+        if self._is_changed and not self.flow.in_place:
+            self._find_rows()
+            self.flow = PowerFlow(self._net, self.source.engine, lent=self._is_lent)
+        self._is_changed, self._is_running = False, True
+        self.flow.gen_mw = gen_mw
+        return self.flow
+
+    def background(self, time: int) -> Background:
+        background = self.source.background(time)
+        if self._net is self.source.net:
+            return background
+        setpoints = {}
+        for (table, column), values in background.setpoints.items():
+            rows = self._net[table].iloc[: len(self._rows[table])]
+            before = self.source.net[table].index.get_indexer(rows.index)
+            setpoints[table, column] = np.where(before < 0, rows[column], values[before])
+        return replace(background, setpoints=setpoints)
+
+    def row(self, table: str, index: int) -> int:
+        if index not in self._rows[table]:
+            raise InputError(
+                f"{table} {index} is connected, but was dropped from the net. "
+                "Take it out of service instead."
+            )
+        return self._rows[table][index]
+
+    def _find_rows(self) -> None:
+        self._rows = {
+            table: {index: row for row, index in enumerate(self._net[table].index.tolist())}
+            for table in {"storage", *(kind.table for kind in KINDS.values())}
+        }

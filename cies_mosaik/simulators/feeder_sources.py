@@ -1,0 +1,128 @@
+"""From the parameters of a Grid to its net, background, limits and power flow."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.grid import networks
+from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.figures import feeder_warnings
+from cies_mosaik.grid.power_flow import AUTO, PowerFlow
+from cies_mosaik.grid.profiles import YEAR, run_profiles
+from cies_mosaik.grid.site import Site, load_site
+from cies_mosaik.grid.state import Limits
+from cies_mosaik.scenario.calendar import build_calendar
+from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
+from cies_mosaik.scenario.loading import Scenario, read_scenario
+from cies_mosaik.scenario.schema import Time
+from cies_mosaik.simulators.base import Clock
+
+logger = logging.getLogger("cies_mosaik")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Several Feeders may share one, so nothing in it is ever changed."""
+
+    net: networks.Net
+    engine: str
+    flow: PowerFlow
+    limits: Limits
+    background: Callable[[int], Background]
+    """At one of mosaik's times."""
+    ticks_per_step: int | None = None
+    site: Site | None = None
+    scenario: Scenario | None = None
+
+
+# A run has up to three Feeders. An entry keeps its scenario alive, so that the id stays its own.
+_in_use: WeakValueDictionary[tuple[int, float, str], Source] = WeakValueDictionary()
+
+
+def open_source(
+    seconds_per_tick: float,
+    params: dict[str, Any] | None = None,
+    power_flow: str | None = None,
+    **sources: Any,
+) -> Source:
+    given = {kind: value for kind, value in sources.items() if value is not None}
+    if len(given) != 1:
+        raise InputError(
+            "a Grid needs one of scenario, net, json, xlsx, simbench and network_function. "
+            "Give one."
+        )
+    ((kind, value),) = given.items()
+    if params and kind != "network_function":
+        raise InputError("params are for a network_function. Leave them out, or give one.")
+    if kind == "scenario":
+        return _of_scenario(read_scenario(value), seconds_per_tick, power_flow)
+    net = _read_net(kind, value, params or {})
+    _tell(feeder_warnings(net))
+    background = _simbench_year(net, seconds_per_tick) if kind == "simbench" else _as_saved
+    engine = power_flow or AUTO
+    return Source(net, engine, PowerFlow(net, engine), Limits(), background)
+
+
+def release(source: Source) -> None:
+    """The next run reads and checks its feeder anew."""
+    for key in [key for key, each in _in_use.items() if each is source]:
+        del _in_use[key]
+
+
+def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | None) -> Source:
+    key = (id(scenario), seconds_per_tick, str(power_flow))
+    if source := _in_use.get(key):
+        return source
+    site, clock = load_site(scenario), Clock(scenario.calendar, seconds_per_tick)
+    _tell(each for each in feeder_warnings(site.net) if each not in scenario.warnings)
+    grid = site.grid
+    engine = power_flow or grid.power_flow
+    _in_use[key] = source = Source(
+        site.net,
+        engine,
+        PowerFlow(site.net, engine),
+        Limits(grid.vm_min_pu, grid.vm_max_pu, grid.max_loading_percent),
+        lambda time: site.background(clock.step(time)),
+        clock.ticks_per_step,
+        site,
+        scenario,
+    )
+    return source
+
+
+def _read_net(kind: str, value: Any, params: dict[str, Any]) -> networks.Net:
+    if kind == "net":
+        return networks.own_copy(value)
+    if kind == "json":
+        return networks.json_network(Path(value))
+    if kind == "network_function":
+        return networks.built_in_network(value, params)
+    return networks.load_network(f"{SIMBENCH_PREFIX if kind == 'simbench' else ''}{value}", Path())
+
+
+def _tell(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logger.warning(warning)
+
+
+def _as_saved(_time: int) -> Background:
+    return Background()
+
+
+def _simbench_year(net: networks.Net, seconds_per_tick: float) -> Callable[[int], Background]:
+    """Time 0 is the profiles' first quarter hour."""
+    year = {"start": f"{YEAR}-01-01", "timezone": "Europe/Berlin", "days": 366, "step_minutes": 15}
+    calendar = build_calendar(Time.model_validate(year))
+    profiles = run_profiles(net, calendar)
+
+    def background(time: int) -> Background:
+        step = int(time * seconds_per_tick // calendar.step_seconds)
+        if step >= calendar.steps:
+            raise InputError("SimBench's profiles end after 366 days. End the run by then.")
+        return Background(setpoints={key: each.at(step) for key, each in profiles.items()})
+
+    return background
