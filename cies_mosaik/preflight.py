@@ -24,13 +24,20 @@ def load_with_feeder(
     """`load_scenario`, with the problems of the feeder and its buses in the same list."""
 
     def check_placement(placement: Placement, folder: Path) -> list[str]:
-        from cies_mosaik.grid.figures import rating_warnings
+        from cies_mosaik.grid.figures import feeder_warnings
         from cies_mosaik.grid.placement import place_community
 
         net, _ = place_community(placement, folder)
-        return list(rating_warnings(net))
+        return list(feeder_warnings(net))
 
-    return read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)
+    loaded = read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)
+    if loaded.spec.grid is None:
+        return loaded
+
+    from cies_mosaik.grid.baseline import baseline_warnings
+    from cies_mosaik.grid.site import load_site
+
+    return loaded.with_warnings(baseline_warnings(load_site(loaded), loaded.calendar))
 
 
 def check_inputs(

@@ -1,0 +1,32 @@
+"""A converted net, held against the voltages that its own tool found."""
+
+import pandapower as pp
+import pandas as pd
+
+from cies_mosaik.grid.figures import figure_problems, table_problems
+from cies_mosaik.grid.notes import add_note, some_rows
+
+TOLERANCE_PU = 0.005
+
+
+def compare_voltages(net: pp.pandapowerNet, theirs_pu: "pd.Series[float]", tool: str) -> None:
+    """Note where they differ. `theirs_pu` has the index of `net.bus`."""
+    if any(table_problems(net)) or any(figure_problems(net)) or not (theirs_pu > 0).any():
+        return
+    try:
+        pp.runpp(net, numba=False, voltage_depend_loads=False)
+    except (pp.LoadflowNotConverged, ArithmeticError, LookupError, UserWarning, ValueError):
+        add_note(net, f"the converted feeder has no power flow solution, though {tool} has one.")
+        return
+    ours_pu = net.res_bus.vm_pu.fillna(0)
+    difference = (ours_pu - theirs_pu[theirs_pu > 0]).abs()
+    if difference.max() > TOLERANCE_PU:
+        worst = difference.idxmax()
+        add_note(
+            net,
+            f"the converted feeder differs from {tool} by more than {TOLERANCE_PU} pu at "
+            f"{(difference > TOLERANCE_PU).sum()} of {difference.count()} buses, most at "
+            f"{some_rows('bus', net.bus.loc[[worst]])}: {ours_pu[worst]:.3f} against "
+            f"{theirs_pu[worst]:.3f} pu. Expect errors of that size, or mend the results' "
+            "feeder.json and use that.",
+        )

@@ -1,0 +1,202 @@
+"""OpenDSS circuits as balanced nets, with what pandapower's converter misses made good."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandapower as pp
+from pandapower.converter.opendss import from_opendss
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.grid.formats.comparison import compare_voltages
+from cies_mosaik.grid.formats.opendss_script import building_commands
+from cies_mosaik.grid.notes import add_note, some, some_rows
+
+KIND = "an OpenDSS circuit"
+REMEDY = "Give the master file, and see that OpenDSS solves it."
+
+_DEFAULT_RATING_KA = 0.4
+_GENERATING = ("Generator", "PVSystem", "Storage")
+_CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController")
+
+
+def source(path: Path) -> str:
+    return "\n".join(building_commands(path)) + "\nset mode=snapshot\n"
+
+
+def convert(script: str) -> pp.pandapowerNet:
+    try:
+        from opendssdirect import DSSException, dss
+    except ImportError as error:
+        raise InputError(
+            "needs OpenDSS, which is not installed. Run `pip install 'cies-mosaik[opendss]'`."
+        ) from error
+    dss.Basic.AllowChangeDir(False)
+    dss.Basic.AllowEditor(False)
+    with TemporaryDirectory() as folder:
+        # The default frequency outlives `clear`, so one circuit would pass it to the next.
+        (master := Path(folder, "master.dss")).write_text(
+            f"set DefaultBaseFrequency=60\n{script}", "utf-8"
+        )
+        try:
+            net = from_opendss(str(master))
+        except DSSException as error:
+            reason = " ".join(str(error.args[-1]).partition("[file:")[0].split())
+            raise InputError(f"is refused by OpenDSS: {reason} {REMEDY}") from error
+    report = net.pop("opendss_import")
+    if not (net.bus.vn_kv > 0).all():
+        raise InputError(
+            f"has no voltage base for {some_rows('bus', net.bus[net.bus.vn_kv <= 0])}. End it "
+            "with `Set VoltageBases=[…]` and `CalcVoltageBases`."
+        )
+    if not dss.Solution.Converged():
+        raise InputError(f"does not converge in OpenDSS. {REMEDY}")
+
+    buses = dict(zip(net.bus.name, net.bus.index, strict=True))
+    net.f_hz = dss.Solution.Frequency()
+    _mend_source(net, dss)
+    _mend_transformers(net, dss)
+    _open_branches(net, dss)
+    _mend_loads_and_capacitors(net, dss)
+    _add_generation(net, dss, buses)
+    _add_coordinates(net, dss)
+    for note in _approximations(net, dss, report):
+        add_note(net, note)
+    compare_voltages(net, net.bus.name.map(report["vm_pu_opendss"]), "OpenDSS's own solution")
+    return net
+
+
+def _each(collection: Any) -> Iterator[None]:
+    """Make each enabled element of a class the active one in turn."""
+    more = collection.First()
+    while more:
+        yield
+        more = collection.Next()
+
+
+def _bus_name(terminal: str) -> str:
+    return terminal.partition(".")[0].casefold()
+
+
+def _mend_source(net: pp.pandapowerNet, dss: Any) -> None:
+    """Its pu refer to its own voltage, and it stands behind its short-circuit impedance."""
+    dss.Vsources.First()
+    bus = net.ext_grid.bus.iloc[0]
+    vn_kv = net.bus.vn_kv[bus]
+    source_kv = dss.Vsources.BasekV() * (math.sqrt(3) if dss.Vsources.Phases() == 1 else 1)
+    inner = pp.create_bus(net, vn_kv, name=f"Vsource.{dss.Vsources.Name()}")
+    net.ext_grid["bus"] = inner
+    net.ext_grid["vm_pu"] *= source_kv / vn_kv
+    r_pu, x_pu = (float(dss.Properties.Value(name)) / vn_kv**2 for name in ("R1", "X1"))
+    if x_pu < 1e-7:  # on 1 MVA; stiffer than a power flow's tolerance can resolve
+        pp.create_switch(net, inner, bus, "b", name="source impedance")
+    else:
+        pp.create_impedance(net, inner, bus, r_pu, x_pu, sn_mva=1, name="source impedance")
+
+
+def _mend_transformers(net: pp.pandapowerNet, dss: Any) -> None:
+    """The converter takes the buses' voltage bases for the ratio, and drops the core."""
+    for index, trafo in net.trafo.iterrows():
+        dss.Transformers.Name(trafo["name"])
+        net.trafo.loc[index, "pfe_kw"] = float(dss.Properties.Value("%noloadloss")) * trafo.sn_mva * 10
+        net.trafo.loc[index, "i0_percent"] = math.hypot(
+            *(float(dss.Properties.Value(name)) for name in ("%noloadloss", "%imag"))
+        )
+        single_phase = dss.CktElement.NumPhases() == 1
+        if dss.Transformers.NumWindings() != 2:
+            continue
+        for winding, terminal in enumerate(dss.CktElement.BusNames(), start=1):
+            dss.Transformers.Wdg(winding)
+            phases = [node for node in terminal.split(".")[1:] if node in ("1", "2", "3")]
+            to_line = math.sqrt(3) if single_phase and len(phases) < 2 else 1
+            side = "hv" if _bus_name(terminal) == net.bus.name[trafo.hv_bus] else "lv"
+            kv = dss.Transformers.kV() * dss.Transformers.Tap() * to_line
+            net.trafo.loc[index, f"vn_{side}_kv"] = kv
+        net.trafo.loc[index, "single_phase"] = single_phase
+    if "single_phase" in net.trafo:
+        # In parallel, a bank's units with different taps would drive a current round in a circle.
+        units = net.trafo[net.trafo.pop("single_phase").eq(True)]
+        ratings = ["vn_hv_kv", "vn_lv_kv"]
+        means = units.groupby(["hv_bus", "lv_bus"])[ratings].transform("mean")
+        net.trafo.loc[units.index, ratings] = means
+
+
+def _is_open(dss: Any) -> bool:
+    phases = range(1, dss.CktElement.NumPhases() + 1)
+    return any(all(dss.CktElement.IsOpen(end, phase) for phase in phases) for end in (1, 2))
+
+
+def _open_branches(net: pp.pandapowerNet, dss: Any) -> None:
+    """The converter sees only an opened first end of a switch."""
+    for _ in _each(dss.Lines):
+        if _is_open(dss):
+            net.line.loc[net.line.name == dss.Lines.Name(), "in_service"] = False
+            net.switch.loc[net.switch.name == dss.Lines.Name(), "closed"] = False
+    for _ in _each(dss.Transformers):
+        if _is_open(dss):
+            net.trafo.loc[net.trafo.name == dss.Transformers.Name(), "in_service"] = False
+
+
+def _mend_loads_and_capacitors(net: pp.pandapowerNet, dss: Any) -> None:
+    variable = [dss.Loads.Name() for _ in _each(dss.Loads) if dss.Loads.Status() == 0]
+    net.load.loc[net.load.name.isin(variable), "scaling"] = dss.Solution.LoadMult()
+    for index, shunt in net.shunt.iterrows():
+        dss.Capacitors.Name(shunt["name"])
+        # From its solved power, which holds its own rated voltage and the steps that are on.
+        q_kvar = sum(dss.CktElement.Powers()[1::2])
+        dss.Circuit.SetActiveBus(net.bus.name[shunt.bus])
+        vm_pu = dss.Bus.puVmagAngle()[::2][:3]
+        if mean_square := sum(vm**2 for vm in vm_pu) / len(vm_pu):
+            net.shunt.loc[index, "q_mvar"] = q_kvar / 1000 / mean_square
+
+
+def _add_generation(net: pp.pandapowerNet, dss: Any, buses: dict[str, int]) -> None:
+    """The converter drops it. Each unit feeds in what it does in OpenDSS's solution."""
+    for name in dss.Circuit.AllElementNames():
+        if name.partition(".")[0] in _GENERATING:
+            dss.Circuit.SetActiveElement(name)
+            if dss.CktElement.Enabled():
+                drawn = dss.CktElement.Powers()
+                bus = buses[_bus_name(dss.CktElement.BusNames()[0])]
+                p_mw, q_mvar = -sum(drawn[::2]) / 1000, -sum(drawn[1::2]) / 1000
+                pp.create_sgen(net, bus, p_mw, q_mvar, name=name)
+
+
+def _add_coordinates(net: pp.pandapowerNet, dss: Any) -> None:
+    for index, name in enumerate(dss.Circuit.AllBusNames()):
+        dss.Circuit.SetActiveBus(name)
+        if dss.Bus.Coorddefined():
+            point = f'{{"coordinates": [{dss.Bus.X()}, {dss.Bus.Y()}], "type": "Point"}}'
+            net.bus.loc[index, "geo"] = point
+
+
+def _approximations(net: pp.pandapowerNet, dss: Any, report: dict[str, Any]) -> Iterator[str]:
+    names = dss.Circuit.AllElementNames()
+    classes = Counter(name.partition(".")[0] for name in names)
+    lost = [text.removesuffix("; skipped") for text in report["warnings"] if "skipped" in text]
+    lost += [name for name in names if name.startswith(("Isource.", "AutoTrans.", "IndMach012."))]
+    lost += [name for name in names if name.startswith("Vsource.")][1:]
+    if lost:
+        yield f"pandapower's converter leaves out: {some(lost)}. The results are without them."
+    if controls := [f"{classes[kind]} {kind}" for kind in _CONTROLS if classes[kind]]:
+        yield f"the circuit's controls ({', '.join(controls)}) stay as OpenDSS left them at its load."
+    if any(dss.Loads.Daily() or dss.Loads.Yearly() for _ in _each(dss.Loads)):
+        yield "the circuit's load shapes are not used. grid.background_scale can vary the loads."
+    if dependent := [dss.Loads.Name() for _ in _each(dss.Loads) if dss.Loads.Model() != 1]:
+        yield f"the power of load {some(dependent)} depends on the voltage, but is taken as constant."
+    thin_lines = report["single_phase_lines"] + report["two_phase_lines"]
+    thin_loads = sum(dss.Loads.Phases() < 3 for _ in _each(dss.Loads))
+    if thin_lines or thin_loads:
+        yield (
+            f"the power flow is balanced, so {thin_lines} lines and {thin_loads} loads with fewer "
+            "than three phases count as having three. The worst phase can be worse than the "
+            "results, and a single-phase line carries three times the current shown."
+        )
+    if len(unrated := net.line[net.line.max_i_ka == _DEFAULT_RATING_KA]):
+        yield (
+            f"the rating of {some_rows('line', unrated)} is OpenDSS's default of 400 A, so it may "
+            "be a placeholder. Set NormAmps."
+        )
