@@ -1,7 +1,6 @@
 """What a feeder does before the community is on it."""
 
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
-from cies_mosaik.grid.power_flow import PowerFlow
+from cies_mosaik.grid.power_flow import PANDAPOWER, PowerFlow
 from cies_mosaik.grid.site import Site
 from cies_mosaik.grid.state import Limits, grid_state
 from cies_mosaik.scenario.calendar import Calendar
@@ -22,7 +21,7 @@ _UNITS = {"undervoltage": "{:.3f} pu", "overvoltage": "{:.3f} pu", "overload": "
 
 def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
     """Raises if the feeder can give no answer in any step."""
-    flow = PowerFlow(deepcopy(site.net))
+    flow = PowerFlow(site.net, PANDAPOWER)  # for so few steps, the other is not worth setting up
     limits = Limits(site.grid.vm_min_pu, site.grid.vm_max_pu, site.grid.max_loading_percent)
 
     def state_under(background: Background) -> dict[str, Any]:
@@ -51,7 +50,9 @@ def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
 
 def _extreme_steps(site: Site) -> list[int]:
     """Where the feeder's own load, generation and their balance peak; the highest load first."""
-    totals = {table: one.totals() for (table, column), one in site.profiles.items() if column == "p_mw"}
+    totals = {
+        table: one.totals() for (table, column), one in site.profiles.items() if column == "p_mw"
+    }
     load = totals.get("load", 1.0) * site.background_scale
     generation = (totals.get("sgen", 0.0) + totals.get("gen", 0.0)) * site.background_scale
     balance = load - generation + totals.get("storage", 0.0) * site.background_scale
@@ -90,7 +91,12 @@ def _violation_warnings(states: dict[int, dict[str, Any]], calendar: Calendar) -
         )
     for kind, unit in _UNITS.items():
         found = sorted(
-            (-abs(violation["value"] - violation["limit"]), step, violation["name"], violation["value"])
+            (
+                -abs(violation["value"] - violation["limit"]),
+                step,
+                violation["name"],
+                violation["value"],
+            )
             for step, state in states.items()
             for violation in state["violations"]
             if violation["kind"] == kind
@@ -98,7 +104,9 @@ def _violation_warnings(states: dict[int, dict[str, Any]], calendar: Calendar) -
         if found:
             worst_step = found[0][1]
             elements = some(
-                f"{name} ({unit.format(value)})" for _, step, name, value in found if step == worst_step
+                f"{name} ({unit.format(value)})"
+                for _, step, name, value in found
+                if step == worst_step
             )
             yield (
                 f"{opening} has an {kind} at {calendar.label(worst_step)}: {elements}. Change "

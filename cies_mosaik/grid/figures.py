@@ -138,8 +138,8 @@ def feeder_warnings(net: Any) -> Iterator[str]:
     buses = _in_service(net, "bus")
     if len(island := buses[buses.index.isin(dead_buses(net))]):
         yield (
-            f"an island with no path to a slack holds {some_rows('bus', island)}, so every step "
-            "reports it as cut off. Connect it, or take its buses out of service."
+            f"an island with no path to a slack holds {some_rows('bus', island)}, so what is "
+            "connected there gets no power. Connect it, or take its buses out of service."
         )
     for table in ("asymmetric_load", "asymmetric_sgen"):
         if len(unbalanced := _in_service(net, table)):

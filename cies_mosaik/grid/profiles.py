@@ -117,7 +117,9 @@ def _step_means(table: pd.DataFrame, calendar: Calendar) -> dict[str, Array]:
     values = quarters.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
     means = values.reshape(calendar.steps, -1, profiles.shape[1]).mean(axis=1)
     return {
-        name: mean for name, mean in zip(profiles, means.T, strict=True) if np.isfinite(mean).all()
+        str(name): mean
+        for name, mean in zip(profiles, means.T, strict=True)
+        if np.isfinite(mean).all()
     }
 
 

@@ -6,15 +6,18 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandapower as pp
 import pandas as pd
-from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
+from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict, get_converter_classes
 from pandapower.converter.cim.cim_classes import CimParser
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.grid.figures import slack_buses
 from cies_mosaik.grid.formats.comparison import compare_voltages
 from cies_mosaik.grid.formats.files import read_bytes
+from cies_mosaik.grid.formats.ideal_lines import mend_ideal_lines
 from cies_mosaik.grid.notes import add_note
 from cies_mosaik.scenario.text_files import MAX_BYTES
 
@@ -26,6 +29,16 @@ _SUFFIXES = (".xml", ".rdf", ".zip")
 _DEEPEST_NESTING = 3
 # Equipment that has terminals, but no part in a balanced power flow.
 _PASSIVE = ("BusbarSection", "Junction", "Ground", "GroundDisconnector", "GroundingImpedance")
+_Sources: Any = get_converter_classes()["energySourcesCim16"]
+_Inverters: Any = get_converter_classes()["powerElectronicsConnection"]
+
+
+class _SourcesAndInverters(_Sources):  # type: ignore[misc]
+    """pandapower can convert PV and batteries, but calls that code only for another standard."""
+
+    def convert_energy_sources_cim16(self) -> None:
+        super().convert_energy_sources_cim16()
+        _Inverters(self.cimConverter).convert_power_electronics_connection()
 
 
 def source(path: Path) -> tuple[bytes, ...]:
@@ -67,13 +80,26 @@ def convert(documents: tuple[bytes, ...]) -> pp.pandapowerNet:
     if missing := [name.upper() for name in ("eq", "ssh") if name not in parser.file_names]:
         raise InputError(f"has no {' or '.join(missing)} profile. {REMEDY}")
     _check_one_state(parser.get_cim_dict())
-    equipment = _equipment(parser.get_cim_dict())  # before the parser drops what it does not know
+    # Taken now, before the parser drops what the converter does not know.
+    equipment, idle = _equipment(parser.get_cim_dict()), _out_of_service(parser.get_cim_dict())
 
-    parser.prepare_cim_net().set_cim_data_types()
-    net = from_cim_dict(parser, cim_version=version)
+    lines = parser.prepare_cim_net().set_cim_data_types().get_cim_dict()["eq"]["ACLineSegment"]
+    lines.loc[lines.length <= 0, "length"] = 1.0  # the converter divides the impedance by it
+    # The converter's own mode for 3.0 fails on the lines' inService, so that is applied here.
+    custom = {"energySourcesCim16": _SourcesAndInverters} if version == "3.0" else None
+    net = from_cim_dict(parser, custom_converter_classes=custom)
     for key in ("CGMES", "report_container"):
         net.pop(key, None)
+    for table in _converted_tables(net):
+        if len(state := table.columns.intersection(["in_service", "closed"])):
+            table.loc[table.origin_id.isin(idle), state] = False
+    if not slack_buses(net):
+        raise InputError(
+            "has no slack. Give an ExternalNetworkInjection or a SynchronousMachine a "
+            "referencePriority of 1, with its voltage control enabled."
+        )
     _note_what_is_missing(net, equipment)
+    mend_ideal_lines(net)
     compare_voltages(net, _solved_voltages(net, parser.get_cim_dict()), "the model's SV profile")
     return net
 
@@ -95,19 +121,28 @@ def _equipment(profiles: Profiles) -> dict[str, str]:
     }
 
 
-def _note_what_is_missing(net: pp.pandapowerNet, equipment: dict[str, str]) -> None:
-    converted = {
+def _out_of_service(profiles: Profiles) -> set[str]:
+    return {
         identifier
-        for table in net.values()
-        if isinstance(table, pd.DataFrame) and "origin_id" in table
-        for identifier in table.origin_id.dropna()
+        for table in profiles["ssh"].values()
+        if "inService" in table
+        for identifier in table.rdfId[table.inService.astype(str).str.casefold() == "false"]
     }
+
+
+def _converted_tables(net: pp.pandapowerNet) -> list[pd.DataFrame]:
+    tables = (table for table in net.values() if isinstance(table, pd.DataFrame))
+    return [table for table in tables if "origin_id" in table]
+
+
+def _note_what_is_missing(net: pp.pandapowerNet, equipment: dict[str, str]) -> None:
+    converted = {name for table in _converted_tables(net) for name in table.origin_id.dropna()}
     if lost := Counter(equipment[identifier] for identifier in equipment.keys() - converted):
         counts = ", ".join(f"{count} {kind}" for kind, count in sorted(lost.items()))
         add_note(
             net,
             f"pandapower's converter leaves out {counts}, so the results are without them. Add "
-            "missing boundary files, or add the equipment to the results' feeder.json and use that.",
+            "any boundary files, or add the equipment to a copy of the results' feeder.json.",
         )
 
 

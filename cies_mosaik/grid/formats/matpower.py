@@ -19,6 +19,7 @@ from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.formats.files import read_bytes, read_script
+from cies_mosaik.grid.formats.ideal_lines import mend_ideal_lines
 from cies_mosaik.grid.formats.matlab import run_case_script
 from cies_mosaik.grid.notes import add_note, some
 from cies_mosaik.model.arrays import Array
@@ -59,6 +60,7 @@ def convert(content: str | bytes) -> pp.pandapowerNet:
     running = gen[gen[:, GEN_STATUS] > 0]  # an idle one must not take a bus's role as slack or PV
     net = from_ppc({"baseMVA": base_mva, "bus": bus, "gen": running, "branch": branch[is_line]})
     net.bus["name"] = names
+    mend_ideal_lines(net)
     for row, rated_kv in zip(branch[~is_line], kv[~is_line], strict=True):
         _add_transformer(net, row, rated_kv)
 

@@ -12,6 +12,7 @@ from pandapower.converter.opendss import from_opendss
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.formats.comparison import compare_voltages
+from cies_mosaik.grid.formats.ideal_lines import mend_ideal_lines
 from cies_mosaik.grid.formats.opendss_script import building_commands
 from cies_mosaik.grid.notes import add_note, some, some_rows
 
@@ -60,6 +61,7 @@ def convert(script: str) -> pp.pandapowerNet:
     _mend_source(net, dss)
     _mend_transformers(net, dss)
     _open_branches(net, dss)
+    mend_ideal_lines(net)
     _mend_loads_and_capacitors(net, dss)
     _add_generation(net, dss, buses)
     _add_coordinates(net, dss)
@@ -101,7 +103,9 @@ def _mend_transformers(net: pp.pandapowerNet, dss: Any) -> None:
     """The converter takes the buses' voltage bases for the ratio, and drops the core."""
     for index, trafo in net.trafo.iterrows():
         dss.Transformers.Name(trafo["name"])
-        net.trafo.loc[index, "pfe_kw"] = float(dss.Properties.Value("%noloadloss")) * trafo.sn_mva * 10
+        net.trafo.loc[index, "pfe_kw"] = (
+            float(dss.Properties.Value("%noloadloss")) * trafo.sn_mva * 10
+        )
         net.trafo.loc[index, "i0_percent"] = math.hypot(
             *(float(dss.Properties.Value(name)) for name in ("%noloadloss", "%imag"))
         )
@@ -171,6 +175,7 @@ def _add_coordinates(net: pp.pandapowerNet, dss: Any) -> None:
         if dss.Bus.Coorddefined():
             point = f'{{"coordinates": [{dss.Bus.X()}, {dss.Bus.Y()}], "type": "Point"}}'
             net.bus.loc[index, "geo"] = point
+    net.bus.loc[net.ext_grid.bus, "geo"] = net.bus.geo.iloc[0]  # the source's bus comes first
 
 
 def _approximations(net: pp.pandapowerNet, dss: Any, report: dict[str, Any]) -> Iterator[str]:
@@ -182,11 +187,11 @@ def _approximations(net: pp.pandapowerNet, dss: Any, report: dict[str, Any]) -> 
     if lost:
         yield f"pandapower's converter leaves out: {some(lost)}. The results are without them."
     if controls := [f"{classes[kind]} {kind}" for kind in _CONTROLS if classes[kind]]:
-        yield f"the circuit's controls ({', '.join(controls)}) stay as OpenDSS left them at its load."
+        yield f"the circuit's controls ({', '.join(controls)}) stay as OpenDSS solved them."
     if any(dss.Loads.Daily() or dss.Loads.Yearly() for _ in _each(dss.Loads)):
         yield "the circuit's load shapes are not used. grid.background_scale can vary the loads."
     if dependent := [dss.Loads.Name() for _ in _each(dss.Loads) if dss.Loads.Model() != 1]:
-        yield f"the power of load {some(dependent)} depends on the voltage, but is taken as constant."
+        yield f"load {some(dependent)} depends on the voltage, but is taken as constant power."
     thin_lines = report["single_phase_lines"] + report["two_phase_lines"]
     thin_loads = sum(dss.Loads.Phases() < 3 for _ in _each(dss.Loads))
     if thin_lines or thin_loads:

@@ -87,8 +87,8 @@ def _find(folder: Path, argument: str) -> Path:
     path = folder.absolute()
     for part in Path(name.replace("\\", "/")).parts:
         spellings = (part.casefold(), f"{part.casefold()}.dss")
-        others = sorted(entry for entry in path.glob("*") if entry.name.casefold() in spellings)
-        path = path / part if (path / part).exists() or not others else others[0]
+        others = (entry for entry in path.glob("*") if entry.name.casefold() in spellings)
+        path = path / part if (path / part).exists() else min(others, default=path / part)
     if not path.is_file():
         raise InputError(f"needs the file {name!r}, which is not in {folder}. Put it there.")
     return path
