@@ -234,6 +234,16 @@ def test_an_island_is_a_violation_only_with_power_on_it(engine):
     assert cut_off({spare: -0.001}, 0) == [("spare", "cut_off")]
 
 
+def test_a_generator_set_from_outside_ignores_the_background_and_counts_on_an_island():
+    net = residential()
+    gens = [pp.create_gen(net, bus, 0) for bus in (9, pp.create_bus(net, 0.4))]
+    flow = PowerFlow(net)
+    flow.gen_mw = dict.fromkeys(gens, 0.01)
+    flow.solve({}, Background(0))
+    assert flow.values("gen", "p_mw").tolist() == pytest.approx([0.01, 0])
+    assert flow.cut_off().tolist() == [False] * 20 + [True]
+
+
 def test_the_state_names_the_engine_and_the_power_from_outside():
     flow = PowerFlow(residential())
     flow.solve({19: 0.01 - 0.002j}, Background())

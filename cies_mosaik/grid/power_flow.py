@@ -119,4 +119,7 @@ class PowerFlow:
         own = np.zeros_like(dead)
         for elements in self._elements:
             own[elements.bus[elements.power_mva(self._background) != 0]] = True
-        return np.asarray(dead & (own & self._bus_in_service | (self.draw_mva != 0)))
+        outside = self.draw_mva != 0
+        for gen, power_mw in self.gen_mw.items():
+            outside[self._position[self.net.gen.bus[gen]]] |= power_mw != 0
+        return np.asarray(dead & (own & self._bus_in_service | outside))
