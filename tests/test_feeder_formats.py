@@ -141,6 +141,14 @@ def test_a_changed_file_is_read_again(tmp_path):
         assert read(tmp_path, "net.json", pp.to_json(net)).load.p_mw[0] == p_mw
 
 
+def test_numbers_that_are_text(tmp_path):
+    net = cigre()
+    net.f_hz, net.trafo["sn_mva"] = "50", "0.5"
+    problems = refusal(tmp_path, "net.json", pp.to_json(net))
+    assert "f_hz is '50'" in problems
+    assert "sn_mva is not a number for trafo 0" in problems
+
+
 def test_a_file_of_a_newer_pandapower(tmp_path):
     net = cigre()
     net.version = net.format_version = "99.0.0"
@@ -447,6 +455,16 @@ def cgmes_files(version, far_kv=9.357, other="FrequencyConverter", **state):
             for node, kv in [("a", 10), ("b", far_kv)]
         ],
     }
+
+    if version == "3.0":  # always by nodes and breakers
+        for node in "ab":
+            objects["EQ"] += [
+                ("ConnectivityNode", f"c{node}", {"ConnectivityNodeContainer": "#level"})
+            ]
+            objects["TP"] += [("ConnectivityNode", f"#c{node}", {"TopologicalNode": f"#{node}"})]
+        for kind, name, fields in objects["EQ"]:
+            if kind == "Terminal":
+                fields["ConnectivityNode"] = f"#c{terminals[name][1]}"
 
     def element(kind, identifier, fields):
         cells = "".join(

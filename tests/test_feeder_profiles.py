@@ -125,7 +125,7 @@ def test_a_step_without_a_solution_is_exported_too(moved, tmp_path):
     done = export(moved, 5, tmp_path / "net.json")
     assert (done.exit_code, "has no solution" in done.stderr) == (0, True)
     net = pp.from_json(tmp_path / "net.json")
-    assert net.res_bus.vm_pu.isna().all()
+    assert net.res_bus.empty
     with pytest.raises(pp.LoadflowNotConverged):
         pp.runpp(net, numba=False)
 

@@ -1,6 +1,7 @@
 """Figures in a feeder that would make its results wrong or empty."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,9 @@ def figure_problems(net: Any) -> Iterator[str]:
     """What stops a run."""
     if not slack_buses(net):
         yield "the feeder has no slack. Add an ext_grid that is in service, at a bus that is."
+    for key in ("f_hz", "sn_mva"):
+        if not (isinstance(net[key], Real) and 0 < net[key] < np.inf):
+            yield f"the feeder's {key} is {net[key]!r}. Give a number above 0."
     for table, columns in _NUMBER_COLUMNS.items():
         # A power counts even out of service, as pandapower multiplies it by 0.
         rows = net[table] if "scaling" in columns else _in_service(net, table)
@@ -207,4 +211,7 @@ def _in_service(net: Any, table: str) -> Any:
 
 
 def _numbers(column: Any) -> Any:
-    return pd.to_numeric(column, errors="coerce").astype(float)
+    """NaN for all that is no number, digits in a text too."""
+    if column.dtype == object:
+        column = column.map(lambda value: value if isinstance(value, Real) else np.nan)
+    return column.astype(float)

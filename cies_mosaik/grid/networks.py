@@ -73,7 +73,7 @@ def read_network(network: str, folder: Path) -> Net:
     files = f"a file that ends in {', '.join(_FORMATS)}"
     if path.is_file():
         raise InputError(f"{path} is in no format that can be read. Give {files}.")
-    meant = BUILT_IN_PREFIX + network if network in _makers() else nearest(network, shipped)
+    meant = BUILT_IN_PREFIX + path.name if path.name in _makers() else nearest(path.name, shipped)
     raise InputError(
         f"there is no feeder {network!r}. {f'Did you mean {meant!r}? ' if meant else ''}Give "
         f"{', '.join(shipped)}, {BUILT_IN_PREFIX}FUNCTION, {SIMBENCH_PREFIX}CODE, or {files}."

@@ -1,6 +1,7 @@
 """Where on a feeder the community's devices sit."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -75,18 +76,18 @@ def _given_shares(
 def _shares_of_own_loads(net: Net, dead: set[int]) -> Shares:
     by_phase = net.asymmetric_load
     summed = by_phase.assign(p_mw=by_phase.p_a_mw + by_phase.p_b_mw + by_phase.p_c_mw)
-    loads = [
-        (load.bus, pd.to_numeric(load.p_mw, "coerce") * pd.to_numeric(load.scaling, "coerce"))
-        for table in (net.load, summed)
-        for load in table.itertuples()
-        if load.in_service and load.bus not in dead
-    ]
-    if not loads:
+    columns = ["bus", "p_mw", "scaling", "in_service"]
+    loads = pd.DataFrame(
+        [*net.load[columns].to_numpy(), *summed[columns].to_numpy()], None, columns
+    )
+    loads = loads[loads.in_service.astype(bool) & ~loads.bus.isin(dead)]
+    if loads.empty:
         raise InputError(
             "missing, and the feeder has no supplied load in service whose place households could "
             "take. Give a list of buses."
         )
-    power_mw = pd.DataFrame(loads, columns=["bus", "p_mw"]).groupby("bus").p_mw
+    figures = loads[["p_mw", "scaling"]].apply(pd.to_numeric, errors="coerce")
+    power_mw = (figures.p_mw * figures.scaling).groupby(loads.bus)
     if shares := _normalised(power_mw.sum()):
         return shares
     add_note(
@@ -122,12 +123,14 @@ def feeder_head(net: Net, households: set[int]) -> int:
     """The low-voltage bus of the nearest transformer that feeds all households, else the slack."""
     slacks = slack_buses(net)
     graph = create_nxgraph(net)
-    sizes = {}
-    for high, low in net.trafo.loc[net.trafo.in_service, ["hv_bus", "lv_bus"]].to_numpy():
-        if graph.has_edge(high, low):
+    _, supply_path = nx.multi_source_dijkstra(
+        graph, set(slacks), min(households), weight=lambda *_: 1
+    )
+    trafos = net.trafo[net.trafo.in_service]
+    windings = set(zip(trafos.hv_bus, trafos.lv_bus, strict=True))
+    for high, low in reversed(list(pairwise(supply_path))):
+        if (high, low) in windings:
             behind = nx.node_connected_component(nx.restricted_view(graph, [high], []), low)
             if households <= behind and behind.isdisjoint(slacks):
-                sizes[int(low)] = len(behind)
-    supplied = nx.node_connected_component(graph, min(households))
-    their_slack = next(slack for slack in slacks if slack in supplied)
-    return min(sizes, key=lambda bus: sizes[bus]) if sizes else their_slack
+                return int(low)
+    return int(supply_path[0])

@@ -111,7 +111,7 @@ def replaceable_files(folder: Path) -> list[Path]:
             SUMMARY,
             SCENARIO,
             INPUTS,
-            FEEDER,
+            *([FEEDER] if "grid" in tables else []),
             REPORT,
             *(f"{table}.csv" for table in TABLES if table in tables),
         ]

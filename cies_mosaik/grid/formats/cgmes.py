@@ -83,11 +83,9 @@ def convert(documents: tuple[bytes, ...]) -> pp.pandapowerNet:
     # Taken now, before the parser drops what the converter does not know.
     equipment, idle = _equipment(parser.get_cim_dict()), _out_of_service(parser.get_cim_dict())
 
-    lines = parser.prepare_cim_net().set_cim_data_types().get_cim_dict()["eq"]["ACLineSegment"]
-    lines.loc[lines.length <= 0, "length"] = 1.0  # the converter divides the impedance by it
-    # The converter's own mode for 3.0 fails on the lines' inService, so that is applied here.
+    _prepare(parser)
     custom = {"energySourcesCim16": _SourcesAndInverters} if version == "3.0" else None
-    net = from_cim_dict(parser, custom_converter_classes=custom)
+    net = from_cim_dict(parser, custom_converter_classes=custom, cim_version=version)
     for key in ("CGMES", "report_container"):
         net.pop(key, None)
     for table in _converted_tables(net):
@@ -102,6 +100,15 @@ def convert(documents: tuple[bytes, ...]) -> pp.pandapowerNet:
     mend_ideal_lines(net)
     compare_voltages(net, _solved_voltages(net, parser.get_cim_dict()), "the model's SV profile")
     return net
+
+
+def _prepare(parser: CimParser) -> None:
+    """Everything is in service for now, as the converter fails on the inService of lines."""
+    profiles = parser.prepare_cim_net().set_cim_data_types().get_cim_dict()
+    lines = profiles["eq"]["ACLineSegment"]
+    for table in (lines, *(table for table in profiles["ssh"].values() if "inService" in table)):
+        table["inService"] = True
+    lines.loc[lines.length <= 0, "length"] = 1.0  # the converter divides the impedance by it
 
 
 def _check_one_state(profiles: Profiles) -> None:

@@ -27,6 +27,6 @@ def compare_voltages(net: pp.pandapowerNet, theirs_pu: "pd.Series[float]", tool:
             f"the converted feeder differs from {tool} by more than {TOLERANCE_PU} pu at "
             f"{(difference > TOLERANCE_PU).sum()} of {difference.count()} buses, most at "
             f"{some_rows('bus', net.bus.loc[[worst]])}: {ours_pu[worst]:.3f} against "
-            f"{theirs_pu[worst]:.3f} pu. Expect errors of that size, or mend the results' "
-            "feeder.json and use that.",
+            f"{theirs_pu[worst]:.3f} pu. Expect errors of that size, or mend a copy of the "
+            "results' feeder.json.",
         )

@@ -67,7 +67,7 @@ def _read_sheets(content: bytes) -> Sheets:
         na_values=[""],
     )
     for name, sheet in sheets.items():
-        sheet = sheet[sheet.notna().any(axis=1) | ~sheet.index.isna()].copy()
+        sheet = sheet[sheet.notna().any(axis=1)].copy()
         for column in sheet.select_dtypes(object):
             sheet[column] = pd.Series(map(vetted, sheet[column]), sheet.index, dtype=object)
         if "geo" in sheet:
