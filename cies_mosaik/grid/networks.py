@@ -74,9 +74,10 @@ def read_network(network: str, folder: Path) -> Net:
     if path.is_file():
         raise InputError(f"{path} is in no format that can be read. Give {files}.")
     meant = BUILT_IN_PREFIX + path.name if path.name in _makers() else nearest(path.name, shipped)
+    hint = f" Did you mean {meant!r}?" if meant else ""
     raise InputError(
-        f"there is no feeder {network!r}. {f'Did you mean {meant!r}? ' if meant else ''}Give "
-        f"{', '.join(shipped)}, {BUILT_IN_PREFIX}FUNCTION, {SIMBENCH_PREFIX}CODE, or {files}."
+        f"there is no feeder {Path(network).name!r}.{hint} Give {', '.join(shipped)}, "
+        f"{BUILT_IN_PREFIX}FUNCTION, {SIMBENCH_PREFIX}CODE, or {files}."
     )
 
 
