@@ -115,7 +115,7 @@ def test_temperatures(tmp_path, header, value):
 
 @pytest.mark.parametrize(
     ("header", "value", "expected"),
-    [("air", 278, "at most 200"), ("air", -999, "at least -100"), ("site_f", 5, "Set `unit`")],
+    [("air", 278, "at most 200"), ("air", -150, "at least -100"), ("site_f", 5, "Set `unit`")],
 )
 def test_doubtful_temperatures_are_refused(tmp_path, header, value, expected):
     write_csv(tmp_path, hours("2023-01-15"), header, [value] * 24)
@@ -130,14 +130,16 @@ def test_doubtful_temperatures_are_refused(tmp_path, header, value, expected):
         ("05:00:00,5", "05:00:00,nan", "line 7, column 'load': 'nan' is not a number"),
         ("05:00:00,5", "05:00:00,5,5", "line 7: there are 3 cells under 2 headers"),
         ("2024-01-15 05:00:00,5\n", "", "no row for 2024-01-15 05:00+01:00"),
-        ("05:00:00", "04:00:00", "line 7, column 'time': 2024-01-15 04:00+01:00 repeats"),
+        ("05:00:00", "04:00:00", "line 7, column 'load': 2024-01-15 04:00+01:00 repeats"),
         (
             "2024-01-15 05:00:00",
-            "15/01/2024 05:00",
-            "line 7, column 'time': '15/01/2024 05:00' is no time",
+            "2024-01-15 25:00",
+            "line 7, column 'time': '2024-01-15 25:00' is no time",
         ),
         ("2024-01-15 23:00:00,23\n", "", "but the run needs"),
-        ("time,load", "when,load", "no column of times"),
+        ("2024-01-15 ", "day#", "no column of times"),
+        ("05:00:00,5", "05:07:00,5", "line 8, column 'time': 2024-01-15 06:00+01:00 lies within"),
+        ("05:00:00,5", "05:00:00,-5", "line 7, column 'load': it is -5 at 2024-01-15 05:00"),
         ("time,load", "time,load [kV]", "'kV' is no unit for a series in kW"),
     ],
 )
@@ -209,7 +211,7 @@ def test_a_semicolon_file_from_a_spreadsheet(tmp_path):
         return read(tmp_path, {"file": "s.csv"})[:2]
 
     (problem,) = problems_of(read_cells, "987", "1.234")
-    assert "line 4, column 'a, b, c': 1.234 may mean 1234. Remove the thousands" in problem
+    assert "line 4, column 'a, b, c': 1.234 may mean 1234 or 1.234. Set decimal" in problem
     assert read_cells("1.5", "1.234") == [1.5, 1.234]
     assert read_cells("0.250", "1.234") == [0.25, 1.234]
 
@@ -220,17 +222,18 @@ def test_an_unnamed_column_of_times(tmp_path):
 
 
 def priced(folder, index, header="price_electricity", days=2):
-    pd.DataFrame({header: range(len(index))}, index=index).to_csv(folder / "p.csv")
+    pd.DataFrame({header: np.arange(len(index)) / 64}, index=index).to_csv(folder / "p.csv")
     scenario = cies_mosaik.load_scenario(write_scenario(folder, {"time.days": days}))
     return with_given_prices(scenario, folder / "p.csv")
 
 
 def test_given_prices_with_unnamed_times_are_no_pattern(tmp_path):
     scenario = priced(tmp_path, hours(periods=48))
-    assert (scenario.given_prices[0].tolist(), scenario.warnings) == (list(range(48)), ())
+    assert ((scenario.given_prices[0] * 64).tolist(), scenario.warnings) == (list(range(48)), ())
     assert "but the run needs" in problems_of(priced, tmp_path, hours())[0]
     foreign_times = [time.strftime("%d.%m.%Y %H:%M") for time in hours(periods=48)]
-    assert "no column of times" in problems_of(priced, tmp_path, foreign_times)[0]
+    assert (priced(tmp_path, foreign_times).given_prices == scenario.given_prices).all()
+    assert "no column of times" in problems_of(priced, tmp_path, [f"t{n}" for n in range(48)])[0]
 
 
 def test_given_prices_as_a_pattern(tmp_path):
@@ -242,4 +245,4 @@ def test_given_prices_as_a_pattern(tmp_path):
 @pytest.mark.parametrize("index", [range(24), hours()])
 def test_given_prices_with_a_unit(tmp_path, index):
     scenario = priced(tmp_path, index, "price_electricity [EUR/MWh]", days=1)
-    assert scenario.given_prices[0] == pytest.approx(np.arange(24) / 1000)
+    assert scenario.given_prices[0] == pytest.approx(np.arange(24) / 64_000)

@@ -9,12 +9,12 @@ from cies_mosaik.scenario.schema import ScenarioFile
 
 
 def series_sources(scenario: Scenario) -> dict[str, Any]:
-    """Where each series that came from a file came from, and the given prices."""
+    """Where each series that came from a file came from and how it was read, and the prices."""
     series = series_in(scenario.document, ScenarioFile)
-    sources = {".".join(path): given for path, _, given in series if isinstance(given, dict)}
+    given = {".".join(path): keys for path, _, keys in series if isinstance(keys, dict)}
     if scenario.prices_file:
-        sources["prices"] = {"file": str(scenario.prices_file)}
-    return sources
+        given["prices"] = {"file": str(scenario.prices_file)}
+    return {key: keys | scenario.findings.get(key, {}) for key, keys in given.items()}
 
 
 def input_files(scenario: Scenario) -> list[Path]:

@@ -1,11 +1,12 @@
 """The run's steps in real time, and how they fall into local days."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
@@ -23,6 +24,10 @@ class Calendar:
     """The local time at which each step starts."""
     day_starts: tuple[int, ...]
     """The first step of each day, and the step after the last."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(str(self.times.tz))
 
     @property
     def days(self) -> int:
@@ -50,12 +55,17 @@ class Calendar:
     def label(self, step: int) -> str:
         return self.times[step].strftime("%Y-%m-%d %H:%M")
 
-    def spread_pattern(self, pattern: list[float]) -> Array:
-        """A daily pattern by the local clock, as a mean for each step."""
+    def quarters_of_day(self, zone: tzinfo | None = None) -> NDArray[np.intp]:
+        """For each step, the quarter-hours of the day that it spans by the clock in `zone`."""
+        times = self.times.tz_convert(zone) if zone else self.times
+        first = (times.hour * 4 + times.minute // 15).to_numpy(dtype=np.intp)
+        quarters = first[:, None] + np.arange(self.step_seconds // QUARTER_HOUR_SECONDS)
+        return quarters % QUARTERS_PER_DAY
+
+    def spread_pattern(self, pattern: list[float], zone: tzinfo | None = None) -> Array:
+        """A daily pattern by the local clock, or that of `zone`, as a mean for each step."""
         by_quarter = np.repeat(pattern, QUARTERS_PER_DAY // len(pattern))
-        first_quarter = (self.times.hour * 4 + self.times.minute // 15).to_numpy()
-        quarters = first_quarter[:, None] + np.arange(self.step_seconds // QUARTER_HOUR_SECONDS)
-        means: Array = by_quarter[quarters % QUARTERS_PER_DAY].mean(axis=1)
+        means: Array = by_quarter[self.quarters_of_day(zone)].mean(axis=1)
         return means
 
 

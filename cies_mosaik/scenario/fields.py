@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator, model_validator
 
 from cies_mosaik.errors import nearest
 from cies_mosaik.scenario.units import Quantity
@@ -33,8 +34,13 @@ class Table(BaseModel):
     )
 
 
+@cache
+def timezone_names() -> frozenset[str]:
+    return frozenset(available_timezones() - {"localtime"})
+
+
 def _known_timezone(name: str) -> str:
-    known = available_timezones() - {"localtime"}
+    known = timezone_names()
     if name in known:
         return name
     by_city = {zone.rpartition("/")[2].casefold(): zone for zone in sorted(known)}
@@ -46,21 +52,60 @@ def _known_timezone(name: str) -> str:
 Timezone = Annotated[str, AfterValidator(_known_timezone)]
 
 
+def _parse_where(value: object, _: object) -> object:
+    if isinstance(value, dict) and all(type(cell) in (str, int) for cell in value.values()):
+        return value
+    raise ValueError('this picks no rows. Give headers and values, as in { node = "North" }.')
+
+
 class FileSeries(Table):
-    """A column of a CSV file."""
+    """Only `file` is required; a message asks for any other key that the file needs."""
 
     file: str
     """The file's path, relative to the scenario."""
     column: str | None = None
     """The column's header; needed if the file has several columns of values."""
     unit: str | None = None
-    """The unit of the values, if it is neither the scenario's nor stated in the header."""
+    """The unit of the values, in place of the header's or the scenario's."""
     timezone: Timezone | None = None
-    """The zone of times that carry no offset; the scenario's if left out."""
+    """The zone of times that carry no offset, in place of the format's or the scenario's."""
     scale: Number = 1
     """A factor, applied after conversion to the scenario's units."""
     offset: Number = 0
     """Added after `scale`."""
+    sheet: str | None = None
+    """The sheet of a workbook, or the file in a zip archive."""
+    where: Annotated[dict[str, str | int], WrapValidator(_parse_where)] | None = None
+    """Only the rows that have these values under these headers."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a time marks."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 01/02/2025."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark in numbers such as 1.234."""
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+    """The year of the file that stands for every year of the run."""
+    missing: list[Number] | None = None
+    """The numbers that stand for a missing value, in place of the usual ones such as −999."""
+    gaps: Literal["interpolate", "hold", "zero"] | None = None
+    """How gaps are filled; without it they are refused."""
+    duplicates: Literal["first", "last", "mean"] | None = None
+    """Which value counts where a time has several; without it they are refused."""
+    peak_kw: Positive | None = None
+    """The size of a PV plant whose power is computed from this weather file."""
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    """That plant's tilt from the horizontal."""
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+    """The way that it faces: 90 is east, 180 south."""
+
+    @model_validator(mode="after")
+    def _is_a_column_or_a_plant(self) -> Self:
+        plane = (self.tilt_deg is not None, self.azimuth_deg is not None)
+        if any(plane) and (self.peak_kw is None or not all(plane)):
+            raise ValueError("the PV plant is incomplete. Give peak_kw, tilt_deg and azimuth_deg.")
+        if self.peak_kw is not None and (self.column or self.unit):
+            raise ValueError("peak_kw finds its own columns. Leave out `column` and `unit`.")
+        return self
 
 
 def _is_number(value: object) -> bool:

@@ -1,9 +1,10 @@
 """The unit that a column's header states. What might be a unit is never passed over."""
 
 import re
+import unicodedata
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.scenario.units import Quantity
+from cies_mosaik.scenario.units import Quantity, usual_spelling
 
 _SPELLINGS = {
     r"(?:(k)ilo|(m)ega|(g)iga)watts?": r"\1\2\3w",
@@ -14,7 +15,15 @@ _SPELLINGS = {
     r"percent|pct": "%",
     r"pro|je|/": "per",
 }
-_MONEY = r"[€$£¥]|euros?|eur|usd|dollars?|gbp|chf|cny|rmb|yuan|ct|cents?"
+_CHINESE = {
+    "千瓦时": "kWh",
+    "兆瓦时": "MWh",
+    "千瓦": "kW",
+    "兆瓦": "MW",
+    "摄氏度": "°C",
+    "/度": "/kWh",
+}
+_MONEY = r"[€$£¥]|euros?|eur|usd|dollars?|gbp|chf|cny|rmb|yuan|元|ct|cents?"
 _PLAIN_UNIT = r"[kmg]wh?|wh|watts?|°[ckf]"
 # These are units for one quantity only; elsewhere they are likely to be names.
 _OWN_UNITS = {
@@ -31,7 +40,7 @@ _LETTERS = {
 }
 _LIKE_A_UNIT = {
     Quantity.POWER: r"\S*[kmg]w[hp]?|\S*(?:\dw|wh|watt\S*)|[kmg]w(?:el?|th)|[km]?var?|[kmg]j|btu"
-    rf"|wp|tw|kv|pu|%|per|{_MONEY}",
+    rf"|[kmg]wh?\d+|wp|tw|kv|pu|%|per|{_MONEY}",
     Quantity.PRICE: rf"{_MONEY}|\S*[kmg]wh?|\S*cents?|pence|per",
     Quantity.TEMPERATURE: r"\S*(?:kelvin|fahrenheit)|temp[kf]",
     Quantity.FACTOR: r"\S*[kmg]wh?|w",
@@ -44,6 +53,7 @@ def unit_in_header(header: str, quantity: Quantity, currency: str) -> str | None
         return None
     unit = re.compile(rf"(?<!\S)(?:{_OWN_UNITS.get(quantity, _NOTHING)}|{_PLAIN_UNIT})(?!\S)")
     letter, named_by = _LETTERS.get(quantity, (_NOTHING, _NOTHING))
+    header = _plain(header)
     brackets = [square or round_ for square, round_ in re.findall(r"\[(.+?)\]|\((.+?)\)", header)]
     stated = {
         _name(match, currency) if match else text
@@ -75,9 +85,25 @@ def unit_in_header(header: str, quantity: Quantity, currency: str) -> str | None
     return next(iter(stated), None)
 
 
+def units_in_text(text: str, quantity: Quantity, currency: str) -> list[str]:
+    """The units that a title or note names."""
+    own = {Quantity.POWER: r"[kmg]?wh|[kmg]w|(?:(?<=in )|(?<=unit )|(?<=einheit ))w"}
+    own |= {Quantity.TEMPERATURE: "°[ckf]", Quantity.PRICE: _OWN_UNITS[Quantity.PRICE]}
+    units = re.finditer(rf"(?<!\S)(?:{own.get(quantity, _NOTHING)})(?!\S)", _words(_plain(text)))
+    return [usual_spelling(_name(match, currency)) for match in units]
+
+
+def _plain(text: str) -> str:
+    """The text without full-width brackets, look-alike signs and units in Chinese."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    for chinese, unit in _CHINESE.items():
+        text = text.replace(chinese, unit)
+    return text
+
+
 def _words(text: str) -> str:
     """The text in lower-case words, parted by spaces, with one spelling for each unit."""
-    text = re.sub(r"(?<![A-Za-z])kW", "kw", text).replace("℃", "°C").replace("℉", "°F")
+    text = re.sub(r"(?<![A-Za-z])kW", "kw", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.findall(r"[^\W_]+|[€$£¥%°/]", text))
     for spelling, usual in _SPELLINGS.items():

@@ -27,12 +27,12 @@ class Key:
     @property
     def is_named_tables(self) -> bool:
         """Whether users name the sub-tables, as in [buildings.NAME]."""
-        return get_origin(self.types[0]) is dict
+        return get_origin(self.types[0]) is dict and _is_table(get_args(self.types[0])[1])
 
     @property
     def table(self) -> type[Table] | None:
         kind = get_args(self.types[0])[1] if self.is_named_tables else self.types[0]
-        return kind if isinstance(kind, type) and issubclass(kind, Table) else None
+        return kind if _is_table(kind) else None
 
     @property
     def expected(self) -> str:
@@ -45,7 +45,10 @@ class Key:
         if get_origin(kind) is Literal:
             return " or ".join(repr(choice) for choice in get_args(kind))
         if get_origin(kind) is list:
-            return "a list of buses, or a table of weights"
+            is_buses = len(self.types) > 1
+            return "a list of buses, or a table of weights" if is_buses else "a list of numbers"
+        if get_origin(kind) is dict:
+            return "a table of headers and values"
         if self.types == (str, int):
             return "a bus's name or index"
         nouns = {bool: "true or false", str: "text", date: "a date", int: "a whole number"}
@@ -63,6 +66,10 @@ class Key:
         words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
         limits = " and ".join(f"{words[name]} {bound}" for name, bound in bounds.items())
         return f", {limits}" if limits else ""
+
+
+def _is_table(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Table)
 
 
 def _unwrap(annotation: Any, metadata: list[Any]) -> Iterator[Any]:

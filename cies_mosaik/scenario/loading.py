@@ -26,6 +26,7 @@ from cies_mosaik.scenario.overrides import (
 from cies_mosaik.scenario.rules import scenario_warnings, series_problems, table_problems
 from cies_mosaik.scenario.schema import ScenarioFile, Time
 from cies_mosaik.scenario.series import SeriesReader
+from cies_mosaik.scenario.series_files.reading import Reading
 from cies_mosaik.scenario.text_files import read_text
 from cies_mosaik.scenario.validation import validate
 from cies_mosaik.shipped import shipped_scenarios
@@ -43,6 +44,8 @@ class Scenario:
     series: Mapping[str, Array] = field(repr=False)
     """One value for each step, by dotted key."""
     warnings: tuple[str, ...] = field(repr=False)
+    findings: Mapping[str, dict[str, Any]] = field(repr=False)
+    """For each series from a file, what was `detected` and which gaps were `filled`."""
     prices_file: Path | None = field(default=None, repr=False)
     given_prices: Array | None = field(default=None, repr=False)
     """That file's tariff, with a row per carrier and a column per step."""
@@ -61,10 +64,12 @@ def read_scenario(
     *,
     strategy: int | None = None,
     check_placement: PlacementCheck | None = None,
+    only_to_show: bool = False,
 ) -> Scenario:
     """Read and check a scenario, and raise one InputError with all of its problems.
 
     `check_placement` lets a caller that knows feeders raise problems and return warnings.
+    With `only_to_show`, series that contradict each other give warnings, so that they can be seen.
     """
     if isinstance(source, Scenario):
         if not overrides and strategy is None:
@@ -90,17 +95,22 @@ def read_scenario(
             calendar = build_calendar(spec.time)
     checked_days = calendar or _stand_in_day(document)
     reader = SeriesReader(checked_days, path.parent, spec.currency)
-    series = _read_series(document, reader, problems, times_known=calendar is not None)
+    readings = _read_series(document, reader, problems, times_known=calendar is not None)
+    series = {key: reading.values for key, reading in readings.items()}
+    warnings += [f"{key}: {text}" for key in readings for text in readings[key].warnings]
     unread = {
         key[0] for key, _, _ in series_in(document, ScenarioFile) if ".".join(key) not in series
     }
-    problems += series_problems(spec, broken | unread, checked_days, series)
+    contradictions = series_problems(spec, broken | unread, checked_days, series)
+    (warnings if only_to_show else problems).extend(contradictions)
     if check_placement and (placement := _sound_placement(document)):
         with collecting(problems):
             warnings += check_placement(placement, path.parent)
     if problems or calendar is None:
         raise InputError(*problems)
-    return Scenario(path, document, spec, calendar, series, (*warnings, *scenario_warnings(spec)))
+    findings = {key: reading.findings for key, reading in readings.items() if reading.findings}
+    warnings += scenario_warnings(spec)
+    return Scenario(path, document, spec, calendar, series, tuple(warnings), findings)
 
 
 def _locate(source: str | PathLike[str]) -> Path:
@@ -135,7 +145,7 @@ def _stand_in_day(document: dict[str, Any]) -> Calendar:
 
 def _read_series(
     document: dict[str, Any], reader: SeriesReader, problems: list[str], *, times_known: bool
-) -> dict[str, Array]:
+) -> dict[str, Reading]:
     """Read every series that is well formed, even in a table that has other faults."""
     series = {}
     for path, kind, raw in series_in(document, ScenarioFile):
@@ -146,9 +156,11 @@ def _read_series(
             continue  # already reported by the schema
         with collecting(problems, f"{key}: "):
             if times_known or not isinstance(parsed, FileSeries):
-                series[key] = reader.read(parsed, kind)
+                series[key] = reader.read(key, parsed, kind)
             else:
-                reader.table(parsed.file).find(parsed.column)
+                file = reader.file(parsed.file, parsed.sheet)
+                if parsed.column is not None:
+                    file.table.find(parsed.column, file.value_names)
     return series
 
 

@@ -1,6 +1,8 @@
 """Conversion of a file's values to the scenario's units: kW, currency per kWh and °C."""
 
 import re
+import unicodedata
+from collections.abc import Container
 from enum import Enum
 
 from cies_mosaik.errors import InputError
@@ -18,9 +20,15 @@ class Quantity(Enum):
 
 
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+_KWH = {f"{unit}h": kw for unit, kw in _KILO.items()}
+_KWH |= {f"{unit[:-1]}j": kw / 3600 for unit, kw in _KILO.items()}
 _CELSIUS = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 _CURRENCY_SIGNS = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "£": "gbp"}
-_CENTS = ("ct", "cent", "cents")
+_CURRENCY_SIGNS |= dict.fromkeys(("元", "yuan", "rmb"), "cny")
+_CENTS = ("c", "¢", "ct", "cent", "cents")
+_HUNDREDTHS = {"gbp": ("p", "pence"), "chf": ("rp", "rp."), "sek": ("öre",)}
+_HUNDREDTHS |= dict.fromkeys(("nok", "dkk"), ("øre",))
+_PRICE = re.compile(r"(.+)/([kmg]?w)h")
 _CHOICES = {
     Quantity.POWER: "W, kW, MW or GW, or Wh, kWh, MWh or GWh per interval",
     Quantity.PRICE: "{currency}/kWh, {currency}/MWh or ct/kWh",
@@ -30,31 +38,61 @@ _CHOICES = {
 
 
 def convert(
-    values: Array, unit: str, quantity: Quantity, interval_hours: float, currency: str
+    values: Array, unit: str, quantity: Quantity, interval_hours: Array | float, currency: str
 ) -> Array:
     """Convert `values`, each of which stands for `interval_hours`, from `unit`."""
-    name = unit.replace(" ", "").casefold()
+    name = _name(unit)
     if quantity is Quantity.SHAPE:
         return values
-    if quantity is Quantity.POWER and name.removesuffix("h") in _KILO:
-        per_interval = interval_hours if name.endswith("h") else 1.0
-        return values * _KILO[name.removesuffix("h")] / per_interval
-    if quantity is Quantity.TEMPERATURE and (scale := _CELSIUS.get(re.sub("^(°|deg)", "", name))):
+    if quantity is Quantity.POWER and name in _KILO:
+        return values * _KILO[name]
+    if quantity is Quantity.POWER and name in _KWH:
+        return values * _KWH[name] / interval_hours
+    if quantity is Quantity.TEMPERATURE and (scale := _CELSIUS.get(name)):
         return values * scale[0] + scale[1]
     if quantity is Quantity.FACTOR and name in ("pu", "%"):
         return values / 100 if name == "%" else values
-    if quantity is Quantity.PRICE and (price := re.fullmatch(r"(.+)/([kmg]?w)h", name)):
-        money = _CURRENCY_SIGNS.get(price[1], price[1])
-        own = _CURRENCY_SIGNS.get(currency.casefold(), currency.casefold())
-        if money not in (own, *_CENTS):
+    if quantity is Quantity.PRICE and (price := _PRICE.fullmatch(name)):
+        money, own = currency_code(price[1]), currency_code(currency)
+        if money not in (own, *_CENTS, *_HUNDREDTHS.get(own, ())):
+            per = usual_spelling(price[2] + "h")
             raise InputError(
-                f"the prices are in {unit}, but the scenario's currency is {currency}. Change "
-                f'`currency`, or give unit = "{currency}/{unit.partition("/")[2]}" and the '
-                "exchange rate as `scale`."
+                f"the prices are in {money.upper()}/{per}, but the scenario's currency is "
+                f'{currency}. Set currency = "{money.upper()}" at its top, or give '
+                f'unit = "{currency}/{per}" and the exchange rate as `scale`.'
             )
         return values / _KILO[price[2]] / (1 if money == own else 100)
     choices = _CHOICES[quantity].format(currency=currency)
     raise InputError(f"{unit!r} is no unit for a series{quantity.value}. Set `unit` to {choices}.")
+
+
+def is_unit_of(unit: str, quantity: Quantity) -> bool:
+    names: dict[Quantity, Container[str]] = {
+        Quantity.POWER: _KILO | _KWH,
+        Quantity.TEMPERATURE: _CELSIUS,
+        Quantity.FACTOR: ("pu", "%"),
+    }
+    if quantity is Quantity.PRICE:
+        return bool(_PRICE.fullmatch(_name(unit)))
+    return _name(unit) in names.get(quantity, ())
+
+
+def is_energy(unit: str) -> bool:
+    return _name(unit) in _KWH
+
+
+def currency_code(money: str) -> str:
+    return _CURRENCY_SIGNS.get(money.casefold(), money.casefold())
+
+
+def usual_spelling(unit: str) -> str:
+    """`EUR/MWh` for `eur/mwh`."""
+    unit = re.sub(r"^[a-z]{3}(?=/)|°[ckf]|\b[mg](?=wh?\b)", lambda part: part[0].upper(), unit)
+    return re.sub(r"\b([kMG]?)w(h?)\b", r"\1W\2", unit)
+
+
+def _name(unit: str) -> str:
+    return re.sub("^(°|deg)", "", unicodedata.normalize("NFKC", unit).replace(" ", "").casefold())
 
 
 def own_unit(quantity: Quantity, currency: str) -> str:

@@ -41,11 +41,11 @@ def validate(document: dict[str, Any]) -> Validated:
         spec = _sound_part(document, {str(detail["loc"][0]) for detail in errors})
     broken = {path[0] for path in misspelt}
     for detail in errors:
-        path = tuple(str(part) for part in detail["loc"])
+        path = tuple(part for part in detail["loc"] if isinstance(part, str))  # no list's index
         broken.add(path[0])
         if path not in misspelt:
             parent = tables.get(path[:-1], (None,))[0]
-            problems.append(f"{'.'.join(path)}: {_explain(detail, parent)}")
+            problems.append(f"{'.'.join(path)}: {_explain(detail, path[-1], parent)}")
     return Validated(spec, broken, problems)
 
 
@@ -58,10 +58,9 @@ def _sound_part(document: dict[str, Any], broken: set[str]) -> ScenarioFile:
     return ScenarioFile.model_construct(**sound)
 
 
-def _explain(detail: ErrorDetails, parent: type[Table] | None) -> str:
+def _explain(detail: ErrorDetails, name: str, parent: type[Table] | None) -> str:
     if detail["type"] == "value_error":
         return str(detail["ctx"]["error"])
-    name = str(detail["loc"][-1])
     if name == "format_version":
         return (
             f"this release reads format 1, not {detail['input']!r}. "

@@ -1,0 +1,6 @@
+"""Users' time series, read as they were downloaded or saved.
+
+Bytes become cells (`containers`, `cells`), cells a table (`headers`) of a known format (`formats`),
+its rows intervals of real time (`time_columns`, `timeline`), and those the run's steps
+(`resampling`). `reading` leads one series through all of it.
+"""

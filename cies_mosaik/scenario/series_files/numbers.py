@@ -1,0 +1,81 @@
+"""Numbers as people write them: with a decimal point or comma, and thousands set apart."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+
+Decimal = Literal[".", ","]
+
+_OTHER = {".": ",", ",": "."}
+_GRAMMAR = {
+    mark: rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    rf"|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d*)?)"
+    for mark, other in _OTHER.items()
+}
+_LINES = re.MULTILINE | re.ASCII
+_NUMBER = re.compile("|".join(_GRAMMAR.values()), re.ASCII)
+_NO_NUMBER = {mark: re.compile(rf"^(?!{own}$).*", _LINES) for mark, own in _GRAMMAR.items()}
+_ONLY_WITH = {
+    mark: re.compile(rf"^(?={own}$)(?!{_GRAMMAR[_OTHER[mark]]}$)", _LINES)
+    for mark, own in _GRAMMAR.items()
+}
+_TWO_READINGS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", _LINES)
+_TYPOGRAPHY = str.maketrans("−–\u2019\u00a0\u202f\u2009", "--'   ")
+# -999, 9999, -9999.9 and the like
+_CODES = [
+    sign * float("9" * digits + decimals)
+    for sign, fewest in ((-1, 3), (1, 4))
+    for digits in range(fewest, 10)
+    for decimals in ("", ".9", ".99")
+]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.translate(_TYPOGRAPHY)))
+
+
+def unmistakable(number: str) -> str:
+    """A number that its file stores as one, written so that its point cannot part thousands."""
+    return number + "0" if _TWO_READINGS.match(number) else number
+
+
+class NumberCells:
+    """Cells that should hold numbers. They are searched as one text, which is fast."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        text = "\n".join(cells)
+        self._text = text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+    def proofs(self) -> dict[str, int]:
+        """For each decimal mark, the first cell that is a number with that mark alone."""
+        if "," not in self._text and "." not in self._text:
+            return {}
+        found = {mark: self._first(pattern) for mark, pattern in _ONLY_WITH.items()}
+        return {mark: row for mark, row in found.items() if row is not None}
+
+    def first_with_two_readings(self) -> int | None:
+        return self._first(_TWO_READINGS)
+
+    def values(self, decimal: str) -> Array:
+        """The numbers, with NaN for every other cell."""
+        text = _NO_NUMBER[decimal].sub("nan", self._text)
+        for separator in (_OTHER[decimal], " ", "'"):
+            text = text.replace(separator, "")
+        values = np.array(text.replace(",", ".").split("\n"), dtype=float)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _first(self, pattern: re.Pattern[str]) -> int | None:
+        match = pattern.search(self._text)
+        return self._text.count("\n", 0, match.start()) if match else None
+
+
+def missing_value_codes(values: Array, more: Iterable[float] = ()) -> list[float]:
+    """The usual codes for a missing value that no other value comes halfway to."""
+    codes = [*_CODES, *more]
+    others = values[np.isfinite(values) & ~np.isin(values, codes)]
+    lowest, highest = others.min(initial=0), others.max(initial=0)
+    return [code for code in codes if not lowest <= code / 2 <= highest]
