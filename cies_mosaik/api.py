@@ -10,6 +10,7 @@ from cies_mosaik.errors import RunError
 from cies_mosaik.planning import Planner
 from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
 from cies_mosaik.progress import progress_bar
+from cies_mosaik.report import report_or_warn
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.results.tables import Observed
 from cies_mosaik.results.writer import ResultsWriter
@@ -45,8 +46,9 @@ def solve(
 ) -> Results:
     """Solve the game alone, with no mosaik and no feeder.
 
-    The results are also stored in the folder `out`, if given. With `prices`, a CSV file, there is
-    no leader and the residents respond to that tariff. `progress` shows a bar on standard error.
+    The results and their report are also stored in the folder `out`, if given. With `prices`, a
+    CSV file, there is no leader and the residents respond to that tariff. `progress` shows a bar on
+    standard error.
     """
     loaded = check_inputs(partial(read_scenario, scenario), out, prices)
     planner = Planner(loaded)
@@ -112,4 +114,7 @@ def _record(
                 )
             raise
         writer.close()
-        return load_results(folder)
+        results = load_results(folder)
+    if out is not None:
+        report_or_warn(out, results)
+    return results

@@ -1,0 +1,41 @@
+"""report.html: one page that answers the study's question, drawn from a results folder alone."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from cies_mosaik.report.page import Page, render
+from cies_mosaik.report.run_page import run_page
+from cies_mosaik.report.stored_run import open_run
+from cies_mosaik.results import folder as layout
+from cies_mosaik.results.reader import Results
+
+logger = logging.getLogger("cies_mosaik")
+
+
+def write_page(folder: Path, page: Page) -> None:
+    layout.write_atomically(folder / layout.REPORT, [render(page)])
+
+
+def write_report(folder: Path, results: Results | None = None) -> None:
+    """`results` are the folder's, if the caller has read them already."""
+    write_page(folder, run_page(open_run(folder, results)))
+
+
+def report_or_warn(folder: str | PathLike[str], results: Results | None = None) -> None:
+    with warn_if_it_fails(folder):
+        write_report(Path(folder), results)
+
+
+@contextmanager
+def warn_if_it_fails(folder: str | PathLike[str]) -> Iterator[None]:
+    """For the end of a run, whose results no fault in the drawing may cost."""
+    try:
+        yield
+    except Exception as error:
+        logger.warning(
+            f"the results are stored, but the report could not be drawn ({error!r}). "
+            f"`cies-mosaik report {folder}` tries again."
+        )

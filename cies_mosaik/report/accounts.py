@@ -1,0 +1,33 @@
+"""The totals of summary.json, as the pages name them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Account:
+    key: str
+    name: str
+    unit: str | None = None
+    """None for the scenario's currency."""
+    digits: int = 2
+    scheme: str = ""
+    """The scenario's table without which it is 0."""
+    relative: bool = False
+    """Whether its change is told in per cent."""
+
+    def unit_in(self, currency: str) -> str:
+        return currency if self.unit is None else self.unit
+
+    def title(self, currency: str) -> str:
+        return f"{self.name} ({unit})" if (unit := self.unit_in(currency)) else self.name
+
+
+ACCOUNTS = (
+    Account("operator_profit", "Operator's profit", relative=True),
+    Account("aggregator_surplus", "Residents' surplus", relative=True),
+    Account("storage_revenue", "Storage revenue", scheme="storage"),
+    Account("incentive", "Peak incentive", scheme="peak_incentive"),
+    Account("carbon_cost", "Carbon cost", scheme="carbon"),
+    Account("emissions_kg", "Emissions", "kg", relative=True),
+    Account("peak_correlation", "Correlation with the region", ""),
+)

@@ -1,0 +1,179 @@
+"""The report of `compare`: the strategies side by side."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.report import palette, run_page, wording
+from cies_mosaik.report.figures import axis, figure, level
+from cies_mosaik.report.page import Chart, Finding, Page, Section, Tone
+from cies_mosaik.report.sections import impact, method
+from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.report.strategies import SCHEMES, Row, Runs, comparison_tables, known_rows, rows_of
+from cies_mosaik.report.time_charts import Curve, duration, over_time
+
+DRAWN = ("operator_profit", "aggregator_surplus", "emissions_kg", "peak_correlation")
+
+
+def comparison_page(runs: Runs) -> Page:
+    fullest = runs[max(runs)]
+    headline, tone = _headline(runs)
+    lead = (
+        "Each strategy adds a scheme to the one before. The rows follow Tables 1 to 3 of Dai "
+        "et al. 2023, with the feeder's figures added. Each strategy's folder has a full report."
+    )
+    table, changes = comparison_tables(runs)
+    return Page(
+        name=fullest.summary["name"],
+        scope=run_page.scope(fullest),
+        headline=headline,
+        tone=tone,
+        findings=list(_findings(runs)),
+        warnings=run_page.warnings(list(runs.values())),
+        sections=[
+            Section("Side by side", lead, [table, *_bars(runs), changes]),
+            Section("Over time", "What the strategies do differently.", list(_curves(runs))),
+            Section("Method", f"Strategy {max(runs)}'s inputs.", list(method.tables(fullest))),
+        ],
+    )
+
+
+def _strategies(numbers: list[int]) -> str:
+    noun = "strategy" if len(numbers) == 1 else "strategies"
+    return f"{noun} {wording.listed([str(number) for number in numbers])}"
+
+
+def _best(runs: Runs, row: Row, sign: int) -> str:
+    """The strategies with the highest value or, with `sign` −1, the lowest."""
+    scores = [round(sign * (value or 0), row.account.digits) for value in row.values]
+    return _strategies([s for s, score in zip(runs, scores, strict=True) if score == max(scores)])
+
+
+def _headline(runs: Runs) -> tuple[str, Tone]:
+    if runs[min(runs)].feeder is None:
+        best = _best(runs, rows_of(runs)["operator_profit"], 1)
+        return f"The operator earns most under {best}. No feeder was checked.", "plain"
+    holding = [s for s, run in runs.items() if not run.summary["grid"]["violating_steps"]]
+    if len(holding) == len(runs):
+        return "The feeder holds under all four strategies.", "good"
+    if holding:
+        return f"The feeder holds only under {_strategies(holding)}.", "plain"
+    return "The feeder does not hold under any of the four strategies.", "bad"
+
+
+def _findings(runs: Runs) -> Iterator[Finding]:
+    rows, first, last = rows_of(runs), runs[min(runs)], runs[max(runs)]
+    if first.feeder:
+        steps = [run.summary["grid"]["violating_steps"] for run in runs.values()]
+        if any(steps):
+            hours = [first.timeline.hours(count) for count in steps]
+            told = wording.listed([*(text.split()[0] for text in hours[:-1]), hours[-1]])
+            idle = first.timeline.hours(first.summary["grid_unscheduled"]["violating_steps"])
+            text = (
+                f"Under strategies 1 to 4 it is out of limits for {told}; unscheduled, for {idle}."
+            )
+            yield Finding("Feeder", text)
+
+    def moved(key: str) -> str:
+        row = rows[key]
+        if (change := row.changes[-1]) is None or not round(change, 2):
+            return ""
+        verb = "raises" if change > 0 else "lowers"
+        return f"{verb} the {row.account.name.lower()} by {wording.amount(abs(change), '%')}"
+
+    schemes = wording.listed([name for scheme, name in SCHEMES.items() if last.uses(scheme)])
+    effects = wording.listed([text for key in DRAWN[:3] if (text := moved(key))])
+    text = f"With {schemes or 'no scheme'}, strategy 4 {effects or 'changes no account'}."
+    before, *_, after = rows["peak_correlation"].values
+    if before is not None and after is not None:
+        text += (
+            f" The correlation with the regional load goes from {wording.number(before)} "
+            f"to {wording.number(after)}."
+        )
+    yield Finding("4 against 1", text)
+
+    best = [
+        f"The operator earns most under {_best(runs, rows['operator_profit'], 1)}.",
+        f"Residents fare best under {_best(runs, rows['aggregator_surplus'], 1)}.",
+    ]
+    if first.spec.carbon:
+        best.append(f"Emissions are lowest under {_best(runs, rows['emissions_kg'], -1)}.")
+    yield Finding("Who gains", " ".join(best))
+    gaps = [run.summary["solver"]["gap"] for run in runs.values()]
+    proof = method.finding(last)
+    if None not in gaps:
+        most = wording.amount(100 * max(gaps), "%")
+        proof = f"It is proven that under no strategy other prices earn over {most} more."
+    yield Finding("Prices", proof)
+
+
+def _bars(runs: Runs) -> Iterator[Chart]:
+    first = runs[min(runs)]
+    measures = {measure.key: measure for measure in impact.telling_measures(first)}
+    for row in known_rows(runs):
+        account = row.account
+        if account.key not in (*DRAWN, "violating_steps", *list(measures)[:1]):
+            continue
+        title, values, texts = account.name, row.values, row.values
+        unit = account.title(first.spec.currency)
+        if account.relative:  # from zero, the bars of a large surplus would all look alike
+            base = row.values[0] or 0
+            values = [None if value is None else value - base for value in row.values]
+            unit = f"Change against strategy 1 ({account.unit_in(first.spec.currency)})"
+        colours = [palette.STRATEGY[strategy].colour for strategy in runs]
+        trace = {
+            "x": [f"Strategy {strategy}" for strategy in runs],
+            "y": values,
+            "text": [wording.number(value, account.digits) for value in texts],
+            "cliponaxis": False,
+            "hoverinfo": "skip",
+            "showlegend": False,
+        }
+        shapes = []
+        if first.feeder and (measure := measures.get(account.key)):
+            limits, unit = first.feeder.limits, measure.axis_title
+            shapes = [level(measure.limit(limits), f"Limit, {measure.limit_text(limits)}")]
+            trace |= {"type": "scatter", "mode": "markers+text", "textposition": "top center"}
+            trace["marker"] = {"color": colours, "size": 14}
+        else:
+            trace |= {"type": "bar", "textposition": "outside", "marker": {"color": colours}}
+        drawn = figure([trace], 260, yaxis=axis(unit), shapes=shapes, showlegend=bool(shapes))
+        note = "The bars are the change; the labels are the totals." if account.relative else ""
+        yield Chart(title, [drawn], note)
+
+
+def _curves(runs: Runs) -> Iterator[Chart]:
+    first = runs[min(runs)]
+
+    def chart(
+        title: str,
+        unit: str,
+        values_of: Callable[[StoredRun], Array],
+        limits: dict[str, float] | None = None,
+        lowest_first: bool = False,
+    ) -> Chart:
+        curves = [
+            Curve(f"Strategy {s}", values_of(run), palette.STRATEGY[s]) for s, run in runs.items()
+        ]
+        if first.timeline.is_long:
+            return duration(
+                first.timeline, title, unit, curves, limits=limits, lowest_first=lowest_first
+            )
+        return over_time(first.timeline, title, unit, curves, limits=limits)
+
+    def planned(column: str) -> Callable[[StoredRun], Array]:
+        return lambda run: run.planned(column)
+
+    def on_feeder(column: str) -> Callable[[StoredRun], Array]:
+        return lambda run: run.feeder.grid[column].to_numpy(float) if run.feeder else np.empty(0)
+
+    if feeder := first.feeder:
+        for measure in dict.fromkeys(m for r in runs.values() for m in impact.telling_measures(r)):
+            limit = {f"Limit, {measure.limit_text(feeder.limits)}": measure.limit(feeder.limits)}
+            values = on_feeder(measure.column)
+            yield chart(measure.name, measure.axis_title, values, limit, measure.lower_is_worse)
+    yield chart("Net draw", "Net draw (kW)", planned("net_draw_kw"))
+    for carrier in filter(first.spec.sells, CARRIERS):
+        unit = f"Price ({first.spec.currency}/kWh)"
+        yield chart(f"Price of {carrier}", unit, planned(f"price_{carrier}"))

@@ -1,0 +1,239 @@
+"""The feeder's elements over time: the map with its slider, and the bus-by-time heat map."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.report import palette
+from cies_mosaik.report.figures import Trace, axis, colour_bar, figure, label, numbers
+from cies_mosaik.report.limits import FeederLimits
+from cies_mosaik.report.page import Chart, Figure
+from cies_mosaik.report.stored_run import FeederTables, StoredRun
+from cies_mosaik.report.time_charts import step_positions, time_axis
+
+if TYPE_CHECKING:
+    from cies_mosaik.grid.layout import Layout
+
+FEEDER_FILE = "feeder.json"
+MOST_NAMED_BUSES = 40
+MOST_ROWS = 300
+# These keep the page small, whatever the feeder's size and the run's length.
+MOST_CELLS = 150_000
+MOST_MAP_VALUES = 400_000
+
+
+@dataclass(frozen=True)
+class Elements:
+    ids: list[str]
+    labels: list[str]
+    values: Array
+    """A row for each step, and a column for each element."""
+
+
+def feeder_charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
+    buses = _elements(run, feeder.buses, "vm_pu")
+    wide = len(buses.ids) > MOST_NAMED_BUSES
+    if (run.folder / FEEDER_FILE).is_file():
+        from cies_mosaik.grid.layout import stored_layout  # pandapower takes seconds to import
+
+        layout = stored_layout(run.folder / FEEDER_FILE)
+        branches = _elements(run, feeder.branches, "loading_percent")
+        yield _map(run, feeder, layout, buses, branches, wide)
+    yield _heat_map(run, feeder.limits, buses, wide)
+
+
+def _elements(run: StoredRun, table: pd.DataFrame, column: str) -> Elements:
+    names = table.drop_duplicates("element").set_index("element")["name"].astype(str)
+    names = names.mask(names.duplicated(keep=False), names + " (" + names.index + ")")
+    values = table.pivot(index="time", columns="element", values=column)
+    ordered = values.reindex(index=run.timeline.times, columns=names.index)
+    return Elements(list(names.index), [label(name) for name in names], ordered.to_numpy(float))
+
+
+def _worst_rows(strain: Array, most: int) -> list[int]:
+    """At most so many rows: the worst of each of that many blocks."""
+    size = math.ceil(len(strain) / max(most, 1))
+    return [at + int(strain[at : at + size].argmax()) for at in range(0, len(strain), size)]
+
+
+def _map(
+    run: StoredRun,
+    feeder: FeederTables,
+    layout: "Layout",
+    buses: Elements,
+    branches: Elements,
+    wide: bool,
+) -> Chart:
+    limits, timeline = feeder.limits, run.timeline
+    strain = limits.strain(feeder.grid)
+    most = MOST_MAP_VALUES // (len(timeline.windows) * (len(buses.ids) + len(branches.ids)))
+    paths = [_path(layout, layout.branches[branch]) for branch in branches.ids]
+    replays, note = [], "It opens at the worst step. A diamond is a bus out of limits."
+    for window in timeline.windows:
+        steps = window.steps.start + np.array(_worst_rows(strain[window.steps], most))
+        replays.append(
+            {
+                "times": [timeline.moment(time) for time in timeline.times[steps]],
+                "violations": feeder.grid["violations"].to_numpy()[steps].tolist(),
+                "converged": feeder.grid["converged"].to_numpy()[steps].tolist(),
+                "start": int(strain[steps].argmax()),
+                "voltages": numbers(buses.values[steps], limits.band_pu),
+                "loadings": numbers(branches.values[steps], [limits.loading_percent]),
+                "band": limits.band_pu,
+                "classes": _class_edges(limits)[1:],
+                "paths": paths,
+                "size": 11 if len(buses.ids) <= MOST_NAMED_BUSES else 7,
+            }
+        )
+    if len(steps) < len(strain[window.steps]):
+        note += " To keep the page small, the slider stops only at the worst of every few steps."
+    if not layout.from_coordinates:
+        note += " The feeder has no coordinates, so it is drawn as a tree from its supply."
+    drawn = _map_figure(layout, limits, buses, branches)
+    return Chart("Map", [drawn] * len(replays), note, wide, replays)
+
+
+def _path(layout: "Layout", ends: tuple[str, ...]) -> list[list[float | None]]:
+    """The x and the y of a line through these buses, with the gap that ends it."""
+    return [[*(layout.positions[bus][dimension] for bus in ends), None] for dimension in (0, 1)]
+
+
+def _class_edges(limits: FeederLimits) -> list[float]:
+    return np.linspace(0, limits.loading_percent, len(palette.LOADING) + 1).tolist()
+
+
+def _map_figure(
+    layout: "Layout", limits: FeederLimits, buses: Elements, branches: Elements
+) -> Figure:
+    """The traces that page.js fills for each step are marked by their `meta`."""
+
+    def trace(role: str, mode: str, points: list[Any], **more: Any) -> Trace:
+        x, y = ([point[dimension] for point in points] or [None] for dimension in (0, 1))
+        plain = {"hoverinfo": "skip", "showlegend": False}
+        return {"type": "scatter", "meta": role, "mode": mode, "x": x, "y": y, **plain, **more}
+
+    def hovering(names: list[str], value: str) -> dict[str, Any]:
+        template = f"%{{text}}<br>{value}<extra></extra>"
+        return {"text": names, "hoverinfo": "all", "hovertemplate": template}
+
+    at, named = layout.positions, len(buses.ids) <= MOST_NAMED_BUSES
+    classes = [f"{low:g}–{high:g} %" for low, high in pairwise(_class_edges(limits))]
+    colours = [*palette.LOADING, palette.LIMIT.colour]
+    links = [*layout.switches, *layout.branches.values()]
+    outline = [point for ends in links for point in (*map(at.get, ends), (None, None))]
+    middles = [np.mean([at[bus] for bus in layout.branches[b]], 0).tolist() for b in branches.ids]
+    is_line = [branch.startswith("Line") for branch in branches.ids]
+    traces = [
+        trace(
+            "outline", "lines", outline, line={"color": palette.MUTED, "width": 0.6, "dash": "dot"}
+        ),
+        *(
+            trace("class", "lines", [], name=name, line={"color": colour, "width": 2 + rank})
+            | {"showlegend": True}
+            for rank, (name, colour) in enumerate(
+                zip([*classes, "Overloaded"], colours, strict=True)
+            )
+        ),
+        trace(
+            "branches",
+            "markers",
+            middles,
+            marker={
+                "symbol": "circle-open-dot",
+                "size": 14,
+                "color": palette.MUTED,
+                "opacity": [0 if line else 1 for line in is_line],
+            },
+            **hovering(branches.labels, "%{customdata:.1f} %"),
+        ),
+        trace(
+            "buses",
+            "markers+text" if named else "markers",
+            [at[bus] for bus in buses.ids],
+            marker={
+                **limits.voltage_scale("c"),
+                "colorbar": colour_bar("Voltage (pu)"),
+                "opacity": 1,
+                "line": {"color": palette.MUTED, "width": 0.7},
+            },
+            textposition=_label_places([at[bus] for bus in buses.ids]),
+            textfont={"size": 10},
+            cliponaxis=False,
+            **hovering(buses.labels, "%{marker.color:.4f} pu"),
+        ),
+    ]
+    supplies = [
+        {"x": at[bus][0], "y": at[bus][1], "text": "Supply", "ax": 0, "ay": 24, "arrowwidth": 1}
+        | {"arrowcolor": palette.MUTED, "standoff": 7, "font": {"color": palette.INK}}
+        for bus in layout.supplies
+    ]
+    to_scale = {"scaleanchor": "x"} if layout.to_scale else {}
+    drawn = figure(
+        traces,
+        420 if named else 560,
+        xaxis={"visible": False},
+        yaxis={"visible": False, **to_scale},
+        annotations=supplies,
+        hovermode="closest",
+        uirevision="map",
+    )
+    drawn["layout"]["margin"] |= {"l": 10, "b": 20}
+    drawn["layout"]["legend"] |= {"title": {"text": "Loading"}, "itemclick": False}
+    return drawn
+
+
+def _label_places(points: list[tuple[float, float]]) -> list[str]:
+    """Two buses in one place, as across a switch, get a side each."""
+    seen: set[tuple[float, float]] = set()
+    places = []
+    for point in points:
+        places.append("bottom right" if point in seen else "top right")
+        seen.add(point)
+    return places
+
+
+def _heat_map(run: StoredRun, limits: FeederLimits, buses: Elements, wide: bool) -> Chart:
+    timeline = run.timeline
+    strain = np.nan_to_num(limits.voltage_strain(buses.values), nan=-1.0)
+    rows = np.argsort(-strain.max(axis=0), kind="stable")[:MOST_ROWS]
+    note = "The most strained bus is at the top. Dark cells are out of limits."
+    if len(rows) < len(buses.ids):
+        note = f"The {len(rows)} most strained buses, worst at the top. Dark is out of limits."
+    columns = max(MOST_CELLS // len(rows), 1)
+    if timeline.is_long:
+        size = math.ceil(len(timeline.days) / columns)
+        starts = [day.start for day in timeline.days[::size]]
+        x: dict[str, Any] = {"x": [f"{time:%Y-%m-%d}" for time in timeline.times[starts]]}
+        time = axis("Day", type="date", hoverformat="%-d %b %Y")
+        note += f" Each is the worst of {'its day' if size == 1 else f'{size} days'}."
+    else:
+        whole = timeline.windows[0].steps
+        size = math.ceil(len(strain) / columns)
+        starts = list(range(0, len(strain), size))
+        x = step_positions(timeline, whole, size / 2)
+        x["dx"] *= size
+        time = time_axis(timeline, whole)
+        note += f" Each is the worst of {size} steps." if size > 1 else ""
+    worst = [
+        buses.values[first + strain[first:end, rows].argmax(axis=0), rows]
+        for first, end in pairwise([*starts, len(strain)])
+    ]
+    trace = {
+        "type": "heatmap",
+        **x,
+        "y": [buses.labels[row] for row in rows],
+        "z": numbers(np.transpose(worst), limits.band_pu),
+        **limits.voltage_scale(),
+        "colorbar": colour_bar("Voltage (pu)"),
+        "hovertemplate": "%{y}, %{x}<br>%{z:.4f} pu<extra></extra>",
+    }
+    names = axis("Bus", type="category", autorange="reversed", tickfont={"size": 10})
+    height = max(460, 14 * min(len(rows), MOST_NAMED_BUSES))
+    drawn = figure([trace], height, xaxis=time, yaxis=names | {"showgrid": False})
+    return Chart("Voltage at each bus", [drawn], note, wide)

@@ -1,0 +1,74 @@
+"""A feeder's limits: how near a step comes to them, and the colours that show it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.report import palette
+from cies_mosaik.scenario.grid_schema import Grid
+
+BEYOND_SHARE = 0.2
+"""How far a colour scale runs past a limit, as a share of the allowed range."""
+
+
+@dataclass(frozen=True)
+class FeederLimits:
+    vm_min_pu: float
+    vm_max_pu: float
+    loading_percent: float
+
+    @property
+    def band_pu(self) -> tuple[float, float]:
+        return self.vm_min_pu, self.vm_max_pu
+
+    @property
+    def middle_pu(self) -> float:
+        return 1.0 if self.vm_min_pu < 1 < self.vm_max_pu else sum(self.band_pu) / 2
+
+    def voltage_strain(self, vm_pu: Array) -> Array:
+        """0 in the middle of the band, and 1 on either limit."""
+        offset = vm_pu - self.middle_pu
+        low, high = (offset / (edge - self.middle_pu) for edge in self.band_pu)
+        return np.maximum(low, high)
+
+    def strain(self, grid: pd.DataFrame) -> Array:
+        """For each row of grid.csv, the largest share of a limit that is used."""
+        voltages = self.voltage_strain(grid[["vm_min_pu", "vm_max_pu"]].to_numpy(float))
+        loadings = grid[["line_max_percent", "trafo_max_percent"]].to_numpy(float)
+        used = np.nan_to_num(np.hstack([voltages, loadings / self.loading_percent])).max(axis=1)
+        return np.where(grid["converged"] & (grid["cut_off_buses"] == 0), used, np.inf)
+
+    def voltage_scale(self, prefix: str = "z") -> dict[str, Any]:
+        """`prefix` is z for a heat map, and c for markers."""
+        low, high = self.band_pu
+        beyond = BEYOND_SHARE * (high - low)
+        # A value on a limit is within it.
+        stops = [low - beyond, low - 1e-9, low, self.middle_pu, high, high + 1e-9, high + beyond]
+        within = palette.LOW, palette.NOMINAL, palette.HIGH
+        return _scale(stops, [*palette.TOO_LOW, *within, *palette.TOO_HIGH], prefix)
+
+    def loading_scale(self) -> dict[str, Any]:
+        limit = self.loading_percent
+        stops = [0, limit, limit + 1e-6, limit * (1 + BEYOND_SHARE)]
+        return _scale(stops, [palette.NOMINAL, palette.LOADING[2], *palette.TOO_LOW[::-1]], "z")
+
+
+def _scale(stops: list[float], colours: list[str], prefix: str) -> dict[str, Any]:
+    first, last = stops[0], stops[-1]
+    shares = [(stop - first) / (last - first) for stop in stops]
+    scale = [list(pair) for pair in zip(shares, colours, strict=True)]
+    return {"colorscale": scale, f"{prefix}min": first, f"{prefix}max": last}
+
+
+def limits_of(grid: Grid | None, violations: pd.DataFrame) -> FeederLimits:
+    """A Feeder wired by hand may have limits of its own, which only its violations tell."""
+    stated = grid or Grid(network="")
+    seen = violations.groupby("kind")["limit"].first()
+    return FeederLimits(
+        float(seen.get("undervoltage", stated.vm_min_pu)),
+        float(seen.get("overvoltage", stated.vm_max_pu)),
+        float(seen.get("overload", stated.max_loading_percent)),
+    )

@@ -1,0 +1,58 @@
+"""The four extremes by which a feeder is judged."""
+
+from dataclasses import dataclass
+
+from cies_mosaik.report import wording
+from cies_mosaik.report.limits import FeederLimits
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    """In summary.json."""
+    column: str
+    """In grid.csv."""
+    name: str
+    unit: str
+    lower_is_worse: bool = False
+
+    @property
+    def is_voltage(self) -> bool:
+        return self.unit == "pu"
+
+    @property
+    def digits(self) -> int:
+        return 4 if self.is_voltage else 1
+
+    @property
+    def axis_title(self) -> str:
+        return "Voltage (pu)" if self.is_voltage else "Loading (%)"
+
+    def limit(self, limits: FeederLimits) -> float:
+        if not self.is_voltage:
+            return limits.loading_percent
+        return limits.vm_min_pu if self.lower_is_worse else limits.vm_max_pu
+
+    def used_share(self, value: float, limits: FeederLimits) -> float:
+        """1 on the limit."""
+        origin = limits.middle_pu if self.is_voltage else 0.0
+        return (value - origin) / (self.limit(limits) - origin)
+
+    def breaks(self, value: float, limits: FeederLimits) -> bool:
+        return self.used_share(value, limits) > 1
+
+    def text(self, value: float, limits: FeederLimits) -> str:
+        return wording.beside_limit(value, self.limit(limits), self.unit)
+
+    def limit_text(self, limits: FeederLimits) -> str:
+        return f"{self.limit(limits):g}\N{NO-BREAK SPACE}{self.unit}"
+
+
+MEASURES = (
+    Measure("lowest_voltage_pu", "vm_min_pu", "Lowest voltage", "pu", lower_is_worse=True),
+    Measure("highest_voltage_pu", "vm_max_pu", "Highest voltage", "pu"),
+    Measure("highest_line_loading_percent", "line_max_percent", "Highest line loading", "%"),
+    Measure(
+        "highest_trafo_loading_percent", "trafo_max_percent", "Highest transformer loading", "%"
+    ),
+)

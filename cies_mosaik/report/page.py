@@ -1,0 +1,98 @@
+"""The blocks that a page is made of, and the page as one HTML file that needs no network.
+
+All text in a block is plain, and is escaped here. Text inside a figure is not: see `figures.label`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any, ClassVar, Literal
+
+from cies_mosaik.report import palette
+
+Figure = dict[str, Any]
+"""A plotly figure as plain data, which skips plotly's slow validation."""
+
+Tone = Literal["good", "bad", "plain"]
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: ClassVar[str] = "chart"
+    title: str
+    figures: Sequence[Figure]
+    """One, or one for each of the page's `views`."""
+    note: str = ""
+    wide: bool = False
+    replays: Sequence[dict[str, Any]] = ()
+    """For a map: each figure's states over time, for its slider."""
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str
+    """`l` or `r` for each column."""
+    note: str = ""
+    wide: bool = True
+    ends_in_total: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lead: str
+    blocks: Sequence[Chart | Table]
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure. `key` is its dotted place in summary.json."""
+
+    key: str
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    name: str
+    scope: str
+    headline: str
+    tone: Tone
+    findings: Sequence[Finding]
+    sections: Sequence[Section]
+    tiles: Sequence[Tile] = ()
+    alert: str = ""
+    warnings: Sequence[str] = ()
+    views: Sequence[str] = ()
+    """What the reader can choose between, such as a year's worst days."""
+
+
+def render(page: Page) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from plotly.offline import get_plotlyjs
+
+    templates = Environment(
+        loader=PackageLoader("cies_mosaik.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return templates.get_template("page.html").render(
+        page=page, palette=palette, plotly=get_plotlyjs(), version=version("cies-mosaik")
+    )

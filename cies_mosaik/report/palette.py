@@ -1,0 +1,52 @@
+"""One colour for each thing, on every page.
+
+The hues are Okabe and Ito's and Paul Tol's, which colour-blind readers can tell apart. Lines that
+share a chart also differ in their dashes, so they can be told apart in grey print.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    dash: str = "solid"
+    width: float = 2.0
+
+    def tint(self, opacity: float) -> str:
+        red, green, blue = bytes.fromhex(self.colour[1:])
+        return f"rgba({red},{green},{blue},{opacity})"
+
+
+INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
+FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+
+CARRIER = {"electricity": Style("#0072b2"), "heat": Style("#d55e00"), "cooling": Style("#56b4e9")}
+PV = Style("#eecc44")
+BATTERY = Style("#009e73")
+HEATER = Style("#cc79a7")
+CHILLER = Style("#332288")
+TURBINE = Style("#997700")
+GRID = Style("#4a5260", "dot", 1.6)
+USE = Style("#c3c9d1")
+CARBON = Style("#882255")
+REGION = Style("#e69f00", "dot")
+
+SCHEDULED = Style(INK)
+UNSCHEDULED = Style("#8791a0", "dash", 1.6)
+PLANNED = Style("#44aa99", "solid", 5.0)
+LIMIT = Style("#b2182b", "dot", 1.4)
+ALLOWED = Style("#dfe5ec", width=0)
+HOLDS = Style("#00775a")
+STRATEGY = {
+    1: Style("#999933", "dot"),
+    2: Style("#88ccee", width=3.5),
+    3: Style("#aa4499", "dash"),
+    4: Style("#114466", width=1.6),
+}
+
+# Each scale jumps at a limit, so that a violation stands out by its darkness alone.
+TOO_LOW, LOW, NOMINAL = ("#67001f", LIMIT.colour), "#f4a582", "#f4f4f2"
+HIGH, TOO_HIGH = "#92c5de", ("#2166ac", "#053061")
+LOADING = ("#cfd3dc", "#b3acd6", "#8f80c2", "#6a51a3")
+AMOUNT = "Cividis"

@@ -1,0 +1,118 @@
+"""The grid impact: the same feeder with the community scheduled and unscheduled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.measures import MEASURES, Measure
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.stored_run import FeederTables, StoredRun
+from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
+
+
+def telling_measures(run: StoredRun) -> list[Measure]:
+    """The voltage and the loading that come nearest their limits, and any other that breaks one."""
+    if (feeder := run.feeder) is None:
+        return []
+    grids = [grid for grid in (run.summary["grid"], run.summary["grid_unscheduled"]) if grid]
+    used = {
+        measure: max(
+            measure.used_share(grid[measure.key]["value"], feeder.limits)
+            for grid in grids
+            if grid[measure.key]
+        )
+        for measure in MEASURES
+        if grids[0][measure.key]
+    }
+    return [
+        measure
+        for measure, share in used.items()
+        if share > 1 or share == max(used[rival] for rival in used if rival.unit == measure.unit)
+    ]
+
+
+def finding(run: StoredRun) -> str:
+    feeder, before = run.feeder, run.summary["grid_unscheduled"]
+    if feeder is None or feeder.unscheduled is None:
+        return ""
+    now, then = run.summary["grid"]["violating_steps"], before["violating_steps"]
+    if not then:
+        if now:
+            return "The schedule is the cause: unscheduled, the feeder would keep its limits."
+        return "The feeder would also hold with the community unscheduled."
+    if not now:
+        verdict = "The schedule cures the feeder"
+    elif now == then:
+        verdict = "The schedule does not change how long the limits are broken"
+    else:
+        verdict = f"The schedule {'adds to' if now > then else 'shortens'} the time out of limits"
+    when = ""
+    if len(run.days) == 1:
+        broken = feeder.unscheduled.loc[feeder.unscheduled["violations"] > 0, "time"]
+        when = f" ({wording.listed(run.timeline.spells(broken, 3))})"
+    worst = [
+        f"a {measure.name.lower()} of {measure.text(extreme['value'], feeder.limits)}"
+        for measure in MEASURES
+        if (extreme := before[measure.key]) and measure.breaks(extreme["value"], feeder.limits)
+    ]
+    return (
+        f"{verdict}. Unscheduled, it would be out of limits for {run.timeline.hours(then)}{when}"
+        f"{', with ' if worst else ''}{wording.listed(worst)}."
+    )
+
+
+def section(run: StoredRun) -> Section | None:
+    if (feeder := run.feeder) is None:
+        return None
+    lead = (
+        "The same feeder under the schedule, and with the community unscheduled: base loads, "
+        "an idle battery and no response to prices."
+    )
+    if feeder.unscheduled is None:
+        lead = "The feeder under the schedule. This run did not simulate the unscheduled community."
+    return Section("Grid impact", lead, [*_charts(run, feeder), _table(run, feeder)])
+
+
+def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
+    timeline, limits = run.timeline, feeder.limits
+    in_detail = []
+    for measure in telling_measures(run):
+        values = feeder.grid[measure.column].to_numpy(float)
+        curves = [Curve("Scheduled", values, palette.SCHEDULED)]
+        if feeder.unscheduled is not None:
+            before = feeder.unscheduled[measure.column].to_numpy(float)
+            curves.append(Curve("Unscheduled", before, palette.UNSCHEDULED))
+        limit = {f"Limit, {measure.limit_text(limits)}": measure.limit(limits)}
+        title, unit, low = measure.name, measure.axis_title, measure.lower_is_worse
+        if timeline.is_long:
+            yield duration(timeline, title, unit, curves, limits=limit, lowest_first=low)
+            scale = limits.voltage_scale() if measure.is_voltage else limits.loading_scale()
+            pooled_by = "min" if low else "max"
+            yield calendar(timeline, title, unit, values, pooled_by=pooled_by, scale=scale)
+        in_detail.append(over_time(timeline, title, unit, curves, limits=limit))
+    yield from in_detail
+
+
+def _table(run: StoredRun, feeder: FeederTables) -> Table:
+    grids = [grid for grid in (run.summary["grid_unscheduled"], run.summary["grid"]) if grid]
+
+    def row(
+        name: str, values: list[float], digits: int, limit: str = "", at: str = ""
+    ) -> list[str]:
+        change = [wording.number(values[-1] - values[0], digits, signed=True)] * (len(grids) - 1)
+        return [name, limit, *(wording.number(value, digits) for value in values), *change, at]
+
+    step_hours = run.timeline.step_hours
+    hours = [grid["violating_steps"] * step_hours for grid in grids]
+    rows = [row("Time out of limits (h)", hours, 0 if step_hours == 1 else 2)]
+    for measure in MEASURES:
+        if worst := grids[-1][measure.key]:
+            values = [(grid[measure.key] or {"value": np.nan})["value"] for grid in grids]
+            name, limit = f"{measure.name} ({measure.unit})", f"{measure.limit(feeder.limits):g}"
+            at = f"{worst['name']}, {run.timeline.moment(worst['time'])}"
+            rows.append(row(name, values, measure.digits, limit, at))
+    rows.append(row("Losses (kWh)", [grid["losses_kwh"] for grid in grids], 1))
+    columns = ["Unscheduled", "Scheduled", "Change"] if len(grids) > 1 else ["Scheduled"]
+    header = ["", "Limit", *columns, "Where and when, scheduled"]
+    return Table("The feeder in figures", header, rows, f"lr{'r' * len(columns)}l")

@@ -1,0 +1,152 @@
+"""How the results came about: the solver, the inputs, the versions and the seed."""
+
+from collections.abc import Iterator
+from pathlib import PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.figures import axis, figure, level, numbers, stroke
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.scenario.keys import series_in
+from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.scenario.units import own_unit
+
+MOST_LISTED = 12
+_METHODS = {"search": "a search", "ga": "a genetic algorithm", "exact": "a search, bounded by SCIP"}
+
+
+def finding(run: StoredRun) -> str:
+    solver = run.summary["solver"]
+    if solver["method"] == "prices":
+        return "The prices were given, not optimised: this is the residents' response to them."
+    if solver["bound"] is None:
+        return (
+            f"They are the best that {_METHODS[solver['method']]} found, and are not proven best. "
+            "A run with --method exact says how much more could be earned."
+        )
+    text = f"It is proven that no prices earn the operator more than {run.money(solver['bound'])}"
+    if solver["gap"] is None:
+        return f"{text}."
+    return f"{text}, which is {wording.amount(100 * solver['gap'], '%')} more than these do."
+
+
+def section(run: StoredRun) -> Section:
+    blocks: list[Chart | Table] = [*_convergence(run), *tables(run)]
+    return Section("Method", "What it takes to check these results, or to get them again.", blocks)
+
+
+def tables(run: StoredRun) -> list[Table]:
+    return [_solver(run), _series(run), _settings(run)]
+
+
+def _convergence(run: StoredRun) -> Iterator[Chart]:
+    history, currency = run.results.convergence, run.spec.currency
+    if not len(history):
+        return
+    if run.timeline.is_long:
+        shown = [f"{run.timeline.times[w.steps.start]:%Y-%m-%d}" for w in run.timeline.windows]
+        history = history[history["date"].isin(shown)]
+    one_day = len(run.days) == 1
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines+markers" if len(rows) < 30 else "lines",
+            "name": "Best so far" if one_day else str(date),
+            "x": rows["responses"].tolist(),
+            "y": numbers(rows["best_profit"] - (0 if one_day else rows["best_profit"].max())),
+            "line": stroke(palette.SCHEDULED, shape="hv", width=2 if one_day else 1),
+            "marker": {"size": 6 if one_day else 4},
+        }
+        for date, rows in history.groupby("date")
+    ]
+    bound = run.summary["solver"]["bound"] if one_day else None
+    drawn = figure(
+        traces,
+        xaxis=axis("Responses of the residents solved (count)"),
+        yaxis=axis(f"Profit ({currency})" if one_day else f"Profit less the final ({currency})"),
+        shapes=[] if bound is None else [level(bound, "Proven bound")],
+        showlegend=one_day,
+    )
+    note = "The operator's best profit so far" + (
+        "." if one_day else "; a line for each day shown."
+    )
+    yield Chart("Convergence", [drawn], note)
+
+
+def _solver(run: StoredRun) -> Table:
+    summary, solver = run.summary, run.summary["solver"]
+    checkers = sorted({day["solver"]["confirmed_by"] for day in summary["days"]})
+    rows = [
+        ["Prices", _METHODS.get(solver["method"], "given")],
+        ["Seed", str(summary["seed"])],
+        ["Time to solve", wording.amount(solver["seconds"], "s", 1)],
+        ["Response checked by", f"{wording.listed(checkers)}, to {solver['difference_kw']:.1g} kW"],
+    ]
+    if solver["bound"] is not None:
+        rows.append(
+            ["Bound on the profit", f"{run.money(solver['bound'])} ({solver['bound_source']})"]
+        )
+    if solver["price_step_cost"] is not None:
+        rows.append(["Cost of the price step", run.money(solver["price_step_cost"])])
+    rows.append(["Versions", ", ".join(f"{k} {v}" for k, v in summary["versions"].items())])
+    return Table("Solver and versions", [], rows, "ll", wide=False)
+
+
+def _series(run: StoredRun) -> Table:
+    rows = []
+    for path, kind, _ in series_in(run.spec.model_dump(exclude_none=True), ScenarioFile):
+        if (values := run.inputs.get(key := ".".join(path))) is not None:
+            extremes = (wording.brief(pick(values)) for pick in (np.min, np.mean, np.max))
+            unit = own_unit(kind.quantity, run.spec.currency).replace("pu", "")
+            rows.append([key, *extremes, unit, _source(run.summary["sources"].get(key))])
+    if given := run.summary["sources"].get("prices"):
+        rows.append(["the given prices", "", "", "", "", _source(given)])
+    header = ["Series", "Lowest", "Mean", "Highest", "Unit", "Source"]
+    return Table("Input series", header, rows, "lrrrll")
+
+
+def _source(source: dict[str, Any] | None) -> str:
+    if source is None:
+        return "the scenario"
+    column = f", column {source['column']}" if source.get("column") else ""
+    return _file_name(source.get("file", "a file")) + column
+
+
+def _file_name(path: str) -> str:
+    """Without its folders, which a page that is passed on should not give away."""
+    return PureWindowsPath(path).name
+
+
+def _settings(run: StoredRun) -> Table:
+    """The scenario's keys, but for its series."""
+    document = run.spec.model_dump(mode="json", exclude_none=True)
+    if run.spec.grid:
+        document["grid"]["network"] = _file_name(run.spec.grid.network)
+
+    def pairs(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
+        for key, value in table.items():
+            if ".".join((*path, key)) in run.inputs:
+                continue
+            if isinstance(value, dict) and path[0] != "grid":
+                yield from pairs(value, (*path, key))
+            else:
+                yield "\N{NO-BREAK SPACE}".join([".".join((*path[1:], key)), "=", _told(value)])
+
+    rows = [
+        [name, text]
+        for name, table in document.items()
+        if isinstance(table, dict) and (text := "; ".join(pairs(table, (name,))))
+    ]
+    return Table("Scenario", [], rows, "ll")
+
+
+def _told(value: object) -> str:
+    if isinstance(value, dict):
+        value = [f"{key}: {_told(member)}" for key, member in value.items()]
+    if isinstance(value, list):
+        rest = [f"{len(value) - MOST_LISTED} more"] if len(value) > MOST_LISTED else []
+        return wording.listed([*map(_told, value[:MOST_LISTED]), *rest])
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,159 @@
+"""Who pays whom, and what each player is left with."""
+
+from dataclasses import dataclass
+
+from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.figures import figure, label
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.palette import Style
+from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.report.time_charts import Curve, by_day
+
+RESIDENTS, OPERATOR, STORAGE = "Residents", "Operator", "Storage operator"
+GRID, GAS, MARKET = "Grid company", "Gas supplier", "Carbon market"
+HALF_A_CENT = 0.005
+
+
+@dataclass(frozen=True)
+class Payment:
+    payer: str
+    payee: str
+    purpose: str
+    amount: float
+    style: Style
+
+
+def finding(run: StoredRun) -> str:
+    totals = run.summary["totals"]
+    profit, surplus = totals["operator_profit"], totals["aggregator_surplus"]
+    text = f"The operator {'loses' if profit < 0 else 'earns'} {run.money(abs(profit))}"
+    if run.uses("storage"):
+        text += f", and the storage operator takes {run.money(totals['storage_revenue'])} in fees"
+    bill = run.ledger("benefit") - surplus
+    return (
+        f"{text}. Residents {'receive' if bill < 0 else 'pay'} {run.money(abs(bill))} on balance; "
+        f"their surplus, what the energy is worth to them less that bill, is {run.money(surplus)}."
+    )
+
+
+def section(run: StoredRun) -> Section:
+    payments = _payments(run)
+    blocks: list[Chart | Table] = [_flows(run, payments)] if payments else []
+    blocks.append(_accounts(run, payments))
+    if len(run.days) > 1:
+        profit = Curve("Profit", run.daily("totals", "operator_profit"), palette.SCHEDULED)
+        unit = f"Profit ({run.spec.currency})"
+        blocks.append(by_day(run.timeline, "The operator's profit on each day", unit, [profit]))
+    return Section("Money", "Every payment over the whole run, and the players' accounts.", blocks)
+
+
+def _payments(run: StoredRun) -> list[Payment]:
+    """Each from the one who pays in the end: a negative price turns a payment round."""
+    totals, hours = run.summary["totals"], run.timeline.step_hours
+    items = [
+        (
+            RESIDENTS,
+            OPERATOR,
+            carrier.capitalize(),
+            float(run.planned(f"price_{carrier}") @ run.planned(f"buy_{carrier}_kw")) * hours,
+            palette.CARRIER[carrier],
+        )
+        for carrier in CARRIERS
+    ]
+    items += [
+        (RESIDENTS, STORAGE, "Storage fees", totals["storage_revenue"], palette.BATTERY),
+        (RESIDENTS, MARKET, "Carbon trading", totals["carbon_cost"], palette.CARBON),
+        (GRID, RESIDENTS, "Peak incentive", totals["incentive"], palette.REGION),
+        (GRID, RESIDENTS, "PV fed in", run.ledger("pv_export_revenue"), palette.PV),
+        (OPERATOR, GRID, "Import", run.ledger("import_cost"), palette.GRID),
+        (GRID, OPERATOR, "Export", run.ledger("export_revenue"), palette.GRID),
+        (OPERATOR, GAS, "Gas", run.ledger("fuel_cost"), palette.TURBINE),
+    ]
+    return [
+        Payment(*((payer, payee) if amount > 0 else (payee, payer)), purpose, abs(amount), style)
+        for payer, payee, purpose, amount, style in items
+        if abs(amount) >= HALF_A_CENT
+    ]
+
+
+def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
+    def node(player: str, side: str) -> tuple[str, str]:
+        # An outsider stands once on each side, so that the money runs from left to right.
+        return player, "" if player in (RESIDENTS, OPERATOR) else side
+
+    ends = [(node(item.payer, "pays"), node(item.payee, "gets")) for item in payments]
+    nodes = list(dict.fromkeys(end for pair in ends for end in pair))
+
+    def caption(at: tuple[str, str]) -> str:
+        paid, got = (
+            sum(item.amount for item, pair in zip(payments, ends, strict=True) if pair[side] == at)
+            for side in (0, 1)
+        )
+        verb, total = ("in", got) if at[0] != RESIDENTS and got else ("out", paid)
+        return f"{at[0]}<br>{label(wording.amount(total, run.spec.currency, 0))} {verb}"
+
+    trace = {
+        "type": "sankey",
+        "arrangement": "fixed",
+        "valueformat": ",.2f",
+        "textfont": {"color": palette.INK, "size": 12, "shadow": "none"},
+        "node": {
+            "label": [caption(at) for at in nodes],
+            "color": palette.INK,
+            "thickness": 6,
+            "pad": 34,
+            "line": {"width": 0},
+            "hoverinfo": "none",
+        },
+        "link": {
+            "source": [nodes.index(payer) for payer, _ in ends],
+            "target": [nodes.index(payee) for _, payee in ends],
+            "value": [item.amount for item in payments],
+            "label": [item.purpose for item in payments],
+            "color": [item.style.tint(0.4) for item in payments],
+            "hovertemplate": "%{label}: %{value}<extra></extra>",
+        },
+    }
+    key = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": ", ".join(item.purpose for item in payments if item.style == style),
+            "x": [None],
+            "y": [None],
+            "marker": {"color": style.tint(0.4), "symbol": "square", "size": 12},
+        }
+        for style in dict.fromkeys(item.style for item in payments)
+    ]
+    hidden = {"visible": False, "fixedrange": True}
+    drawn = figure([*key, trace], 400, xaxis=hidden, yaxis=hidden, showlegend=True)
+    drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
+    drawn["layout"]["legend"]["y"] = 1.06
+    return Chart("Money flows", [drawn], "From the payer on the left to the payee on the right.")
+
+
+def _accounts(run: StoredRun, payments: list[Payment]) -> Table:
+    totals = run.summary["totals"]
+    outcomes = {RESIDENTS: totals["aggregator_surplus"], OPERATOR: totals["operator_profit"]}
+    if run.uses("storage"):
+        outcomes[STORAGE] = totals["storage_revenue"]
+
+    def row(name: str, amounts: dict[str, float], *, signed: bool = True) -> list[str]:
+        cells = (amounts.get(player) for player in outcomes)
+        return [name, *("" if x is None else wording.number(x, signed=signed) for x in cells)]
+
+    rows = [
+        *(row(pay.purpose, {pay.payer: -pay.amount, pay.payee: pay.amount}) for pay in payments),
+        row("Worth of the energy", {RESIDENTS: run.ledger("benefit")}),
+        row("Surplus, profit, revenue", outcomes, signed=False),
+    ]
+    return Table(
+        f"Accounts ({run.spec.currency})",
+        ["", *outcomes],
+        rows,
+        "l" + "r" * len(outcomes),
+        "The energy's worth to residents is its utility less their discomfort; nobody pays it.",
+        wide=False,
+        ends_in_total=True,
+    )

@@ -1,0 +1,53 @@
+"""The community's net draw against the region's load."""
+
+import numpy as np
+
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.page import Section
+from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
+
+TITLE, POWER = "Net draw", "Net draw (kW)"
+WEAK_CORRELATION = 0.2
+
+
+def section(run: StoredRun) -> Section:
+    timeline, draw_kw = run.timeline, run.planned("net_draw_kw")
+    baseline_kw = run.planned("base_electricity_kw") - run.inputs.get("pv.power_kw", 0.0)
+    curves = [
+        Curve("Scheduled", draw_kw, palette.SCHEDULED),
+        Curve("Base load less PV", baseline_kw, palette.UNSCHEDULED),
+    ]
+    charts = []
+    if timeline.is_long:
+        charts += [
+            duration(timeline, TITLE, POWER, curves),
+            calendar(timeline, TITLE, POWER, draw_kw),
+        ]
+    note = "What residents buy, less the PV power that they feed in."
+    if (regional := run.inputs.get("peak_incentive.regional_load")) is None:
+        charts.append(over_time(timeline, TITLE, POWER, curves, note=note))
+    else:
+        percent = 100 * regional / (np.abs(regional).max() or 1.0)
+        curves.append(Curve("Regional load (right)", percent, palette.REGION, on_right=True))
+        title, right = f"{TITLE} against the regional load", "Regional load (% of its peak)"
+        charts.append(over_time(timeline, title, POWER, curves, note=note, right_unit=right))
+    peak = (
+        f"The residents' draw peaks at {wording.amount(draw_kw.max(), 'kW', 0)} "
+        f"({timeline.moment(timeline.times[int(draw_kw.argmax())])}); their base load less PV "
+        f"peaks at {wording.amount(baseline_kw.max(), 'kW', 0)}."
+    )
+    return Section("Peak", f"{peak} {_correlation(run)}", charts)
+
+
+def _correlation(run: StoredRun) -> str:
+    if (correlation := run.summary["totals"]["peak_correlation"]) is None:
+        return ""
+    meaning = "hardly follows the region's"
+    if abs(correlation) >= WEAK_CORRELATION:
+        meaning = f"tends to be {'high' if correlation > 0 else 'low'} when the region's is high"
+    mean = " on the average day" if len(run.days) > 1 else ""
+    return (
+        f"The correlation with the regional load is {wording.number(correlation)}{mean}: "
+        f"the community's draw {meaning}."
+    )

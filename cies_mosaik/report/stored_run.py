@@ -1,0 +1,143 @@
+"""A results folder, read for drawing."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.report import wording
+from cies_mosaik.report.limits import FeederLimits, limits_of
+from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
+from cies_mosaik.results import folder as layout
+from cies_mosaik.results.csv_text import from_csv_text
+from cies_mosaik.results.reader import Results, load_results
+from cies_mosaik.scenario.schema import ScenarioFile
+
+WORST_DAYS_SHOWN = 3
+IDLE_KW = 1e-4
+
+
+@dataclass(frozen=True)
+class FeederTables:
+    grid: pd.DataFrame
+    unscheduled: pd.DataFrame | None
+    violations: pd.DataFrame
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    """Lines and transformers."""
+    limits: FeederLimits
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    results: Results
+    spec: ScenarioFile
+    inputs: dict[str, Array]
+    """Each series, for the days that were finished."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.results.summary
+
+    def planned(self, column: str) -> Array:
+        return self.results.schedule[column].to_numpy(float)
+
+    def flows(self, column: str) -> bool:
+        """Whether this power is ever more than the solvers' noise."""
+        return bool(np.abs(self.planned(column)).max() > IDLE_KW)
+
+    def energy_kwh(self, column: str) -> float:
+        return float(self.planned(column).sum()) * self.timeline.step_hours
+
+    def daily(self, group: str, key: str) -> Array:
+        """A figure of each day's `totals` or `ledger`; NaN where there is none."""
+        return np.array([day[group][key] for day in self.summary["days"]], dtype=float)
+
+    def ledger(self, key: str) -> float:
+        return float(self.daily("ledger", key).sum())
+
+    def money(self, value: float) -> str:
+        return wording.amount(value, self.spec.currency)
+
+    def uses(self, scheme: str) -> bool:
+        """Whether `storage`, `peak_incentive` or `carbon` is there and switched on."""
+        table = getattr(self.spec, scheme)
+        return bool(table and table.enabled)
+
+    @cached_property
+    def feeder(self) -> FeederTables | None:
+        results = self.results
+        if results.grid is None or results.violations is None or results.buses is None:
+            return None
+        tables = [table for table in (results.lines, results.transformers) if table is not None]
+        branches = pd.concat([table for table in tables if len(table)] or tables)
+        limits = limits_of(self.spec.grid, results.violations)
+        unscheduled = results.grid_unscheduled
+        return FeederTables(
+            results.grid, unscheduled, results.violations, results.buses, branches, limits
+        )
+
+    @cached_property
+    def days(self) -> list[slice]:
+        ends = accumulate((day["steps"] for day in self.summary["days"]), initial=0)
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    @cached_property
+    def worst_days(self) -> list[int]:
+        """The days by how near the feeder comes to a limit, or how far past it; worst first."""
+        if self.feeder is None:
+            return []
+        strain = self.feeder.limits.strain(self.feeder.grid)
+        return sorted(range(len(self.days)), key=lambda day: -strain[self.days[day]].max())
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        times = pd.DatetimeIndex(self.results.schedule["time"])
+        windows = [Window(slice(0, len(times)))]
+        if len(self.days) > MOST_DAYS_IN_FULL:
+            windows = [
+                Window(self.days[day], f"{wording.day_name(times[self.days[day].start])}, {why}")
+                for day, why in self._telling_days().items()
+            ]
+        step = pd.Timedelta(minutes=self.spec.time.step_minutes)
+        return Timeline(times, step, self.days, windows)
+
+    def _telling_days(self) -> dict[int, str]:
+        ranks = ("worst", "second worst", "third worst")[:WORST_DAYS_SHOWN]
+        reasons = {
+            day: f"the feeder's {rank} day"
+            for day, rank in zip(self.worst_days, ranks, strict=False)
+        }
+        draw_kw = self.planned("net_draw_kw")
+        for scores, why in (
+            ([draw_kw[day].max() for day in self.days], "the day of the highest draw"),
+            ([-draw_kw[day].min() for day in self.days], "the day of the lowest draw"),
+            (-self.daily("totals", "operator_profit"), "the operator's worst day"),
+        ):
+            reasons.setdefault(int(np.argmax(scores)), why)
+        return reasons
+
+
+def open_run(folder: Path, results: Results | None = None) -> StoredRun:
+    """`results` are the folder's, if the caller has read them already."""
+    results = results or load_results(folder)
+    try:
+        document = tomllib.loads((folder / layout.SCENARIO).read_text("utf-8-sig"))
+        spec = ScenarioFile.model_validate(document)
+        table = from_csv_text((folder / layout.INPUTS).read_text("utf-8-sig"), spec.time.timezone)
+        table = table.set_index("time").loc[results.schedule["time"]]
+        inputs = {key: table[key].to_numpy(float) for key in table.columns}
+    except (OSError, LookupError, ValueError) as error:
+        raise InputError(
+            f"{folder} lacks the {layout.SCENARIO} and {layout.INPUTS} that its run wrote "
+            f"({str(error).splitlines()[0]}). Put them back, or run the scenario again."
+        ) from error
+    return StoredRun(folder, results, spec, inputs)

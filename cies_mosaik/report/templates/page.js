@@ -1,0 +1,78 @@
+"use strict";
+
+const CONFIG = {
+  displaylogo: false,
+  modeBarButtons: [["resetScale2d", "toImage"]],
+  toImageButtonOptions: { scale: 2 },
+};
+
+const charts = [...document.querySelectorAll("figure")].map((element) => ({
+  element,
+  plot: element.querySelector(".chart"),
+  slider: element.querySelector("input"),
+  ...JSON.parse(element.querySelector("script").textContent),
+}));
+
+function draw(chart, view) {
+  const { data, layout } = structuredClone(chart.figures[view]);
+  Plotly.newPlot(chart.plot, data, { ...layout, width: chart.plot.clientWidth }, CONFIG);
+  if (chart.slider) {
+    const replay = chart.replays[view];
+    chart.slider.max = replay.times.length - 1;
+    chart.slider.value = replay.start;
+    chart.slider.oninput = () => showStep(chart, replay, chart.slider.valueAsNumber);
+    chart.slider.oninput();
+  }
+}
+
+// Colours the map's buses by voltage, and sorts its branches into a trace for each loading class.
+function showStep({ element, plot, slider }, replay, step) {
+  const traces = (role) => plot.data.filter((trace) => trace.meta === role);
+  const voltages = replay.voltages[step];
+  const loadings = replay.loadings[step];
+  const outside = voltages.map((pu) => pu !== null && (pu < replay.band[0] || pu > replay.band[1]));
+  const [buses] = traces("buses");
+  buses.marker = {
+    ...buses.marker,
+    color: voltages.map((pu) => pu ?? NaN),
+    symbol: voltages.map((pu, bus) => (pu === null ? "x-thin" : outside[bus] ? "diamond" : "circle")),
+    size: outside.map((out) => replay.size * (out ? 1.3 : 1)),
+  };
+  traces("branches")[0].customdata = loadings;
+  const ranks = loadings.map((percent) =>
+    percent === null ? null : replay.classes.filter((edge) => percent > edge).length,
+  );
+  traces("class").forEach((trace, rank) => {
+    const paths = replay.paths.filter((_, branch) => ranks[branch] === rank);
+    // The leading gap keeps an empty class in the legend.
+    [trace.x, trace.y] = [0, 1].map((axis) => [null, ...paths.flatMap((path) => path[axis])]);
+  });
+  Plotly.react(plot, plot.data, plot.layout, CONFIG);
+
+  const broken = replay.violations[step];
+  const state = !replay.converged[step] ? "no solution" : broken ? `${broken} out of limits` : "within limits";
+  element.querySelector("output").textContent = `${replay.times[step]} · ${state}`;
+  slider.setAttribute("aria-valuetext", replay.times[step]);
+}
+
+function fitWidths() {
+  for (const { plot } of charts) {
+    if (plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, { width: plot.clientWidth });
+  }
+}
+
+function setOnPaper(printing) {
+  document.body.classList.toggle("on-paper", printing);
+  fitWidths();
+}
+
+document.querySelector("nav select")?.addEventListener("change", ({ target }) => {
+  for (const chart of charts.filter(({ figures }) => figures.length > 1)) {
+    chart.element.querySelector(".view").textContent = target.value;
+    draw(chart, target.selectedIndex);
+  }
+});
+addEventListener("resize", fitWidths);
+addEventListener("beforeprint", () => setOnPaper(true));
+addEventListener("afterprint", () => setOnPaper(false));
+charts.forEach((chart) => draw(chart, 0));

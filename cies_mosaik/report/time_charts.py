@@ -1,0 +1,214 @@
+"""Charts of values over time: step by step, as duration curves, and as calendars."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.report import palette
+from cies_mosaik.report.figures import (
+    Trace,
+    axis,
+    colour_bar,
+    figure,
+    label,
+    level,
+    numbers,
+    stroke,
+)
+from cies_mosaik.report.page import Chart, Figure
+from cies_mosaik.report.palette import Style
+from cies_mosaik.report.timeline import Timeline
+
+HOUR_MS = 3_600_000
+DURATION_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A value for each step of the run."""
+
+    name: str
+    values: Array
+    style: Style
+    stack: str = ""
+    """Curves that name the same stack are areas, one on top of the other."""
+    floor: Array | None = None
+    """Makes the curve a band, from here up to `values`."""
+    at_step_end: bool = False
+    """A state, such as a temperature, and not a step's mean."""
+    on_right: bool = False
+
+
+def over_time(
+    timeline: Timeline,
+    title: str,
+    unit: str,
+    curves: Sequence[Curve],
+    *,
+    note: str = "",
+    limits: Mapping[str, float] | None = None,
+    right_unit: str = "",
+) -> Chart:
+    """Each of the timeline's windows, step by step."""
+
+    def draw(steps: slice) -> Figure:
+        traces = [trace for curve in curves for trace in _traces(timeline, steps, curve)]
+        for position, trace in enumerate(traces):  # one entry for a thing, however many traces
+            trace["legendgroup"] = trace["name"]
+            trace["showlegend"] = all(trace["name"] != seen["name"] for seen in traces[:position])
+        right = axis(right_unit, overlaying="y", side="right", showgrid=False, tickmode="auto")
+        return figure(
+            traces,
+            xaxis=time_axis(timeline, steps),
+            yaxis=axis(unit),
+            hovermode="x unified",
+            showlegend=True,
+            shapes=[level(value, text) for text, value in (limits or {}).items()],
+            **({"yaxis2": right | {"zeroline": False}} if right_unit else {}),
+        )
+
+    figures = [draw(window.steps) for window in timeline.windows]
+    return Chart(title, figures, note, wide=len(timeline.days) > 2 and not timeline.is_long)
+
+
+def time_axis(timeline: Timeline, steps: slice) -> dict[str, Any]:
+    """Plotly knows no time zones, so across a clock change the axis keeps its first offset."""
+    times = timeline.times[steps]
+    steady = times[0].utcoffset() == times[-1].utcoffset()
+    start = times[0].tz_localize(None)
+    one_day = times[0].date() == times[-1].date()
+    return axis(
+        "Local time" if steady else f"Time (UTC{times[0].isoformat()[-6:]})",
+        type="date",
+        range=[start.isoformat(), (start + len(times) * timeline.step).isoformat()],
+        tickformatstops=[
+            {"dtickrange": [None, 23 * HOUR_MS], "value": "%H:%M" if one_day else "%H:%M\n%-d %b"},
+            {"dtickrange": [23 * HOUR_MS, None], "value": "%a %-d %b"},
+        ],
+        hoverformat="%-d %b %H:%M",
+    )
+
+
+def step_positions(timeline: Timeline, steps: slice, shift: float = 0.0) -> dict[str, Any]:
+    """The x of each step's start, moved on by `shift` steps."""
+    start = timeline.times[steps.start].tz_localize(None) + shift * timeline.step
+    return {"x0": start.isoformat(), "dx": timeline.step_hours * HOUR_MS}
+
+
+def _traces(timeline: Timeline, steps: slice, curve: Curve) -> list[Trace]:
+    def trace(values: Array, **more: Any) -> Trace:
+        shown = values[steps] if curve.at_step_end else np.append(values[steps], values[steps][-1])
+        return {
+            "type": "scatter",
+            "mode": "lines",
+            "name": label(curve.name),
+            **step_positions(timeline, steps, float(curve.at_step_end)),
+            "y": numbers(shown),
+            "yaxis": "y2" if curve.on_right else "y",
+            "line": stroke(curve.style, shape="linear" if curve.at_step_end else "hv"),
+            **more,
+        }
+
+    if curve.floor is not None:
+        fill = {"fill": "tonexty", "fillcolor": curve.style.tint(0.6)}
+        return [trace(curve.floor, **fill | {"fill": "none"}), trace(curve.values, **fill)]
+    if curve.stack:
+        edge = {"color": curve.style.colour, "width": 0, "shape": "hv"}
+        return [trace(curve.values, stackgroup=curve.stack, fillcolor=edge["color"], line=edge)]
+    return [trace(curve.values)]
+
+
+def duration(
+    timeline: Timeline,
+    title: str,
+    unit: str,
+    curves: Sequence[Curve],
+    *,
+    limits: Mapping[str, float] | None = None,
+    lowest_first: bool = False,
+) -> Chart:
+    """The whole run's values, sorted. Both ends, where the limits break, keep every step."""
+    traces = []
+    for curve in curves:
+        ordered = np.sort(curve.values[np.isfinite(curve.values)])[:: 1 if lowest_first else -1]
+        if not len(ordered):
+            continue
+        ranks = np.geomspace(1, len(ordered), DURATION_POINTS).round().astype(int)
+        ranks = np.union1d(ranks, len(ordered) + 1 - ranks)
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": label(curve.name),
+                "x": (ranks * timeline.step_hours).tolist(),
+                "y": numbers(ordered[ranks - 1]),
+                "line": stroke(curve.style),
+            }
+        )
+    drawn = figure(
+        traces,
+        xaxis=axis(f"Time at or {'below' if lowest_first else 'above'} this value (h)"),
+        yaxis=axis(unit),
+        hovermode="x unified",
+        showlegend=True,
+        shapes=[level(value, text) for text, value in (limits or {}).items()],
+    )
+    return Chart(f"{title}: duration curve", [drawn])
+
+
+def calendar(
+    timeline: Timeline,
+    title: str,
+    unit: str,
+    values: Array,
+    *,
+    pooled_by: str = "mean",
+    scale: Mapping[str, Any] | None = None,
+) -> Chart:
+    """The whole run, with a column for each day and a row for each hour."""
+    local = timeline.times.tz_localize(None)
+    cells = pd.Series(values).groupby([local.hour, local.normalize()]).agg(pooled_by).unstack()
+    trace = {
+        "type": "heatmap",
+        "x": [f"{day:%Y-%m-%d}" for day in cells.columns],
+        "y": [*cells.index, 24],
+        "z": numbers(cells),
+        "colorbar": colour_bar(unit),
+        "hovertemplate": "%{x|%-d %b %Y}<br>%{z}<extra></extra>",
+        **(scale or {"colorscale": palette.AMOUNT}),
+    }
+    drawn = figure(
+        [trace],
+        xaxis=axis("Day", type="date", showgrid=False),
+        yaxis=axis("Time of day (h)", dtick=6, showgrid=False, zeroline=False),
+    )
+    return Chart(f"{title}: every hour", [drawn])
+
+
+def by_day(timeline: Timeline, title: str, unit: str, curves: Sequence[Curve]) -> Chart:
+    """Stacked bars, from curves that have a value for each day."""
+    dates = [f"{timeline.times[day.start]:%Y-%m-%d}" for day in timeline.days]
+    traces = [
+        {
+            "type": "bar",
+            "name": label(curve.name),
+            "x": dates,
+            "y": numbers(curve.values),
+            "marker": {"color": curve.style.colour, "line": {"width": 0}},
+        }
+        for curve in curves
+    ]
+    ticks = {} if timeline.is_long else {"tickformat": "%-d %b", "tickvals": dates}
+    drawn = figure(
+        traces,
+        xaxis=axis("Day", type="date", hoverformat="%a %-d %b %Y", **ticks),
+        yaxis=axis(unit),
+        barmode="relative",
+        bargap=0 if timeline.is_long else 0.3,
+        hovermode="x unified",
+    )
+    return Chart(title, [drawn])
