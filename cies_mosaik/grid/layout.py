@@ -102,7 +102,10 @@ def _with_neighbours(graph: nx.Graph, points: dict[int, Point]) -> dict[int, Poi
 
 
 def _tree(graph: nx.Graph, roots: list[int]) -> dict[int, Point]:
-    """Left to right. The longest way on runs straight; each other takes the next free row."""
+    """Left to right. The longest way on runs straight, and each other takes the next free row.
+
+    A single bus off a line, such as a house, hangs below it and takes no row.
+    """
     points: dict[int, Point] = {}
     rows = 0
     for root in [*roots, *graph]:
@@ -116,6 +119,10 @@ def _tree(graph: nx.Graph, roots: list[int]) -> dict[int, Point]:
         while waiting:
             bus, depth = waiting.pop()
             points[bus] = (float(depth), float(-rows))
-            waiting += [(child, depth + 1) for child in sorted(tree[bus], key=reach.__getitem__)]
-            rows += not tree[bus]
+            children = sorted(tree[bus], key=reach.__getitem__)
+            stubs = [child for child in children[:-1] if reach[child] == 1]
+            for place, stub in enumerate(stubs):
+                points[stub] = (round(depth + place / len(stubs), 3), -rows - 0.45)
+            waiting += [(child, depth + 1) for child in children[len(stubs) :]]
+            rows += not children
     return points

@@ -1,9 +1,10 @@
 """The feeder's elements over time: the map with its slider, and the bus-by-time heat map."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,16 +17,17 @@ from cies_mosaik.report.limits import FeederLimits
 from cies_mosaik.report.page import Chart, Figure
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.report.time_charts import step_positions, time_axis
+from cies_mosaik.results.folder import FEEDER
 
 if TYPE_CHECKING:
     from cies_mosaik.grid.layout import Layout
 
-FEEDER_FILE = "feeder.json"
 MOST_NAMED_BUSES = 40
 MOST_ROWS = 300
 # These keep the page small, whatever the feeder's size and the run's length.
 MOST_CELLS = 150_000
 MOST_MAP_VALUES = 400_000
+_SIDES = {"middle right": 0, "middle left": 180, "top center": 90, "bottom center": -90}
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,11 @@ class Elements:
 
 def feeder_charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
     buses = _elements(run, feeder.buses, "vm_pu")
-    wide = len(buses.ids) > MOST_NAMED_BUSES
-    if (run.folder / FEEDER_FILE).is_file():
+    wide = len(buses.ids) > MOST_NAMED_BUSES or len(run.days) > 2
+    if (run.folder / FEEDER).is_file():
         from cies_mosaik.grid.layout import stored_layout  # pandapower takes seconds to import
 
-        layout = stored_layout(run.folder / FEEDER_FILE)
+        layout = stored_layout(run.folder / FEEDER)
         branches = _elements(run, feeder.branches, "loading_percent")
         yield _map(run, feeder, layout, buses, branches, wide)
     yield _heat_map(run, feeder.limits, buses, wide)
@@ -162,7 +164,7 @@ def _map_figure(
                 "opacity": 1,
                 "line": {"color": palette.MUTED, "width": 0.7},
             },
-            textposition=_label_places([at[bus] for bus in buses.ids]),
+            textposition=_label_places(layout, buses.ids) if named else "top center",
             textfont={"size": 10},
             cliponaxis=False,
             **hovering(buses.labels, "%{marker.color:.4f} pu"),
@@ -176,25 +178,37 @@ def _map_figure(
     to_scale = {"scaleanchor": "x"} if layout.to_scale else {}
     drawn = figure(
         traces,
-        420 if named else 560,
+        470 if named else 560,
         xaxis={"visible": False},
         yaxis={"visible": False, **to_scale},
         annotations=supplies,
         hovermode="closest",
         uirevision="map",
     )
-    drawn["layout"]["margin"] |= {"l": 10, "b": 20}
+    drawn["layout"]["margin"] |= {"l": 40 if named else 10, "b": 20}
     drawn["layout"]["legend"] |= {"title": {"text": "Loading"}, "itemclick": False}
     return drawn
 
 
-def _label_places(points: list[tuple[float, float]]) -> list[str]:
-    """Two buses in one place, as across a switch, get a side each."""
-    seen: set[tuple[float, float]] = set()
+def _label_places(layout: "Layout", buses: list[str]) -> list[str]:
+    """For each bus, the side that is farthest from its lines and from other labels there."""
+    extent = np.ptp(list(layout.positions.values()), axis=0).clip(min=1e-9)
+    taken: dict[tuple[float, float], list[float]] = defaultdict(list)
+    for bus in layout.supplies:
+        taken[layout.positions[bus]].append(-90)
+    for ends in layout.branches.values():
+        for here, there in permutations({layout.positions[bus] for bus in ends}, 2):
+            x, y = np.subtract(there, here) / extent
+            taken[here].append(math.degrees(math.atan2(y, x)))
     places = []
-    for point in points:
-        places.append("bottom right" if point in seen else "top right")
-        seen.add(point)
+    for bus in buses:
+        angles = taken[layout.positions[bus]]
+        room = {
+            side: min([60.0, *(abs((angle - other + 180) % 360 - 180) for other in angles)])
+            for side, angle in _SIDES.items()
+        }
+        places.append(max(room, key=room.__getitem__))
+        angles.append(_SIDES[places[-1]])
     return places
 
 
@@ -234,6 +248,6 @@ def _heat_map(run: StoredRun, limits: FeederLimits, buses: Elements, wide: bool)
         "hovertemplate": "%{y}, %{x}<br>%{z:.4f} pu<extra></extra>",
     }
     names = axis("Bus", type="category", autorange="reversed", tickfont={"size": 10})
-    height = max(460, 14 * min(len(rows), MOST_NAMED_BUSES))
+    height = max(500, 14 * min(len(rows), MOST_NAMED_BUSES))
     drawn = figure([trace], height, xaxis=time, yaxis=names | {"showgrid": False})
     return Chart("Voltage at each bus", [drawn], note, wide)

@@ -41,6 +41,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
     return {
         "title": {"text": label(title), "standoff": 8, "font": {"size": 12}},
         "automargin": True,
+        "ticklabelstandoff": 5,
         "gridcolor": palette.RULE,
         "zerolinecolor": "#aab2bd",
         "exponentformat": "none",
@@ -56,6 +57,7 @@ def colour_bar(title: str, **more: Any) -> dict[str, Any]:
 
 def figure(traces: Sequence[Trace], height: int = HEIGHT_PX, **layout: Any) -> Figure:
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
+    legend["font"] = {"size": 11.5}
     return {
         "data": list(traces),
         "layout": {

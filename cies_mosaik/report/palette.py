@@ -19,7 +19,7 @@ class Style:
 
 
 INK, MUTED, RULE = "#1c2430", "#5b6675", "#e3e7ec"
-FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial, sans-serif'
+FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 
 CARRIER = {"electricity": Style("#0072b2"), "heat": Style("#d55e00"), "cooling": Style("#56b4e9")}
 PV = Style("#eecc44")
@@ -36,6 +36,7 @@ SCHEDULED = Style(INK)
 UNSCHEDULED = Style("#8791a0", "dash", 1.6)
 PLANNED = Style("#44aa99", "solid", 5.0)
 LIMIT = Style("#b2182b", "dot", 1.4)
+BEYOND = Style("#e8a0a8", width=0)
 ALLOWED = Style("#dfe5ec", width=0)
 HOLDS = Style("#00775a")
 STRATEGY = {

@@ -52,6 +52,7 @@ def over_time(
     note: str = "",
     limits: Mapping[str, float] | None = None,
     right_unit: str = "",
+    from_zero: bool = False,
 ) -> Chart:
     """Each of the timeline's windows, step by step."""
 
@@ -59,12 +60,13 @@ def over_time(
         traces = [trace for curve in curves for trace in _traces(timeline, steps, curve)]
         for position, trace in enumerate(traces):  # one entry for a thing, however many traces
             trace["legendgroup"] = trace["name"]
-            trace["showlegend"] = all(trace["name"] != seen["name"] for seen in traces[:position])
+            later = (other["name"] for other in traces[position + 1 :])
+            trace["showlegend"] = trace["name"] not in later
         right = axis(right_unit, overlaying="y", side="right", showgrid=False, tickmode="auto")
         return figure(
             traces,
             xaxis=time_axis(timeline, steps),
-            yaxis=axis(unit),
+            yaxis=axis(unit, rangemode="tozero" if from_zero else "normal"),
             hovermode="x unified",
             showlegend=True,
             shapes=[level(value, text) for text, value in (limits or {}).items()],
@@ -114,8 +116,9 @@ def _traces(timeline: Timeline, steps: slice, curve: Curve) -> list[Trace]:
         }
 
     if curve.floor is not None:
+        quiet = {"hoverinfo": "skip"} if curve.style == palette.BEYOND else {}
         fill = {"fill": "tonexty", "fillcolor": curve.style.tint(0.6)}
-        return [trace(curve.floor, **fill | {"fill": "none"}), trace(curve.values, **fill)]
+        return [trace(curve.floor, **quiet), trace(curve.values, **fill, **quiet)]
     if curve.stack:
         edge = {"color": curve.style.colour, "width": 0, "shape": "hv"}
         return [trace(curve.values, stackgroup=curve.stack, fillcolor=edge["color"], line=edge)]

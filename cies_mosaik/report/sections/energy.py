@@ -1,7 +1,6 @@
 """Supply and use of each carrier, the residents' response, and the battery."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cies_mosaik.report.stored_run import IDLE_KW, StoredRun
 from cies_mosaik.report.time_charts import Curve, by_day, over_time
 
 POWER = "Power (kW)"
+VISIBLE_SHARE = 0.001
 BALANCE_NOTE = "Supply above zero, use below."
 
 Flow = tuple[str, Array, Style]
@@ -31,17 +31,36 @@ def section(run: StoredRun) -> Section:
     charts += _battery(run)
     if run.timeline.is_long:
         charts = [*_daily_supply(run), *charts]
-    served = [
-        f"{wording.amount(kwh := run.energy_kwh(f'served_{carrier}_kw'), 'kWh', 0)} of {carrier} "
-        f"({wording.number(100 * (kwh / run.energy_kwh(f'base_{carrier}_kw') - 1), 1, signed=True)}"
-        "\N{NO-BREAK SPACE}%)"
-        for carrier in wanted
+    return Section("Energy", _lead(run, wanted), charts)
+
+
+def _lead(run: StoredRun, carriers: list[str]) -> str:
+    def told(kwh: dict[str, float]) -> str:
+        amounts = [f"{wording.amount(kwh[name], 'kWh', 0)} of {name}" for name in kwh]
+        return wording.listed(amounts)
+
+    served = {carrier: run.energy_kwh(f"served_{carrier}_kw") for carrier in carriers}
+    cuts = {carrier: run.energy_kwh(f"cut_{carrier}_kw") for carrier in carriers}
+    shifted_kwh = np.maximum(run.planned("shift_kw"), 0).sum() * run.timeline.step_hours
+    changes = {
+        "move {} to other times": {"electricity": shifted_kwh},
+        "give up {}": cuts,
+        "take an extra {}": {carrier: -kwh for carrier, kwh in cuts.items()},
+    }
+    response = [
+        words.format(told(felt))
+        for words, kwh in changes.items()
+        if (felt := {name: value for name, value in kwh.items() if round(value) > 0})
     ]
-    lead = f"Residents use {wording.listed(served)}; in brackets, the change from their base load."
-    return Section("Energy", lead if served else "", charts)
+    if not served:
+        return "Residents use no energy."
+    return (
+        f"Residents use {told(served)}. "
+        f"In response to the prices they {wording.listed(response) or 'change no load'}."
+    )
 
 
-def _balance(run: StoredRun, carrier: str) -> tuple[list[Flow], list[Flow]]:
+def _balance(run: StoredRun, carrier: str) -> list[list[Flow]]:
     """The residents' supply and use."""
     kw, spec = run.planned, run.spec
     supply = [("Bought", kw(f"buy_{carrier}_kw"), palette.CARRIER[carrier])]
@@ -58,11 +77,14 @@ def _balance(run: StoredRun, carrier: str) -> tuple[list[Flow], list[Flow]]:
     elif device := spec.electric_heater if carrier == "heat" else spec.electric_chiller:
         name, input_kw, style = heater if carrier == "heat" else chiller
         supply.append((name, device.cop * input_kw, style))
-    return _in_use(supply), _in_use(use)
+    return _in_use(supply, use)
 
 
-def _in_use(flows: list[Flow]) -> list[Flow]:
-    return [flow for flow in flows if np.abs(flow[1]).max() > IDLE_KW]
+def _in_use(*sides: list[Flow]) -> list[list[Flow]]:
+    """Without the flows that would be too thin to see."""
+    peak_kw = max(kw.max() for side in sides for _, kw, _ in side)
+    least_kw = max(VISIBLE_SHARE * peak_kw, IDLE_KW)
+    return [[flow for flow in side if flow[1].max() > least_kw] for side in sides]
 
 
 def _stacked(run: StoredRun, title: str, supply: list[Flow], use: list[Flow]) -> Iterator[Chart]:
@@ -78,8 +100,10 @@ def _response(run: StoredRun, carrier: str) -> Chart:
         Curve("Base load", run.planned(f"base_{carrier}_kw"), palette.UNSCHEDULED),
     ]
     note = "Without electric heating and cooling." if carrier == "electricity" else ""
+    if np.abs(curves[0].values - curves[1].values).max() <= VISIBLE_SHARE * curves[1].values.max():
+        note = "The response leaves this load as it is."
     title = f"{carrier.capitalize()}: load before and after"
-    return over_time(run.timeline, title, POWER, curves, note=note)
+    return over_time(run.timeline, title, POWER, curves, note=note, from_zero=True)
 
 
 def _operator(run: StoredRun) -> Iterator[Chart]:
@@ -88,7 +112,7 @@ def _operator(run: StoredRun) -> Iterator[Chart]:
     supply.append(("Grid", kw("grid_import_kw"), palette.GRID))
     use = [("Sold to residents", kw("buy_electricity_kw"), palette.CARRIER["electricity"])]
     use.append(("Grid", kw("grid_export_kw"), palette.GRID))
-    return _stacked(run, "The operator's electricity", _in_use(supply), _in_use(use))
+    return _stacked(run, "The operator's electricity", *_in_use(supply, use))
 
 
 def _battery(run: StoredRun) -> Iterator[Chart]:
@@ -101,7 +125,7 @@ def _battery(run: StoredRun) -> Iterator[Chart]:
     )
     curves = [
         Curve("Allowed range", ceiling, palette.ALLOWED, floor=floor),
-        Curve("Stored", stored_kwh, replace(palette.BATTERY, width=2.5), at_step_end=True),
+        Curve("Stored", stored_kwh, palette.BATTERY, at_step_end=True),
     ]
     charged, delivered = (
         wording.amount(run.energy_kwh(column), "kWh", 0) for column in ("charge_kw", "discharge_kw")

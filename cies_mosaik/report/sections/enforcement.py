@@ -35,7 +35,7 @@ def finding(run: StoredRun) -> str:
         for key, player in _PLAYERS.items()
         if round(change := figures["change"][key], 2)
     ]
-    verdict = f"Keeping the limits clears {run.timeline.hours(before)} of violations"
+    verdict = f"Enforcing the limits clears {run.timeline.hours(before)} of violations"
     if not figures["fits"]:
         verdict = (
             f"No schedule {'fits' if figures['settled'] else 'was found that fits'} the feeder. "

@@ -39,14 +39,22 @@ def finding(run: StoredRun) -> str:
     now, then = run.summary["grid"]["violating_steps"], before["violating_steps"]
     if not then:
         if now:
-            return "The schedule is the cause: unscheduled, the feeder would keep its limits."
-        return "The feeder would also hold with the community unscheduled."
+            return "The schedule is the cause: unscheduled, the feeder keeps its limits."
+        extremes = [
+            f"a {measure.name.lower()} of {measure.text(extreme['value'], feeder.limits)}"
+            for measure in telling_measures(run)
+            if (extreme := before[measure.key])
+        ]
+        return f"Unscheduled, the feeder also holds, with {wording.listed(extremes)}."
+    depths = [feeder.limits.strain(grid).max() for grid in (feeder.grid, feeder.unscheduled)]
     if not now:
-        verdict = "The schedule cures the feeder"
-    elif now == then:
-        verdict = "The schedule does not change how long the limits are broken"
+        verdict = "The schedule is what makes it hold"
+    elif now > then and depths[0] >= depths[1]:
+        verdict = "The schedule makes it worse"
+    elif now < then and depths[0] <= depths[1]:
+        verdict = "The schedule helps, but not enough"
     else:
-        verdict = f"The schedule {'adds to' if now > then else 'shortens'} the time out of limits"
+        verdict = "The schedule is not the only cause"
     when = ""
     if len(run.days) == 1:
         broken = feeder.unscheduled.loc[feeder.unscheduled["violations"] > 0, "time"]
@@ -57,7 +65,8 @@ def finding(run: StoredRun) -> str:
         if (extreme := before[measure.key]) and measure.breaks(extreme["value"], feeder.limits)
     ]
     return (
-        f"{verdict}. Unscheduled, it would be out of limits for {run.timeline.hours(then)}{when}"
+        f"{verdict}. Unscheduled, the feeder is out of limits for "
+        f"{run.timeline.hours(then)}{when}"
         f"{', with ' if worst else ''}{wording.listed(worst)}."
     )
 
@@ -85,12 +94,16 @@ def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
             curves.append(Curve("Unscheduled", before, palette.UNSCHEDULED))
         limit = {f"Limit, {measure.limit_text(limits)}": measure.limit(limits)}
         title, unit, low = measure.name, measure.axis_title, measure.lower_is_worse
+        loading = not measure.is_voltage
         if timeline.is_long:
             yield duration(timeline, title, unit, curves, limits=limit, lowest_first=low)
-            scale = limits.voltage_scale() if measure.is_voltage else limits.loading_scale()
+            scale = limits.loading_scale() if loading else limits.voltage_scale()
             pooled_by = "min" if low else "max"
             yield calendar(timeline, title, unit, values, pooled_by=pooled_by, scale=scale)
-        in_detail.append(over_time(timeline, title, unit, curves, limits=limit))
+        edge = np.full_like(values, measure.limit(limits))
+        if ((beyond := (np.fmin if low else np.fmax)(values, edge)) != edge).any():
+            curves.insert(0, Curve("Out of limits", beyond, palette.BEYOND, floor=edge))
+        in_detail.append(over_time(timeline, title, unit, curves, limits=limit, from_zero=loading))
     yield from in_detail
 
 

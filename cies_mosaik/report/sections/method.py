@@ -24,8 +24,8 @@ def finding(run: StoredRun) -> str:
         return "The prices were given, not optimised: this is the residents' response to them."
     if solver["bound"] is None:
         return (
-            f"They are the best that {_METHODS[solver['method']]} found, and are not proven best. "
-            "A run with --method exact says how much more could be earned."
+            f"They are the best that {_METHODS[solver['method']]} found, without a proof. "
+            "A run with --method exact tells how near the best they are."
         )
     text = f"It is proven that no prices earn the operator more than {run.money(solver['bound'])}"
     if solver["gap"] is None:
@@ -83,7 +83,7 @@ def _solver(run: StoredRun) -> Table:
         ["Prices", _METHODS.get(solver["method"], "given")],
         ["Seed", str(summary["seed"])],
         ["Time to solve", wording.amount(solver["seconds"], "s", 1)],
-        ["Response checked by", f"{wording.listed(checkers)}, to {solver['difference_kw']:.1g} kW"],
+        ["Second solver", f"{wording.listed(checkers)} agrees to {solver['difference_kw']:.1g} kW"],
     ]
     if solver["bound"] is not None:
         rows.append(

@@ -102,7 +102,7 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
             "label": [caption(at) for at in nodes],
             "color": palette.INK,
             "thickness": 6,
-            "pad": 34,
+            "pad": 40,
             "line": {"width": 0},
             "hoverinfo": "none",
         },
@@ -130,7 +130,8 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
     drawn = figure([*key, trace], 400, xaxis=hidden, yaxis=hidden, showlegend=True)
     drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
     drawn["layout"]["legend"]["y"] = 1.06
-    return Chart("Money flows", [drawn], "From the payer on the left to the payee on the right.")
+    note = "From the payer on the left to the payee on the right."
+    return Chart("Money flows", [drawn], note, wide=True)
 
 
 def _accounts(run: StoredRun, payments: list[Payment]) -> Table:

@@ -1,5 +1,7 @@
 """The operator's prices within their limits."""
 
+from dataclasses import replace
+
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.page import Section
@@ -27,8 +29,11 @@ def section(run: StoredRun) -> Section:
         note = "" if cap is None else f"A day's mean may be {wording.brief(cap)} at most."
         charts.append(over_time(run.timeline, title, unit, [allowed, *curves], note=note))
         if run.flows(f"buy_{carrier}_kw"):
-            means.append(f"{wording.brief(prices @ bought_kw / bought_kw.sum())} for {carrier}")
+            mean = wording.brief(prices @ bought_kw / bought_kw.sum())
+            means.append(f"{mean} {run.spec.currency} for {carrier}")
+    if len(charts) % 2:
+        charts[0] = replace(charts[0], wide=True)
     lead = "Residents buy nothing from the operator."
     if means:
-        lead = f"On average, in {run.spec.currency} per kWh, residents pay {wording.listed(means)}."
+        lead = f"For the average kWh that they buy, residents pay {wording.listed(means)}."
     return Section("Prices", lead, charts)

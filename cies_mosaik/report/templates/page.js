@@ -1,5 +1,6 @@
 "use strict";
 
+const LEAST_WIDTH_PX = 280;
 const CONFIG = {
   displaylogo: false,
   modeBarButtons: [["resetScale2d", "toImage"]],
@@ -13,9 +14,11 @@ const charts = [...document.querySelectorAll("figure")].map((element) => ({
   ...JSON.parse(element.querySelector("script").textContent),
 }));
 
+const widthOf = (plot) => Math.max(plot.clientWidth, LEAST_WIDTH_PX);
+
 function draw(chart, view) {
   const { data, layout } = structuredClone(chart.figures[view]);
-  Plotly.newPlot(chart.plot, data, { ...layout, width: chart.plot.clientWidth }, CONFIG);
+  Plotly.newPlot(chart.plot, data, { ...layout, width: widthOf(chart.plot) }, CONFIG);
   if (chart.slider) {
     const replay = chart.replays[view];
     chart.slider.max = replay.times.length - 1;
@@ -57,7 +60,7 @@ function showStep({ element, plot, slider }, replay, step) {
 
 function fitWidths() {
   for (const { plot } of charts) {
-    if (plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, { width: plot.clientWidth });
+    if (plot.layout.width !== widthOf(plot)) Plotly.relayout(plot, { width: widthOf(plot) });
   }
 }
 
