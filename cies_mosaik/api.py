@@ -112,6 +112,8 @@ def _record(
                 error.add_note(
                     f"{writer.days_done} of {days} days are in {out}, marked incomplete."
                 )
+                if not interrupted:  # who presses Ctrl-C does not want to wait
+                    report_or_warn(out)
             raise
         writer.close()
         results = load_results(folder)

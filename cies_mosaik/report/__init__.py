@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from cies_mosaik.report.page import Page, render
-from cies_mosaik.report.run_page import run_page
+from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.reader import Results
@@ -21,7 +21,7 @@ def write_page(folder: Path, page: Page) -> None:
 
 def write_report(folder: Path, results: Results | None = None) -> None:
     """`results` are the folder's, if the caller has read them already."""
-    write_page(folder, run_page(open_run(folder, results)))
+    write_page(folder, page_of(open_run(folder, results)))
 
 
 def report_or_warn(folder: str | PathLike[str], results: Results | None = None) -> None:

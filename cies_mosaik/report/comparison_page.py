@@ -104,7 +104,9 @@ def _findings(runs: Runs) -> Iterator[Finding]:
     proof = method.finding(last)
     if None not in gaps:
         most = wording.amount(100 * max(gaps), "%")
-        proof = f"It is proven that under no strategy other prices earn over {most} more."
+        proof = (
+            f"It is proven that no other prices would raise the operator's profit by over {most}."
+        )
     yield Finding("Prices", proof)
 
 

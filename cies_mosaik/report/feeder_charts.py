@@ -107,7 +107,9 @@ def _path(layout: "Layout", ends: tuple[str, ...]) -> list[list[float | None]]:
 
 
 def _class_edges(limits: FeederLimits) -> list[float]:
-    return np.linspace(0, limits.loading_percent, len(palette.LOADING) + 1).tolist()
+    return [
+        limits.loading_percent * k / len(palette.LOADING) for k in range(len(palette.LOADING) + 1)
+    ]
 
 
 def _map_figure(

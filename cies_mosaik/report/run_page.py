@@ -20,7 +20,7 @@ SECTIONS = (impact, enforcement, feeder, prices, energy, peak, money, carbon, co
 MOST_WARNINGS = 8
 
 
-def run_page(run: StoredRun) -> Page:
+def page_of(run: StoredRun) -> Page:
     headline, tone = answer.headline(run)
     return Page(
         name=run.summary["name"],

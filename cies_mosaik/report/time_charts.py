@@ -62,16 +62,18 @@ def over_time(
             trace["legendgroup"] = trace["name"]
             later = (other["name"] for other in traces[position + 1 :])
             trace["showlegend"] = trace["name"] not in later
-        right = axis(right_unit, overlaying="y", side="right", showgrid=False, tickmode="auto")
-        return figure(
+        drawn = figure(
             traces,
             xaxis=time_axis(timeline, steps),
             yaxis=axis(unit, rangemode="tozero" if from_zero else "normal"),
             hovermode="x unified",
             showlegend=True,
             shapes=[level(value, text) for text, value in (limits or {}).items()],
-            **({"yaxis2": right | {"zeroline": False}} if right_unit else {}),
         )
+        if right_unit:
+            beside = {"overlaying": "y", "side": "right", "tickmode": "auto"}
+            drawn["layout"]["yaxis2"] = axis(right_unit, showgrid=False, zeroline=False, **beside)
+        return drawn
 
     figures = [draw(window.steps) for window in timeline.windows]
     return Chart(title, figures, note, wide=len(timeline.days) > 2 and not timeline.is_long)

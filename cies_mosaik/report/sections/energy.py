@@ -20,7 +20,7 @@ Flow = tuple[str, Array, Style]
 
 def section(run: StoredRun) -> Section:
     wanted = [carrier for carrier in CARRIERS if run.flows(f"base_{carrier}_kw")]
-    charts = []
+    charts: list[Chart] = []
     for carrier in CARRIERS:
         supply, use = _balance(run, carrier)
         charts += _stacked(run, f"{carrier.capitalize()}: supply and use", supply, use)

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any
 
-import numpy as np
-
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.figures import axis, figure, level, numbers, stroke
 from cies_mosaik.report.page import Chart, Section, Table
@@ -99,7 +97,7 @@ def _series(run: StoredRun) -> Table:
     rows = []
     for path, kind, _ in series_in(run.spec.model_dump(exclude_none=True), ScenarioFile):
         if (values := run.inputs.get(key := ".".join(path))) is not None:
-            extremes = (wording.brief(pick(values)) for pick in (np.min, np.mean, np.max))
+            extremes = map(wording.brief, (values.min(), values.mean(), values.max()))
             unit = own_unit(kind.quantity, run.spec.currency).replace("pu", "")
             rows.append([key, *extremes, unit, _source(run.summary["sources"].get(key))])
     if given := run.summary["sources"].get("prices"):

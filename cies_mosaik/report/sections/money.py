@@ -102,7 +102,8 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
             "label": [caption(at) for at in nodes],
             "color": palette.INK,
             "thickness": 6,
-            "pad": 40,
+            "pad": 30,
+            "align": "left",
             "line": {"width": 0},
             "hoverinfo": "none",
         },
@@ -127,11 +128,11 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
         for style in dict.fromkeys(item.style for item in payments)
     ]
     hidden = {"visible": False, "fixedrange": True}
-    drawn = figure([*key, trace], 400, xaxis=hidden, yaxis=hidden, showlegend=True)
+    drawn = figure([*key, trace], 430, xaxis=hidden, yaxis=hidden, showlegend=True)
     drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
     drawn["layout"]["legend"]["y"] = 1.06
     note = "From the payer on the left to the payee on the right."
-    return Chart("Money flows", [drawn], note, wide=True)
+    return Chart("Money flows", [drawn], note)
 
 
 def _accounts(run: StoredRun, payments: list[Payment]) -> Table:

@@ -7,6 +7,7 @@ const CONFIG = {
   toImageButtonOptions: { scale: 2 },
 };
 
+const picker = document.querySelector("nav select");
 const charts = [...document.querySelectorAll("figure")].map((element) => ({
   element,
   plot: element.querySelector(".chart"),
@@ -16,16 +17,20 @@ const charts = [...document.querySelectorAll("figure")].map((element) => ({
 
 const widthOf = (plot) => Math.max(plot.clientWidth, LEAST_WIDTH_PX);
 
-function draw(chart, view) {
+// Always from scratch: after a mere change of width, plotly can leave a legend over the plot.
+function draw(chart) {
+  const view = chart.figures.length > 1 ? picker.selectedIndex : 0;
   const { data, layout } = structuredClone(chart.figures[view]);
-  Plotly.newPlot(chart.plot, data, { ...layout, width: widthOf(chart.plot) }, CONFIG);
+  chart.width = widthOf(chart.plot);
+  Plotly.newPlot(chart.plot, data, { ...layout, width: chart.width }, CONFIG);
   if (chart.slider) {
     const replay = chart.replays[view];
     chart.slider.max = replay.times.length - 1;
-    chart.slider.value = replay.start;
+    if (view !== chart.view) chart.slider.value = replay.start;
     chart.slider.oninput = () => showStep(chart, replay, chart.slider.valueAsNumber);
     chart.slider.oninput();
   }
+  chart.view = view;
 }
 
 // Colours the map's buses by voltage, and sorts its branches into a trace for each loading class.
@@ -59,9 +64,7 @@ function showStep({ element, plot, slider }, replay, step) {
 }
 
 function fitWidths() {
-  for (const { plot } of charts) {
-    if (plot.layout.width !== widthOf(plot)) Plotly.relayout(plot, { width: widthOf(plot) });
-  }
+  charts.filter(({ plot, width }) => width !== widthOf(plot)).forEach(draw);
 }
 
 function setOnPaper(printing) {
@@ -69,13 +72,17 @@ function setOnPaper(printing) {
   fitWidths();
 }
 
-document.querySelector("nav select")?.addEventListener("change", ({ target }) => {
+picker?.addEventListener("change", () => {
   for (const chart of charts.filter(({ figures }) => figures.length > 1)) {
-    chart.element.querySelector(".view").textContent = target.value;
-    draw(chart, target.selectedIndex);
+    chart.element.querySelector(".view").textContent = picker.selectedOptions[0].text;
+    draw(chart);
   }
 });
-addEventListener("resize", fitWidths);
+let resizing;
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(fitWidths, 200);
+});
 addEventListener("beforeprint", () => setOnPaper(true));
 addEventListener("afterprint", () => setOnPaper(false));
-charts.forEach((chart) => draw(chart, 0));
+fitWidths();

@@ -1,0 +1,222 @@
+"""What the report says and draws. tests/test_report_browser.py opens it."""
+
+import shutil
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import pytest
+
+import cies_mosaik
+from cies_mosaik.report import wording, write_page
+from cies_mosaik.report.figures import numbers
+from cies_mosaik.report.run_page import page_of
+from cies_mosaik.report.stored_run import open_run
+from tests.reports import ONE_DESCENT, charts_of, invoke, text_of, traces_of
+from tests.support import DATA, quick, write_scenario
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    return folder, cies_mosaik.run(cies_mosaik.load_scenario("paper", ONE_DESCENT), out=folder)
+
+
+def check_figures(folder):
+    """Plotly accepts every figure, and each axis that shows has a title."""
+    for chart in charts_of(folder).values():
+        figure = chart["figures"][0]
+        go.Figure(figure)
+        for key in {"xaxis", "yaxis", "yaxis2"} & figure["layout"].keys():
+            axis = figure["layout"][key]
+            assert axis.get("visible") is False or axis["title"]["text"]
+
+
+def test_the_answer_comes_first(paper):
+    folder, results = paper
+    grid, totals = results.summary["grid"], results.summary["totals"]
+    lowest = grid["lowest_voltage_pu"]
+    answer = text_of(folder).partition("Steps out of limits")[0]
+    for sentence in (
+        f"does not hold: it is out of limits for {grid['violating_steps']} of 24 hours",
+        f"at {lowest['name']} falls to {lowest['value']:.4f} pu at {lowest['time'][11:16]}",
+        "makes it worse. Unscheduled, the feeder is out of limits for 2 hours (17:00–19:00)",
+        f"operator earns {totals['operator_profit']:,.2f} CNY",
+        f"emit {totals['emissions_kg']:,.0f} kg",
+        "without a proof",
+    ):
+        assert sentence in answer
+    check_figures(folder)
+
+
+def test_supply_and_use_balance_in_every_stack(paper):
+    stacks = {
+        title: [trace["y"] for trace in chart["figures"][0]["data"] if "stackgroup" in trace]
+        for title, chart in charts_of(paper[0]).items()
+    }
+    stacks = {title: np.array(flows) for title, flows in stacks.items() if flows}
+    assert len(stacks) == 4
+    for flows in stacks.values():
+        assert np.abs(flows.sum(axis=0)).max() < 0.002 * flows.max()
+
+
+def test_the_payments_add_up_to_each_players_account(paper):
+    folder, results = paper
+    (money,) = (part for part in page_of(open_run(folder)).sections if part.title == "Money")
+    *items, _ = money.blocks[1].rows
+    for column, key in enumerate(["aggregator_surplus", "operator_profit", "storage_revenue"], 1):
+        cells = [row[column].replace("−", "-").replace(",", "") for row in items]
+        assert sum(float(cell or 0) for cell in cells) == pytest.approx(
+            results.totals[key], abs=0.05
+        )
+
+
+def test_the_map_and_the_heat_map_hold_the_stored_voltages(paper):
+    folder, results = paper
+    charts, stored = charts_of(folder), results.buses.set_index("name").vm_pu
+    (cells,) = charts["Voltage at each bus"]["figures"][0]["data"]
+    assert cells["y"][0] == results.summary["grid"]["lowest_voltage_pu"]["name"]
+    names = charts["Map"]["figures"][0]["data"][-1]["text"]
+    on_map = dict(zip(names, np.transpose(charts["Map"]["replays"][0]["voltages"]), strict=True))
+    for name, row in zip(cells["y"], cells["z"], strict=True):
+        assert np.allclose([row, on_map[name]], stored[name].to_numpy(), atol=1e-4, rtol=0)
+
+
+def test_report_draws_the_same_page_from_a_moved_folder(paper, tmp_path):
+    moved = shutil.copytree(paper[0], tmp_path / "moved")
+    (moved / "report.html").unlink()
+    assert invoke("report", moved).exit_code == 0
+    assert (moved / "report.html").read_bytes() == (paper[0] / "report.html").read_bytes()
+    assert str(paper[0]) not in text_of(moved)
+
+    (moved / "feeder.json").unlink()
+    assert invoke("report", moved).exit_code == 0
+    assert "There is no map" in text_of(moved)
+    assert "Voltage at each bus" in charts_of(moved)
+
+
+@pytest.mark.parametrize("name", ["summary.json", "scenario.toml", "inputs.csv", "buses.csv"])
+@pytest.mark.parametrize("content", [None, "", "time\n"])
+def test_a_damaged_folder_is_bad_input_and_keeps_its_report(paper, tmp_path, name, content):
+    folder = shutil.copytree(paper[0], tmp_path / "copy")
+    (folder / name).unlink() if content is None else (folder / name).write_text(content)
+    done = invoke("report", folder)
+    assert (done.exit_code, done.stderr[:6]) == (2, "Error:")
+    assert (folder / "report.html").read_bytes() == (paper[0] / "report.html").read_bytes()
+
+
+def test_results_of_format_1_can_be_drawn(tmp_path):
+    folder = shutil.copytree(DATA / "format_1", tmp_path / "old")
+    assert invoke("report", folder).exit_code == 0
+    assert "The feeder holds" in text_of(folder)
+
+
+def test_nothing_is_drawn_for_absent_equipment(tmp_path):
+    cies_mosaik.solve(quick(write_scenario(tmp_path)), out=tmp_path / "out")
+    charts = charts_of(tmp_path / "out")
+    assert list(charts) == [
+        "Price of electricity",
+        "Electricity: supply and use",
+        "Electricity: load before and after",
+        "Net draw",
+        "Money flows",
+        "Convergence",
+    ]
+    assert not traces_of(charts["Electricity: supply and use"], "Battery")
+    assert "No feeder was checked" in text_of(tmp_path / "out")
+    assert "Emissions" not in text_of(tmp_path / "out")
+
+
+def test_a_bound_is_told(tmp_path):
+    scenario = cies_mosaik.load_scenario(write_scenario(tmp_path), {"game.method": "exact"})
+    # Residents pay 0.30 at most, which is what the operator pays: it can earn nothing.
+    cies_mosaik.solve(scenario, out=tmp_path / "out")
+    assert "no prices earn the operator more than 0.0" in text_of(tmp_path / "out")
+
+
+def test_a_fault_in_the_drawing_costs_no_results(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("cies_mosaik.report.render", lambda page: 1 / 0)
+    done = invoke("solve", write_scenario(tmp_path), "--out", tmp_path / "out")
+    assert (done.exit_code, "report.html" in done.stdout) == (0, False)
+    assert cies_mosaik.load_results(tmp_path / "out").complete
+    assert "the report could not be drawn" in caplog.text
+
+
+def test_an_incomplete_run_says_so(tmp_path):
+    days = pd.date_range("2024-01-15", periods=3, freq="D")
+    pd.DataFrame({"time": days, "kw": [5, 5, 50]}).to_csv(tmp_path / "h.csv", index=False)
+    heat = {"base_kw": {"file": "h.csv"}, "omega": 1, "delta": 0.01}
+    overrides = {"time.days": 3, "demand.heat": heat, "electric_heater": {"max_kw": 10, "cop": 1}}
+    with pytest.raises(cies_mosaik.InfeasibleDayError):
+        cies_mosaik.solve(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    assert "covers only 2 of its 3 days. Why it stopped: 2024-01-17" in text_of(tmp_path / "out")
+
+
+def test_a_feeder_without_a_solution_is_never_called_sound(tmp_path):
+    overrides = {"grid.network": "cigre_lv_residential", "demand.electricity.base_kw": 1e5}
+    cies_mosaik.run(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    text = text_of(tmp_path / "out")
+    assert "out of limits for 24 of 24 hours" in text
+    assert "The power flow has no solution for 24 hours" in text
+    check_figures(tmp_path / "out")
+
+
+def test_enforcing_and_a_thermostat_are_told(tmp_path):
+    two_node = {"air_capacity_kwh_per_k": 20, "mass_resistance_k_per_kw": 0.05}
+    overrides = {"time.days": 1, "grid.mode": "enforce", "grid.vm_min_pu": 0.965}
+    overrides |= {"buildings.flats.two_node": two_node, "buildings.flats.min_c": 20.8}
+    scenario = cies_mosaik.load_scenario("flats", overrides | ONE_DESCENT)
+    summary = cies_mosaik.run(scenario, out=tmp_path).summary
+    text, change = text_of(tmp_path), summary["enforcement"]["change"]["aggregator_surplus"]
+    assert f"{'costs' if change < 0 else 'earns'} residents {abs(change):,.2f} EUR" in text
+    assert f"it takes {summary['buildings']['flats']['simulated_heat_kwh']:,.1f} kWh" in text
+    assert "The limits that bind" in text
+    assert "Network charges" in charts_of(tmp_path)
+    check_figures(tmp_path)
+
+
+def test_a_clock_change_loses_no_hour(tmp_path):
+    scenario = quick(write_scenario(tmp_path, {"time.start": date(2024, 10, 27)}))
+    cies_mosaik.solve(scenario, out=tmp_path / "out")
+    axis = charts_of(tmp_path / "out")["Net draw"]["figures"][0]["layout"]["xaxis"]
+    assert axis["range"] == ["2024-10-27T00:00:00", "2024-10-28T01:00:00"]
+    assert axis["title"]["text"] == "Time (UTC+02:00)"
+
+
+def test_a_year_on_300_buses_stays_small_and_shows_its_worst_day(tmp_path):
+    """One real day, repeated with noise that no short numbers can hide."""
+    grid = {"network": "pandapower:create_kerber_vorstadtnetz_kabel_1", "households": [5]}
+    cies_mosaik.run(quick("paper", {"grid": grid}), out=tmp_path)
+    day, rng = open_run(tmp_path), np.random.default_rng(0)
+
+    def repeated(table):
+        year = table.iloc[np.tile(np.arange(len(table)), 365)].reset_index(drop=True)
+        year["time"] += pd.to_timedelta(np.arange(len(year)) // len(table), unit="D")
+        for column in {"vm_pu", "loading_percent"} & set(year):
+            year[column] *= rng.uniform(0.99, 1.01, len(year))
+        return year
+
+    names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
+    tables = {name: repeated(getattr(day.results, name)) for name in names}
+    tables["grid"].loc[200 * 24 + 7, "vm_min_pu"] = 0.5
+    summary = {**day.summary, "days": day.summary["days"] * 365}
+    inputs = {key: np.tile(values, 365) for key, values in day.inputs.items()}
+    results = replace(day.results, summary=summary, **tables)
+    write_page(tmp_path, page_of(replace(day, results=results, inputs=inputs)))
+
+    assert (tmp_path / "report.html").stat().st_size < 15e6
+    assert "3 Aug 2023, the feeder's worst day" in text_of(tmp_path)
+    charts = charts_of(tmp_path)
+    (curve,) = traces_of(charts["Lowest voltage: duration curve"], "Scheduled")
+    assert (curve["x"][0], curve["y"][0], curve["x"][-1]) == (1, 0.5, 8760)
+    assert charts["Lowest voltage: every hour"]["figures"][0]["data"][0]["z"][7][200] == 0.5
+    assert charts["Map"]["replays"][0]["start"] == 7
+    check_figures(tmp_path)
+
+
+def test_rounding_never_puts_a_violation_on_its_limit():
+    assert numbers([0.949996, 0.93761, np.nan], [0.95]) == [0.949996, 0.9376, None]
+    assert wording.beside_limit(0.949996, 0.95, "pu").split() == ["0.949996", "pu"]
+    assert wording.beside_limit(100.04, 100, "%").split() == ["100.04", "%"]
