@@ -172,24 +172,29 @@ def _map_figure(
             **hovering(buses.labels, "%{marker.color:.4f} pu"),
         ),
     ]
-    supplies = [
-        {"x": at[bus][0], "y": at[bus][1], "text": "Supply", "ax": 0, "ay": 24, "arrowwidth": 1}
-        | {"arrowcolor": palette.MUTED, "standoff": 7, "font": {"color": palette.INK}}
-        for bus in layout.supplies
-    ]
+    pointers = [_pointer(at[bus], "Supply", 26) for bus in layout.supplies]
+    if not named:
+        worst = int(np.nan_to_num(limits.voltage_strain(buses.values)).max(axis=0).argmax())
+        pointers.append(_pointer(at[buses.ids[worst]], f"{buses.labels[worst]} (worst bus)", -26))
     to_scale = {"scaleanchor": "x"} if layout.to_scale else {}
     drawn = figure(
         traces,
         470 if named else 560,
         xaxis={"visible": False},
         yaxis={"visible": False, **to_scale},
-        annotations=supplies,
+        annotations=pointers,
         hovermode="closest",
         uirevision="map",
     )
     drawn["layout"]["margin"] |= {"l": 40 if named else 10, "b": 20}
     drawn["layout"]["legend"] |= {"title": {"text": "Loading"}, "itemclick": False}
     return drawn
+
+
+def _pointer(point: tuple[float, float], text: str, down_px: int) -> dict[str, Any]:
+    arrow = {"ax": 0, "ay": down_px, "arrowwidth": 1, "arrowcolor": palette.INK, "standoff": 6}
+    lettering = {"font": {"color": palette.INK}, "bgcolor": "rgba(255,255,255,0.8)"}
+    return {"x": point[0], "y": point[1], "text": text, **arrow, **lettering}
 
 
 def _label_places(layout: "Layout", buses: list[str]) -> list[str]:

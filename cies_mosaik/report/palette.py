@@ -50,4 +50,4 @@ STRATEGY = {
 TOO_LOW, LOW, NOMINAL = ("#67001f", LIMIT.colour), "#f4a582", "#f4f4f2"
 HIGH, TOO_HIGH = "#92c5de", ("#2166ac", "#053061")
 LOADING = ("#cfd3dc", "#b3acd6", "#8f80c2", "#6a51a3")
-AMOUNT = "Cividis"
+AMOUNT = ("#ffffd9", "#c7e9b4", "#41b6c4", "#225ea8", "#081d58")

@@ -140,4 +140,14 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
             f"{folder} lacks the {layout.SCENARIO} and {layout.INPUTS} that its run wrote "
             f"({str(error).splitlines()[0]}). Put them back, or run the scenario again."
         ) from error
+    for name in ("buses", "lines", "transformers"):
+        if (rows := getattr(results, name)) is not None and not _is_whole(rows, len(table)):
+            raise InputError(
+                f"{folder / name}.csv does not have every element in every step. "
+                "Run the scenario again."
+            )
     return StoredRun(folder, results, spec, inputs)
+
+
+def _is_whole(rows: pd.DataFrame, steps: int) -> bool:
+    return "element" in rows and len(rows) == steps * rows["element"].nunique()

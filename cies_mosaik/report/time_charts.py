@@ -38,8 +38,8 @@ class Curve:
     """Curves that name the same stack are areas, one on top of the other."""
     floor: Array | None = None
     """Makes the curve a band, from here up to `values`."""
-    at_step_end: bool = False
-    """A state, such as a temperature, and not a step's mean."""
+    initial: float | None = None
+    """Makes the values a state at each step's end, such as a temperature, that starts here."""
     on_right: bool = False
 
 
@@ -105,15 +105,18 @@ def step_positions(timeline: Timeline, steps: slice, shift: float = 0.0) -> dict
 
 def _traces(timeline: Timeline, steps: slice, curve: Curve) -> list[Trace]:
     def trace(values: Array, **more: Any) -> Trace:
-        shown = values[steps] if curve.at_step_end else np.append(values[steps], values[steps][-1])
+        if curve.initial is None:
+            shown = np.append(values[steps], values[steps][-1])
+        else:
+            shown = np.append(curve.initial, values)[steps.start : steps.stop + 1]
         return {
             "type": "scatter",
             "mode": "lines",
             "name": label(curve.name),
-            **step_positions(timeline, steps, float(curve.at_step_end)),
+            **step_positions(timeline, steps),
             "y": numbers(shown),
             "yaxis": "y2" if curve.on_right else "y",
-            "line": stroke(curve.style, shape="linear" if curve.at_step_end else "hv"),
+            "line": stroke(curve.style, shape="hv" if curve.initial is None else "linear"),
             **more,
         }
 
@@ -137,7 +140,7 @@ def duration(
     lowest_first: bool = False,
 ) -> Chart:
     """The whole run's values, sorted. Both ends, where the limits break, keep every step."""
-    traces = []
+    traces, hours = [], len(timeline.times) * timeline.step_hours
     for curve in curves:
         ordered = np.sort(curve.values[np.isfinite(curve.values)])[:: 1 if lowest_first else -1]
         if not len(ordered):
@@ -156,7 +159,11 @@ def duration(
         )
     drawn = figure(
         traces,
-        xaxis=axis(f"Time at or {'below' if lowest_first else 'above'} this value (h)"),
+        xaxis=axis(
+            f"Time at or {'below' if lowest_first else 'above'} this value (h)",
+            range=[-0.01 * hours, 1.01 * hours],
+            zeroline=False,
+        ),
         yaxis=axis(unit),
         hovermode="x unified",
         showlegend=True,
@@ -177,6 +184,7 @@ def calendar(
     """The whole run, with a column for each day and a row for each hour."""
     local = timeline.times.tz_localize(None)
     cells = pd.Series(values).groupby([local.hour, local.normalize()]).agg(pooled_by).unstack()
+    shares = np.linspace(0, 1, len(palette.AMOUNT)).tolist()
     trace = {
         "type": "heatmap",
         "x": [f"{day:%Y-%m-%d}" for day in cells.columns],
@@ -184,7 +192,7 @@ def calendar(
         "z": numbers(cells),
         "colorbar": colour_bar(unit),
         "hovertemplate": "%{x|%-d %b %Y}<br>%{z}<extra></extra>",
-        **(scale or {"colorscale": palette.AMOUNT}),
+        **(scale or {"colorscale": list(zip(shares, palette.AMOUNT, strict=True))}),
     }
     drawn = figure(
         [trace],

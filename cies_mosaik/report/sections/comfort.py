@@ -30,7 +30,7 @@ def _verdict(run: StoredRun, name: str) -> str:
         wording.count(figures[key], "hour")
         for key in ("hours_outside_band", "unscheduled_hours_outside_band")
     )
-    depth = wording.amount(figures["kelvin_hours_outside_band"], "kelvin-hours")
+    depth = f"{wording.brief(figures['kelvin_hours_outside_band'])} kelvin-hours"
     return (
         f"The building “{name}” is outside its comfort band for {now} and {depth} "
         f"(unscheduled: {then})."
@@ -50,7 +50,7 @@ def _charts(run: StoredRun, name: str, rows: pd.DataFrame) -> Iterator[Chart]:
         return rows[key].to_numpy(float)
 
     curves = [
-        Curve(text, column(key), style, at_step_end=True)
+        Curve(text, column(key), style, initial=run.spec.buildings[name].initial_c)
         for text, key, style in (
             ("Planned", "planned_c", palette.PLANNED),
             ("Simulated", "simulated_c", palette.SCHEDULED),

@@ -125,7 +125,12 @@ def _battery(run: StoredRun) -> Iterator[Chart]:
     )
     curves = [
         Curve("Allowed range", ceiling, palette.ALLOWED, floor=floor),
-        Curve("Stored", stored_kwh, palette.BATTERY, at_step_end=True),
+        Curve(
+            "Stored",
+            stored_kwh,
+            palette.BATTERY,
+            initial=storage.soc_initial * storage.capacity_kwh,
+        ),
     ]
     charged, delivered = (
         wording.amount(run.energy_kwh(column), "kWh", 0) for column in ("charge_kw", "discharge_kw")

@@ -90,8 +90,9 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
             sum(item.amount for item, pair in zip(payments, ends, strict=True) if pair[side] == at)
             for side in (0, 1)
         )
-        verb, total = ("in", got) if at[0] != RESIDENTS and got else ("out", paid)
-        return f"{at[0]}<br>{label(wording.amount(total, run.spec.currency, 0))} {verb}"
+        verb, total = ("gets", got) if at[0] != RESIDENTS and got else ("pays", paid)
+        verb = verb.removesuffix("s") if at[0] == RESIDENTS else verb
+        return f"{at[0]}<br>{verb} {label(wording.amount(total, run.spec.currency, 0))}"
 
     trace = {
         "type": "sankey",

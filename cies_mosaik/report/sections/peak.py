@@ -24,7 +24,7 @@ def section(run: StoredRun) -> Section:
             duration(timeline, TITLE, POWER, curves),
             calendar(timeline, TITLE, POWER, draw_kw),
         ]
-    note = "What residents buy, less the PV power that they feed in."
+    note = "What residents buy less what they feed in. The base load has no heating or cooling."
     if (regional := run.inputs.get("peak_incentive.regional_load")) is None:
         charts.append(over_time(timeline, TITLE, POWER, curves, note=note))
     else:
