@@ -76,7 +76,7 @@ def _map(
     strain = limits.strain(feeder.grid)
     most = MOST_MAP_VALUES // (len(timeline.windows) * (len(buses.ids) + len(branches.ids)))
     paths = [_path(layout, layout.branches[branch]) for branch in branches.ids]
-    replays, note = [], "It opens at the worst step. A diamond is a bus out of limits."
+    replays, note = [], "It opens at the worst step. A diamond is a bus out of limits, a ring a transformer."
     for window in timeline.windows:
         steps = window.steps.start + np.array(_worst_rows(strain[window.steps], most))
         replays.append(
@@ -149,9 +149,9 @@ def _map_figure(
             "markers",
             middles,
             marker={
-                "symbol": "circle-open-dot",
-                "size": 14,
-                "color": palette.MUTED,
+                "symbol": "circle-open",
+                "size": 17,
+                "line": {"width": 3},
                 "opacity": [0 if line else 1 for line in is_line],
             },
             **hovering(branches.labels, "%{customdata:.1f} %"),
@@ -161,7 +161,7 @@ def _map_figure(
             "markers+text" if named else "markers",
             [at[bus] for bus in buses.ids],
             marker={
-                **limits.voltage_scale("c"),
+                **limits.voltage_scale(buses.values, "c"),
                 "colorbar": colour_bar("Voltage (pu)"),
                 "opacity": 1,
                 "line": {"color": palette.MUTED, "width": 0.7},
@@ -250,7 +250,7 @@ def _heat_map(run: StoredRun, limits: FeederLimits, buses: Elements, wide: bool)
         **x,
         "y": [buses.labels[row] for row in rows],
         "z": numbers(np.transpose(worst), limits.band_pu),
-        **limits.voltage_scale(),
+        **limits.voltage_scale(buses.values),
         "colorbar": colour_bar("Voltage (pu)"),
         "hovertemplate": "%{y}, %{x}<br>%{z:.4f} pu<extra></extra>",
     }

@@ -11,7 +11,7 @@ from cies_mosaik.report import palette
 from cies_mosaik.scenario.grid_schema import Grid
 
 BEYOND_SHARE = 0.2
-"""How far a colour scale runs past a limit, as a share of the allowed range."""
+"""How far, at least, a colour scale runs past a limit, as a share of the allowed range."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,20 @@ class FeederLimits:
         used = np.nan_to_num(np.hstack([voltages, loadings / self.loading_percent])).max(axis=1)
         return np.where(grid["converged"] & (grid["cut_off_buses"] == 0), used, np.inf)
 
-    def voltage_scale(self, prefix: str = "z") -> dict[str, Any]:
-        """`prefix` is z for a heat map, and c for markers."""
+    def voltage_scale(self, vm_pu: Array, prefix: str = "z") -> dict[str, Any]:
+        """Wide enough for these voltages. `prefix` is z for a heat map, and c for markers."""
         low, high = self.band_pu
-        beyond = BEYOND_SHARE * (high - low)
+        beyond, known = BEYOND_SHARE * (high - low), vm_pu[np.isfinite(vm_pu)]
+        first, last = float(known.min(initial=low - beyond)), float(known.max(initial=high + beyond))
         # A value on a limit is within it.
-        stops = [low - beyond, low - 1e-9, low, self.middle_pu, high, high + 1e-9, high + beyond]
+        stops = [first, low - 1e-9, low, self.middle_pu, high, high + 1e-9, last]
         within = palette.LOW, palette.NOMINAL, palette.HIGH
         return _scale(stops, [*palette.TOO_LOW, *within, *palette.TOO_HIGH], prefix)
 
-    def loading_scale(self) -> dict[str, Any]:
+    def loading_scale(self, percent: Array) -> dict[str, Any]:
         limit = self.loading_percent
-        stops = [0, limit, limit + 1e-6, limit * (1 + BEYOND_SHARE)]
+        last = float(np.nan_to_num(percent).max(initial=limit * (1 + BEYOND_SHARE)))
+        stops = [0, limit, limit + 1e-6, last]
         return _scale(stops, [palette.NOMINAL, palette.LOADING[2], *palette.TOO_LOW[::-1]], "z")
 
 

@@ -10,6 +10,8 @@ from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
 
+SAME_DEPTH_SHARE = 0.02
+
 
 def telling_measures(run: StoredRun) -> list[Measure]:
     """The voltage and the loading that come nearest their limits, and any other that breaks one."""
@@ -49,9 +51,11 @@ def finding(run: StoredRun) -> str:
     depths = [feeder.limits.strain(grid).max() for grid in (feeder.grid, feeder.unscheduled)]
     if not now:
         verdict = "The schedule is what makes it hold"
-    elif now > then and depths[0] >= depths[1]:
+    elif now == then and np.isclose(depths[0], depths[1], rtol=SAME_DEPTH_SHARE):
+        verdict = "The schedule changes little"
+    elif now >= then and depths[0] >= depths[1]:
         verdict = "The schedule makes it worse"
-    elif now < then and depths[0] <= depths[1]:
+    elif now <= then and depths[0] <= depths[1]:
         verdict = "The schedule helps, but not enough"
     else:
         verdict = "The schedule is not the only cause"
@@ -97,7 +101,7 @@ def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
         loading = not measure.is_voltage
         if timeline.is_long:
             yield duration(timeline, title, unit, curves, limits=limit, lowest_first=low)
-            scale = limits.loading_scale() if loading else limits.voltage_scale()
+            scale = limits.loading_scale(values) if loading else limits.voltage_scale(values)
             pooled_by = "min" if low else "max"
             yield calendar(timeline, title, unit, values, pooled_by=pooled_by, scale=scale)
         edge = np.full_like(values, measure.limit(limits))

@@ -42,7 +42,7 @@ def section(run: StoredRun) -> Section:
     blocks: list[Chart | Table] = [_flows(run, payments)] if payments else []
     blocks.append(_accounts(run, payments))
     if len(run.days) > 1:
-        profit = Curve("Profit", run.daily("totals", "operator_profit"), palette.SCHEDULED)
+        profit = Curve("Profit", run.daily("totals", "operator_profit"), palette.PROFIT)
         unit = f"Profit ({run.spec.currency})"
         blocks.append(by_day(run.timeline, "The operator's profit on each day", unit, [profit]))
     return Section("Money", "Every payment over the whole run, and the players' accounts.", blocks)

@@ -46,10 +46,12 @@ function showStep({ element, plot, slider }, replay, step) {
     symbol: voltages.map((pu, bus) => (pu === null ? "x-thin" : outside[bus] ? "diamond" : "circle")),
     size: outside.map((out) => replay.size * (out ? 1.3 : 1)),
   };
-  traces("branches")[0].customdata = loadings;
   const ranks = loadings.map((percent) =>
     percent === null ? null : replay.classes.filter((edge) => percent > edge).length,
   );
+  const [branches] = traces("branches");
+  const colours = ranks.map((rank) => traces("class")[rank ?? 0].line.color);
+  Object.assign(branches, { customdata: loadings, marker: { ...branches.marker, color: colours } });
   traces("class").forEach((trace, rank) => {
     const paths = replay.paths.filter((_, branch) => ranks[branch] === rank);
     // The leading gap keeps an empty class in the legend.
