@@ -76,7 +76,10 @@ def _map(
     strain = limits.strain(feeder.grid)
     most = MOST_MAP_VALUES // (len(timeline.windows) * (len(buses.ids) + len(branches.ids)))
     paths = [_path(layout, layout.branches[branch]) for branch in branches.ids]
-    replays, note = [], "It opens at the worst step. A diamond is a bus out of limits, a ring a transformer."
+    replays, note = (
+        [],
+        "It opens at the worst step. A diamond is a bus out of limits, a ring a transformer.",
+    )
     for window in timeline.windows:
         steps = window.steps.start + np.array(_worst_rows(strain[window.steps], most))
         replays.append(

@@ -45,7 +45,10 @@ class FeederLimits:
         """Wide enough for these voltages. `prefix` is z for a heat map, and c for markers."""
         low, high = self.band_pu
         beyond, known = BEYOND_SHARE * (high - low), vm_pu[np.isfinite(vm_pu)]
-        first, last = float(known.min(initial=low - beyond)), float(known.max(initial=high + beyond))
+        first, last = (
+            float(known.min(initial=low - beyond)),
+            float(known.max(initial=high + beyond)),
+        )
         # A value on a limit is within it.
         stops = [first, low - 1e-9, low, self.middle_pu, high, high + 1e-9, last]
         within = palette.LOW, palette.NOMINAL, palette.HIGH

@@ -58,7 +58,9 @@ def finding(run: StoredRun) -> str:
     elif now <= then and depths[0] <= depths[1]:
         verdict = "The schedule helps, but not enough"
     else:
-        verdict = "The schedule is not the only cause"
+        verdict = "The schedule makes the violations " + (
+            "longer but milder" if now > then else "shorter but more severe"
+        )
     when = ""
     if len(run.days) == 1:
         broken = feeder.unscheduled.loc[feeder.unscheduled["violations"] > 0, "time"]

@@ -13,6 +13,7 @@ from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.units import own_unit
 
 MOST_LISTED = 12
+_EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
 _METHODS = {"search": "a search", "ga": "a genetic algorithm", "exact": "a search, bounded by SCIP"}
 
 
@@ -26,6 +27,8 @@ def finding(run: StoredRun) -> str:
             "A run with --method exact tells how near the best they are."
         )
     text = f"It is proven that no prices earn the operator more than {run.money(solver['bound'])}"
+    if (run.summary["enforcement"] or {}).get("rounds"):
+        text += " within the enforced limits"
     if solver["gap"] is None:
         return f"{text}."
     return f"{text}, which is {wording.amount(100 * solver['gap'], '%')} more than these do."
@@ -124,21 +127,18 @@ def _settings(run: StoredRun) -> Table:
     if run.spec.grid:
         document["grid"]["network"] = _file_name(run.spec.grid.network)
 
-    def pairs(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-        for key, value in table.items():
-            if ".".join((*path, key)) in run.inputs:
-                continue
-            if isinstance(value, dict) and path[0] != "grid":
-                yield from pairs(value, (*path, key))
-            else:
-                yield "\N{NO-BREAK SPACE}".join([".".join((*path[1:], key)), "=", _told(value)])
+    def rows(name: str, table: dict[str, Any]) -> Iterator[list[str]]:
+        keys = {key: value for key, value in table.items() if f"{name}.{key}" not in run.inputs}
+        # The tables within [grid] are weights by bus.
+        inner = {k: v for k, v in keys.items() if isinstance(v, dict) and name != "grid"}
+        pairs = [f"{key}{_EQUALS}{_told(keys[key])}" for key in keys if key not in inner]
+        if pairs:
+            yield [name, "; ".join(pairs)]
+        for key, value in inner.items():
+            yield from rows(f"{name}.{key}", value)
 
-    rows = [
-        [name, text]
-        for name, table in document.items()
-        if isinstance(table, dict) and (text := "; ".join(pairs(table, (name,))))
-    ]
-    return Table("Scenario", [], rows, "ll")
+    tables_given = {name: table for name, table in document.items() if isinstance(table, dict)}
+    return Table("Scenario", [], [r for item in tables_given.items() for r in rows(*item)], "ll")
 
 
 def _told(value: object) -> str:

@@ -78,11 +78,11 @@ def _payments(run: StoredRun) -> list[Payment]:
 
 
 def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
-    def node(player: str, side: str) -> tuple[str, str]:
-        # An outsider stands once on each side, so that the money runs from left to right.
-        return player, "" if player in (RESIDENTS, OPERATOR) else side
+    def node(player: str, side: str, other: str) -> tuple[str, str]:
+        # An outsider stands beside each player that it deals with, so that no flows cross.
+        return player, "" if player in (RESIDENTS, OPERATOR) else f"{side} {other}"
 
-    ends = [(node(item.payer, "pays"), node(item.payee, "gets")) for item in payments]
+    ends = [(node(it.payer, "to", it.payee), node(it.payee, "from", it.payer)) for it in payments]
     nodes = list(dict.fromkeys(end for pair in ends for end in pair))
 
     def caption(at: tuple[str, str]) -> str:
@@ -104,7 +104,7 @@ def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
             "color": palette.INK,
             "thickness": 6,
             "pad": 30,
-            "align": "left",
+            "align": "center",
             "line": {"width": 0},
             "hoverinfo": "none",
         },

@@ -1,6 +1,7 @@
 "use strict";
 
 const LEAST_WIDTH_PX = 280;
+const PAPER_HEIGHT_SHARE = 0.85; // three charts to a page
 const CONFIG = {
   displaylogo: false,
   modeBarButtons: [["resetScale2d", "toImage"]],
@@ -22,7 +23,9 @@ function draw(chart) {
   const view = chart.figures.length > 1 ? picker.selectedIndex : 0;
   const { data, layout } = structuredClone(chart.figures[view]);
   chart.width = widthOf(chart.plot);
-  Plotly.newPlot(chart.plot, data, { ...layout, width: chart.width }, CONFIG);
+  const height = layout.height * (document.body.classList.contains("on-paper") ? PAPER_HEIGHT_SHARE : 1);
+  chart.plot.style.height = `${height}px`;
+  Plotly.newPlot(chart.plot, data, { ...layout, width: chart.width, height }, CONFIG);
   if (chart.slider) {
     const replay = chart.replays[view];
     chart.slider.max = replay.times.length - 1;
