@@ -3,6 +3,8 @@
 import shutil
 from dataclasses import replace
 from datetime import date
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from cies_mosaik.report.figures import numbers
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
 from tests.reports import ONE_DESCENT, charts_of, invoke, text_of, traces_of
-from tests.support import DATA, quick, write_scenario
+from tests.support import DATA, ROOT, quick, write_scenario
 
 
 @pytest.fixture(scope="module")
@@ -91,10 +93,11 @@ def test_report_draws_the_same_page_from_a_moved_folder(paper, tmp_path):
     assert (moved / "report.html").read_bytes() == (paper[0] / "report.html").read_bytes()
     assert str(paper[0]) not in text_of(moved)
 
-    (moved / "feeder.json").unlink()
-    assert invoke("report", moved).exit_code == 0
-    assert "There is no map" in text_of(moved)
-    assert "Voltage at each bus" in charts_of(moved)
+    for spoil in (partial(shutil.copy, ROOT / "grid_models/ieee33.json"), Path.unlink):
+        spoil(moved / "feeder.json")
+        assert invoke("report", moved).exit_code == 0
+        assert "There is no map" in text_of(moved)
+        assert "Voltage at each bus" in charts_of(moved)
 
 
 @pytest.mark.parametrize("name", ["summary.json", "scenario.toml", "inputs.csv", "buses.csv"])
@@ -134,6 +137,20 @@ def test_a_bound_is_told(tmp_path):
     # Residents pay 0.30 at most, which is what the operator pays: it can earn nothing.
     cies_mosaik.solve(scenario, out=tmp_path / "out")
     assert "no prices earn the operator more than 0.0" in text_of(tmp_path / "out")
+
+
+def test_a_negative_price_turns_a_payment_round(tmp_path):
+    overrides = {"tariff": {"grid_buy": -0.1, "feed_in": -0.1}}
+    cies_mosaik.solve(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    # 100 kW for 24 hours at −0.10.
+    assert "Residents receive 240.00 EUR on balance" in text_of(tmp_path / "out")
+    sankey = charts_of(tmp_path / "out")["Money flows"]["figures"][0]["data"][-1]
+    names = [label.partition("<br>")[0] for label in sankey["node"]["label"]]
+    ends = zip(sankey["link"]["source"], sankey["link"]["target"], strict=True)
+    assert {(names[payer], names[payee]) for payer, payee in ends} == {
+        ("Grid company", "Operator"),
+        ("Operator", "Residents"),
+    }
 
 
 def test_a_fault_in_the_drawing_costs_no_results(tmp_path, monkeypatch, caplog):

@@ -20,7 +20,6 @@ from cies_mosaik.results.csv_text import from_csv_text
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.scenario.schema import ScenarioFile
 
-WORST_DAYS_SHOWN = 3
 IDLE_KW = 1e-4
 
 
@@ -111,7 +110,7 @@ class StoredRun:
         return Timeline(times, step, self.days, windows)
 
     def _telling_days(self) -> dict[int, str]:
-        ranks = ("worst", "second worst", "third worst")[:WORST_DAYS_SHOWN]
+        ranks = ("worst", "second worst", "third worst")
         reasons = {
             day: f"the feeder's {rank} day"
             for day, rank in zip(self.worst_days, ranks, strict=False)

@@ -1,12 +1,15 @@
 """Where and when the feeder is strained: its map, its buses over time, and its violations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cies_mosaik.report import wording
-from cies_mosaik.report.feeder_charts import feeder_charts
+from cies_mosaik.report.bus_heat_map import bus_heat_map
+from cies_mosaik.report.elements import MOST_NAMED_BUSES, elements_of
+from cies_mosaik.report.feeder_map import feeder_map
 from cies_mosaik.report.measures import MEASURES
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
@@ -77,19 +80,22 @@ def _extent(run: StoredRun, violations: pd.DataFrame) -> str:
 def section(run: StoredRun) -> Section | None:
     if (feeder := run.feeder) is None:
         return None
-    blocks: list[Chart | Table] = list(feeder_charts(run, feeder))
+    voltages = elements_of(run, feeder.buses, "vm_pu")
+    wide = len(voltages.ids) > MOST_NAMED_BUSES or len(run.days) > 2
+    charts = [feeder_map(run, feeder, voltages), bus_heat_map(run, feeder.limits, voltages)]
+    blocks: list[Chart | Table] = [replace(chart, wide=wide) for chart in charts if chart]
     if len(feeder.violations):
         blocks.append(_violations(run, feeder.violations))
     if len(run.days) > 1:
         blocks.append(_worst_days(run, feeder))
-    buses, branches = (table["element"].nunique() for table in (feeder.buses, feeder.branches))
+    buses, branches = len(voltages.ids), len(feeder.branches) // len(feeder.grid)
     lead = (
         f"An AC power flow in every step, over {wording.count(buses, 'bus', 'buses')} and "
         f"{wording.count(branches, 'line or transformer', 'lines and transformers')}."
     )
     if not len(feeder.violations):
         lead += " None of them is ever out of limits."
-    if not any(isinstance(block, Chart) and block.replays for block in blocks):
+    if charts[0] is None:
         lead += " There is no map, as the results do not hold the feeder's net."
     return Section("Feeder", lead, blocks)
 

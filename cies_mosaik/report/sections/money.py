@@ -1,27 +1,22 @@
 """Who pays whom, and what each player is left with."""
 
-from dataclasses import dataclass
-
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.report import palette, wording
-from cies_mosaik.report.figures import figure, label
+from cies_mosaik.report.money_flows import (
+    GAS,
+    GRID,
+    MARKET,
+    OPERATOR,
+    RESIDENTS,
+    STORAGE,
+    Payment,
+    money_flows,
+)
 from cies_mosaik.report.page import Chart, Section, Table
-from cies_mosaik.report.palette import Style
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, by_day
 
-RESIDENTS, OPERATOR, STORAGE = "Residents", "Operator", "Storage operator"
-GRID, GAS, MARKET = "Grid company", "Gas supplier", "Carbon market"
 HALF_A_CENT = 0.005
-
-
-@dataclass(frozen=True)
-class Payment:
-    payer: str
-    payee: str
-    purpose: str
-    amount: float
-    style: Style
 
 
 def finding(run: StoredRun) -> str:
@@ -39,7 +34,7 @@ def finding(run: StoredRun) -> str:
 
 def section(run: StoredRun) -> Section:
     payments = _payments(run)
-    blocks: list[Chart | Table] = [_flows(run, payments)] if payments else []
+    blocks: list[Chart | Table] = [money_flows(payments, run.spec.currency)] if payments else []
     blocks.append(_accounts(run, payments))
     if len(run.days) > 1:
         profit = Curve("Profit", run.daily("totals", "operator_profit"), palette.PROFIT)
@@ -75,65 +70,6 @@ def _payments(run: StoredRun) -> list[Payment]:
         for payer, payee, purpose, amount, style in items
         if abs(amount) >= HALF_A_CENT
     ]
-
-
-def _flows(run: StoredRun, payments: list[Payment]) -> Chart:
-    def node(player: str, side: str, other: str) -> tuple[str, str]:
-        # An outsider stands beside each player that it deals with, so that no flows cross.
-        return player, "" if player in (RESIDENTS, OPERATOR) else f"{side} {other}"
-
-    ends = [(node(it.payer, "to", it.payee), node(it.payee, "from", it.payer)) for it in payments]
-    nodes = list(dict.fromkeys(end for pair in ends for end in pair))
-
-    def caption(at: tuple[str, str]) -> str:
-        paid, got = (
-            sum(item.amount for item, pair in zip(payments, ends, strict=True) if pair[side] == at)
-            for side in (0, 1)
-        )
-        verb, total = ("gets", got) if at[0] != RESIDENTS and got else ("pays", paid)
-        verb = verb.removesuffix("s") if at[0] == RESIDENTS else verb
-        return f"{at[0]}<br>{verb} {label(wording.amount(total, run.spec.currency, 0))}"
-
-    trace = {
-        "type": "sankey",
-        "arrangement": "fixed",
-        "valueformat": ",.2f",
-        "textfont": {"color": palette.INK, "size": 12, "shadow": "none"},
-        "node": {
-            "label": [caption(at) for at in nodes],
-            "color": palette.INK,
-            "thickness": 6,
-            "pad": 30,
-            "align": "center",
-            "line": {"width": 0},
-            "hoverinfo": "none",
-        },
-        "link": {
-            "source": [nodes.index(payer) for payer, _ in ends],
-            "target": [nodes.index(payee) for _, payee in ends],
-            "value": [item.amount for item in payments],
-            "label": [item.purpose for item in payments],
-            "color": [item.style.tint(0.4) for item in payments],
-            "hovertemplate": "%{label}: %{value}<extra></extra>",
-        },
-    }
-    key = [
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "name": ", ".join(item.purpose for item in payments if item.style == style),
-            "x": [None],
-            "y": [None],
-            "marker": {"color": style.tint(0.4), "symbol": "square", "size": 12},
-        }
-        for style in dict.fromkeys(item.style for item in payments)
-    ]
-    hidden = {"visible": False, "fixedrange": True}
-    drawn = figure([*key, trace], 430, xaxis=hidden, yaxis=hidden, showlegend=True)
-    drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
-    drawn["layout"]["legend"]["y"] = 1.06
-    note = "From the payer on the left to the payee on the right."
-    return Chart("Money flows", [drawn], note)
 
 
 def _accounts(run: StoredRun, payments: list[Payment]) -> Table:

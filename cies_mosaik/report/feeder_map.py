@@ -1,61 +1,40 @@
-"""The feeder's elements over time: the map with its slider, and the bus-by-time heat map."""
+"""The feeder as a map, with its state in each step for the slider."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
-from cies_mosaik.report.figures import Trace, axis, colour_bar, figure, label, numbers
+from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements, elements_of
+from cies_mosaik.report.figures import Trace, colour_bar, figure, numbers
 from cies_mosaik.report.limits import FeederLimits
 from cies_mosaik.report.page import Chart, Figure
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
-from cies_mosaik.report.time_charts import step_positions, time_axis
 from cies_mosaik.results.folder import FEEDER
 
 if TYPE_CHECKING:
     from cies_mosaik.grid.layout import Layout
 
-MOST_NAMED_BUSES = 40
-MOST_ROWS = 300
-# These keep the page small, whatever the feeder's size and the run's length.
-MOST_CELLS = 150_000
 MOST_MAP_VALUES = 400_000
+"""Keeps the page small, whatever the feeder's size and the run's length."""
 _SIDES = {"middle right": 0, "middle left": 180, "top center": 90, "bottom center": -90}
 
 
-@dataclass(frozen=True)
-class Elements:
-    ids: list[str]
-    labels: list[str]
-    values: Array
-    """A row for each step, and a column for each element."""
+def feeder_map(run: StoredRun, feeder: FeederTables, buses: Elements) -> Chart | None:
+    """None if the folder lacks the net that was simulated, as a world wired by hand may."""
+    if not (run.folder / FEEDER).is_file():
+        return None
+    from cies_mosaik.grid.layout import stored_layout  # pandapower takes seconds to import
 
-
-def feeder_charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
-    buses = _elements(run, feeder.buses, "vm_pu")
-    wide = len(buses.ids) > MOST_NAMED_BUSES or len(run.days) > 2
-    if (run.folder / FEEDER).is_file():
-        from cies_mosaik.grid.layout import stored_layout  # pandapower takes seconds to import
-
-        layout = stored_layout(run.folder / FEEDER)
-        branches = _elements(run, feeder.branches, "loading_percent")
-        yield _map(run, feeder, layout, buses, branches, wide)
-    yield _heat_map(run, feeder.limits, buses, wide)
-
-
-def _elements(run: StoredRun, table: pd.DataFrame, column: str) -> Elements:
-    names = table.drop_duplicates("element").set_index("element")["name"].astype(str)
-    names = names.mask(names.duplicated(keep=False), names + " (" + names.index + ")")
-    values = table.pivot(index="time", columns="element", values=column)
-    ordered = values.reindex(index=run.timeline.times, columns=names.index)
-    return Elements(list(names.index), [label(name) for name in names], ordered.to_numpy(float))
+    layout = stored_layout(run.folder / FEEDER)
+    branches = elements_of(run, feeder.branches, "loading_percent")
+    if {*buses.ids, *branches.ids} != {*layout.positions, *layout.branches}:
+        return None
+    return _map(run, feeder, layout, buses, branches)
 
 
 def _worst_rows(strain: Array, most: int) -> list[int]:
@@ -65,12 +44,7 @@ def _worst_rows(strain: Array, most: int) -> list[int]:
 
 
 def _map(
-    run: StoredRun,
-    feeder: FeederTables,
-    layout: "Layout",
-    buses: Elements,
-    branches: Elements,
-    wide: bool,
+    run: StoredRun, feeder: FeederTables, layout: "Layout", buses: Elements, branches: Elements
 ) -> Chart:
     limits, timeline = feeder.limits, run.timeline
     strain = limits.strain(feeder.grid)
@@ -101,7 +75,7 @@ def _map(
     if not layout.from_coordinates:
         note += " The feeder has no coordinates, so it is drawn as a tree from its supply."
     drawn = _map_figure(layout, limits, buses, branches)
-    return Chart("Map", [drawn] * len(replays), note, wide, replays)
+    return Chart("Map", [drawn] * len(replays), note, replays=replays)
 
 
 def _path(layout: "Layout", ends: tuple[str, ...]) -> list[list[float | None]]:
@@ -220,44 +194,3 @@ def _label_places(layout: "Layout", buses: list[str]) -> list[str]:
         places.append(max(room, key=room.__getitem__))
         angles.append(_SIDES[places[-1]])
     return places
-
-
-def _heat_map(run: StoredRun, limits: FeederLimits, buses: Elements, wide: bool) -> Chart:
-    timeline = run.timeline
-    strain = np.nan_to_num(limits.voltage_strain(buses.values), nan=-1.0)
-    rows = np.argsort(-strain.max(axis=0), kind="stable")[:MOST_ROWS]
-    note = "The most strained bus is at the top. Dark cells are out of limits."
-    if len(rows) < len(buses.ids):
-        note = f"The {len(rows)} most strained buses, worst at the top. Dark is out of limits."
-    columns = max(MOST_CELLS // len(rows), 1)
-    if timeline.is_long:
-        size = math.ceil(len(timeline.days) / columns)
-        starts = [day.start for day in timeline.days[::size]]
-        x: dict[str, Any] = {"x": [f"{time:%Y-%m-%d}" for time in timeline.times[starts]]}
-        time = axis("Day", type="date", hoverformat="%-d %b %Y")
-        note += f" Each is the worst of {'its day' if size == 1 else f'{size} days'}."
-    else:
-        whole = timeline.windows[0].steps
-        size = math.ceil(len(strain) / columns)
-        starts = list(range(0, len(strain), size))
-        x = step_positions(timeline, whole, size / 2)
-        x["dx"] *= size
-        time = time_axis(timeline, whole)
-        note += f" Each is the worst of {size} steps." if size > 1 else ""
-    worst = [
-        buses.values[first + strain[first:end, rows].argmax(axis=0), rows]
-        for first, end in pairwise([*starts, len(strain)])
-    ]
-    trace = {
-        "type": "heatmap",
-        **x,
-        "y": [buses.labels[row] for row in rows],
-        "z": numbers(np.transpose(worst), limits.band_pu),
-        **limits.voltage_scale(buses.values),
-        "colorbar": colour_bar("Voltage (pu)"),
-        "hovertemplate": "%{y}, %{x}<br>%{z:.4f} pu<extra></extra>",
-    }
-    names = axis("Bus", type="category", autorange="reversed", tickfont={"size": 10})
-    height = max(500, 14 * min(len(rows), MOST_NAMED_BUSES))
-    drawn = figure([trace], height, xaxis=time, yaxis=names | {"showgrid": False})
-    return Chart("Voltage at each bus", [drawn], note, wide)
