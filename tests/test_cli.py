@@ -28,6 +28,7 @@ def test_run_with_no_argument_tells_the_papers_day(tmp_path):
         assert f"{summary['totals'][account]:,.2f}" in done.stdout
     assert f"{lowest['value']:.4f} pu  {lowest['name']}, {lowest['time'][11:16]}" in done.stdout
     assert "Unscheduled, it is out of limits in 2 of 24 steps" in done.stdout
+    assert (tmp_path / done.stdout.splitlines()[-1].removeprefix("Open ")).is_file()
 
 
 def test_new_writes_a_scenario_that_runs_and_never_overwrites_it(tmp_path):
@@ -95,12 +96,14 @@ def test_a_signal_on_day_5_leaves_the_finished_days(tmp_path, name):
     assert run_command(tmp_path, "solve", "paper", "--out=out", *QUICK_FLAGS).returncode == 0
 
 
-def test_help_and_solve_import_only_what_they_need():
+def test_help_and_solve_import_only_what_they_need(tmp_path):
     script = (
         "import sys, cies_mosaik.cli; assert 'numpy' not in sys.modules; "
-        "cies_mosaik.solve; assert not {'mosaik', 'pandapower'} & set(sys.modules)"
+        "cies_mosaik.solve('paper', out=sys.argv[1]); "
+        "assert not {'mosaik', 'pandapower'} & set(sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == 0
+    assert (tmp_path / "report.html").is_file()
 
 
 def test_an_empty_out_is_bad_input(tmp_path):

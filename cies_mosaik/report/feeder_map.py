@@ -164,7 +164,11 @@ def _map_figure(
         uirevision="map",
     )
     drawn["layout"]["margin"] |= {"l": 40 if named else 10, "b": 20}
-    drawn["layout"]["legend"] |= {"title": {"text": "Loading"}, "itemclick": False}
+    drawn["layout"]["legend"] |= {
+        "title": {"text": "Loading"},
+        "itemclick": False,
+        "itemdoubleclick": False,
+    }
     return drawn
 
 

@@ -9,19 +9,6 @@ from cies_mosaik.report.palette import Style
 
 RESIDENTS, OPERATOR, STORAGE = "Residents", "Operator", "Storage operator"
 GRID, GAS, MARKET = "Grid company", "Gas supplier", "Carbon market"
-GAP_SHARE = 0.11
-
-Node = tuple[str, str]
-"""A player, and its role in the chart."""
-# The column of each role; within one, they stand in this order.
-_COLUMNS = {
-    f"to {RESIDENTS}": 0,
-    f"to {OPERATOR}": 1,
-    RESIDENTS: 1,
-    OPERATOR: 2,
-    f"from {RESIDENTS}": 2,
-    f"from {OPERATOR}": 3,
-}
 
 
 @dataclass(frozen=True)
@@ -34,16 +21,19 @@ class Payment:
 
 
 def money_flows(payments: list[Payment], currency: str) -> Chart:
-    def node(player: str, side: str, other: str) -> Node:
-        # An outsider stands beside each player that it deals with.
-        return player, player if player in (RESIDENTS, OPERATOR) else f"{side} {other}"
+    def node(player: str, side: str) -> tuple[str, str]:
+        # An outsider stands once on each side, so that the money runs from left to right.
+        return player, "" if player in (RESIDENTS, OPERATOR) else side
 
-    ends = [(node(it.payer, "to", it.payee), node(it.payee, "from", it.payer)) for it in payments]
+    ends = [(node(item.payer, "pays"), node(item.payee, "gets")) for item in payments]
     nodes = list(dict.fromkeys(end for pair in ends for end in pair))
     amounts = [item.amount for item in payments]
 
-    def caption(at: Node) -> str:
-        paid, got = _through(at, ends, amounts)
+    def caption(at: tuple[str, str]) -> str:
+        paid, got = (
+            sum(amount for amount, pair in zip(amounts, ends, strict=True) if pair[side] == at)
+            for side in (0, 1)
+        )
         verb, total = ("gets", got) if got and (at[0] != RESIDENTS or not paid) else ("pays", paid)
         verb = verb.removesuffix("s") if at[0] == RESIDENTS else verb
         return f"{at[0]}<br>{verb} {label(wording.amount(total, currency, 0))}"
@@ -57,8 +47,8 @@ def money_flows(payments: list[Payment], currency: str) -> Chart:
             "label": [caption(at) for at in nodes],
             "color": palette.INK,
             "thickness": 6,
-            "pad": 36,
-            **_places(nodes, ends, amounts),
+            "pad": 32,
+            "align": "left",
             "line": {"width": 0},
             "hoverinfo": "none",
         },
@@ -75,45 +65,16 @@ def money_flows(payments: list[Payment], currency: str) -> Chart:
         {
             "type": "scatter",
             "mode": "markers",
-            "name": ", ".join(item.purpose for item in payments if item.style == style),
+            "name": item.purpose,
             "x": [None],
             "y": [None],
-            "marker": {"color": style.tint(0.4), "symbol": "square", "size": 12},
+            "marker": {"color": item.style.tint(0.4), "symbol": "square", "size": 12},
         }
-        for style in dict.fromkeys(item.style for item in payments)
+        for item in payments
     ]
     hidden = {"visible": False, "fixedrange": True}
     drawn = figure([*key, trace], 430, xaxis=hidden, yaxis=hidden, showlegend=True)
     drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
-    drawn["layout"]["legend"]["y"] = 1.06
+    drawn["layout"]["legend"] |= {"y": 1.06, "itemclick": False, "itemdoubleclick": False}
     note = "From the payer on the left to the payee on the right."
     return Chart("Money flows", [drawn], note)
-
-
-def _places(
-    nodes: list[Node], ends: list[tuple[Node, Node]], amounts: list[float]
-) -> dict[str, list[float]]:
-    """The nodes' x and y. Left to plotly, the operator's export would cross the residents' fees."""
-    columns: dict[int, list[Node]] = {}
-    for node in sorted(nodes, key=lambda node: list(_COLUMNS).index(node[1])):
-        columns.setdefault(_COLUMNS[node[1]], []).append(node)
-    sizes = {node: max(_through(node, ends, amounts)) for node in nodes}
-    scale = min(
-        (1 - GAP_SHARE * (len(column) - 1)) / sum(sizes[node] for node in column)
-        for column in columns.values()
-    )
-    places = {}
-    for rank, (_, column) in enumerate(sorted(columns.items())):
-        top = 0.0
-        for node in column:
-            # Plotly takes a coordinate of 0 for a missing one.
-            x = 0.005 + 0.99 * rank / max(len(columns) - 1, 1)
-            places[node] = x, top + scale * sizes[node] / 2
-            top += scale * sizes[node] + GAP_SHARE
-    return {"x": [places[node][0] for node in nodes], "y": [places[node][1] for node in nodes]}
-
-
-def _through(node: Node, ends: list[tuple[Node, Node]], amounts: list[float]) -> list[float]:
-    """What a node pays, and what it gets."""
-    flows = list(zip(ends, amounts, strict=True))
-    return [sum(amount for pair, amount in flows if pair[side] == node) for side in (0, 1)]

@@ -46,6 +46,7 @@ def section(run: StoredRun) -> Section:
 def _payments(run: StoredRun) -> list[Payment]:
     """Each from the one who pays in the end: a negative price turns a payment round."""
     totals, hours = run.summary["totals"], run.timeline.step_hours
+    exchange = run.ledger("import_cost") - run.ledger("export_revenue")
     items = [
         (
             RESIDENTS,
@@ -61,8 +62,7 @@ def _payments(run: StoredRun) -> list[Payment]:
         (RESIDENTS, MARKET, "Carbon trading", totals["carbon_cost"], palette.CARBON),
         (GRID, RESIDENTS, "Peak incentive", totals["incentive"], palette.REGION),
         (GRID, RESIDENTS, "PV fed in", run.ledger("pv_export_revenue"), palette.PV),
-        (OPERATOR, GRID, "Import", run.ledger("import_cost"), palette.GRID),
-        (GRID, OPERATOR, "Export", run.ledger("export_revenue"), palette.GRID),
+        (OPERATOR, GRID, "Import and export", exchange, palette.GRID),
         (OPERATOR, GAS, "Gas", run.ledger("fuel_cost"), palette.TURBINE),
     ]
     return [
