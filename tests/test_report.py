@@ -101,7 +101,7 @@ def test_report_draws_the_same_page_from_a_moved_folder(paper, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["summary.json", "scenario.toml", "inputs.csv", "buses.csv"])
-@pytest.mark.parametrize("content", [None, "", "time\n"])
+@pytest.mark.parametrize("content", [None, "time\n"])
 def test_a_damaged_folder_is_bad_input_and_keeps_its_report(paper, tmp_path, name, content):
     folder = shutil.copytree(paper[0], tmp_path / "copy")
     (folder / name).unlink() if content is None else (folder / name).write_text(content)

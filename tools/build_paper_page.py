@@ -1,4 +1,4 @@
-"""Write docs/paper.md: the paper's claims beside our figures. It takes about seven minutes."""
+"""Write docs/paper.md: the paper's claims beside our figures. It takes about eight minutes."""
 
 import sys
 from collections.abc import Mapping, Sequence

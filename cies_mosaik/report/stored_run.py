@@ -18,6 +18,7 @@ from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text
 from cies_mosaik.results.reader import Results, load_results
+from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
 
 IDLE_KW = 1e-4
@@ -133,7 +134,8 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
         spec = ScenarioFile.model_validate(document)
         table = from_csv_text((folder / layout.INPUTS).read_text("utf-8-sig"), spec.time.timezone)
         table = table.set_index("time").loc[results.schedule["time"]]
-        inputs = {key: table[key].to_numpy(float) for key in table.columns}
+        keys = [".".join(path) for path, _, _ in series_in(document, ScenarioFile)]
+        inputs = {key: np.asarray_chkfinite(table[key], float) for key in keys}
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{folder} lacks the {layout.SCENARIO} and {layout.INPUTS} that its run wrote "
