@@ -44,6 +44,7 @@ def bus_heat_map(run: StoredRun, limits: FeederLimits, buses: Elements) -> Chart
         buses.values[first + strain[first:end, rows].argmax(axis=0), rows]
         for first, end in pairwise([*starts, len(strain)])
     ]
+    when = "%{x}" if timeline.is_long else "around %{x}"  # x is a cell's middle
     trace = {
         "type": "heatmap",
         **x,
@@ -51,7 +52,7 @@ def bus_heat_map(run: StoredRun, limits: FeederLimits, buses: Elements) -> Chart
         "z": numbers(np.transpose(worst), limits.band_pu),
         **limits.voltage_scale(buses.values),
         "colorbar": colour_bar("Voltage (pu)"),
-        "hovertemplate": "%{y}, %{x}<br>%{z:.4f} pu<extra></extra>",
+        "hovertemplate": "%{y}, " + when + "<br>%{z:.4f} pu<extra></extra>",
     }
     names = axis("Bus", type="category", autorange="reversed", tickfont={"size": 10})
     height = max(500, 14 * min(len(rows), MOST_NAMED_BUSES))
