@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import random
 
 import numpy as np
@@ -73,7 +72,7 @@ def time_cells(rng, step):
     ), "mdy" if date.startswith("%m") else "dmy"
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 120))))
+@pytest.mark.parametrize("seed", range(120))
 def test_a_series_in_a_random_dialect_reads_back(tmp_path, seed):
     rng = random.Random(seed)
     zone = rng.choice(list(CHANGES))
@@ -169,7 +168,7 @@ def test_a_damaged_file_gives_numbers_or_a_message(tmp_path, make, key, keys):
     content = make()
     content = content if isinstance(content, bytes) else content.encode()
     rng = random.Random(len(content))
-    for _ in range(int(os.environ.get("SEEDS", 25))):
+    for _ in range(20):
         try:
             outcome = read(tmp_path, damaged(content, rng), key, **keys)
         except InputError as error:

@@ -59,6 +59,8 @@ GROUPED = day("time;load", "2024-02-01 {hour:02}:00;{value}.000")
         (day(changes={2: -1}), "line 4, column 'load': it is -1", {"missing": [-1], "gaps": "zero"}, changed({2: 0})),
         ("All values in MW\n" + day(), "line 2, column 'load'", {"unit": "MW"}, [1000 * value for value in VALUES]),
         (day().replace("2024", "2019"), "the file covers 2019-02-01 00:00+01:00", {"year": 2019}, VALUES),
+        ("Meter,Unité\nA,W\n" + day(), "speak of W", {"unit": "W"}, [value / 1000 for value in VALUES]),
+        (ENDS.replace(":00,", ":00+02:00,"), "run up to midnight", {"stamps": "start"}, [*VALUES[1:], 7]),
         ("Time zone: ours\n" + day(), "speaks of a zone", {"timezone": "Etc/GMT-1"}, VALUES),
         (day(row="2024-02-01 {hour}:00 IST,{value}"), "several meanings", {"timezone": "Etc/GMT-1"}, VALUES),
     ],
@@ -78,12 +80,29 @@ def test_a_message_names_the_key_that_settles_it(tmp_path, text, message, keys, 
         (day() + "2024-02-03 05:00,\n2024-02-04 05:00,1\n2024-02-04 05:00,2\n", VALUES),
         (day(changes={2: 9999, 3: 9000}), changed({2: 9999, 3: 9000})),
         (day("time,meter id,load,voltage (V)", "2024-02-01 {hour}:00,7,{value},230"), VALUES),
+        (day("Date,Load\n,Power (MW)", "2024-02-01 {hour}:00,0.0{value}"), VALUES),
+        (
+            day("Date,Hour,Real-time load", "2024-02-01,{hour},450{value}"),
+            [45000 + value for value in VALUES],
+        ),
+        (
+            day(
+                "Name,A\n\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST",
+                "Usage,2024-02-01,{hour}:00,{hour}:59,{value}000,Wh,$0.1",
+            ),
+            VALUES,
+        ),
         ("Times are in UTC+1\n" + day(), VALUES),
         (day("time;load;sun (%)", "2024-02-01 {hour}:00;{value},000;0,5"), VALUES),
     ],
 )
 def test_what_the_file_settles_is_not_asked(tmp_path, text, values):
-    assert read(tmp_path, text, run=DAY).tolist() == values
+    assert read(tmp_path, text, run=DAY) == pytest.approx(values)
+
+
+def test_two_days_of_counted_hours_are_not_one_day(tmp_path):
+    text = lines("hour,load", *(f"{hour},1" for hour in range(48)))
+    assert "line 27, column 'hour': '25' is no time" in problems_of(read, tmp_path, text)[0]
 
 
 def test_a_meters_readings_are_not_taken_for_energy(tmp_path):

@@ -30,7 +30,7 @@ def typical_day(folder):
 
 def parquet():
     times = starts(samples.BERLIN)
-    return pd.DataFrame({"flats_kw": map(signal, times), "shops_kw": 1}, times).to_parquet()
+    return pd.DataFrame({"flats_kw": map(signal, times), "shops_kw": 1.234}, times).to_parquet()
 
 
 def flat_plant_kw(peak_kw):
@@ -172,6 +172,11 @@ def test_a_typical_year_over_a_leap_day_and_new_year(tmp_path, make, zone):
         assert read(tmp_path, make(kept), AIR, run).tolist() == days[order].ravel().tolist()
 
 
+def test_energyplus_after_a_spreadsheet_gave_a_year_to_all_but_midnight(tmp_path):
+    text = re.sub(r" 10/(\d\d)  (?!24)", r"10/\1/2021 ", samples.energyplus())
+    assert read(tmp_path, text, column="Electricity:Facility") == pytest.approx(expected())
+
+
 def test_a_year_with_no_column_of_days(tmp_path):
     year = starts("Etc/GMT-1", "h", "2023-01-01", "2024-01-01")
     by_month = samples.lines(
@@ -222,14 +227,22 @@ def test_periods_counted_through_a_clock_change(tmp_path, first, last, freq):
 def test_days_and_months_keep_their_energy_over_a_clock_change(tmp_path):
     days = read(tmp_path, "date,kWh\n2024-10-26,24\n2024-10-27,50\n2024-10-28,72\n2024-10-29,0\n")
     assert days.tolist() == [1] * 24 + [2] * 25 + [3] * 24
-    months = "date,kWh\n2024-08-01,0\n2024-09-01,720\n2024-10-01,1490\n2024-11-01,720\n"
-    assert read(tmp_path, months, run={"days": 36}).tolist() == [2] * 145 + [1] * 720
+    months = "date,kWh\n2024-08-01,0\n2024-09-01,720\n2024-10-01,1490\n"
+    assert (
+        read(tmp_path, months, run={"start": "2024-09-30", "days": 32}).tolist()
+        == [1] * 24 + [2] * 745
+    )
 
 
 def test_a_typical_day_of_ranges(tmp_path):
     text = "from,to,ct/kWh\n06:00,17:00,30\n17:00,22:00,40\n22:00,06:00,20\n"
     values = read(tmp_path, text, PRICE, {"days": 1})
     assert values == pytest.approx([0.2] * 6 + [0.3] * 11 + [0.4] * 5 + [0.2] * 2)
+
+
+def test_a_stored_number_has_no_thousands_separator(tmp_path):
+    book = samples.workbook(tmp_path / "w", a=[["hour", "kW"], *([n, 1.234] for n in range(24))])
+    assert set(read(tmp_path, book)) == set(read(tmp_path, parquet(), column="shops_kw")) == {1.234}
 
 
 def test_workbooks_and_archives(tmp_path):

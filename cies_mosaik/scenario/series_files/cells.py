@@ -12,6 +12,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.scenario.series_files.limits import check_size
 from cies_mosaik.scenario.series_files.numbers import is_number
 from cies_mosaik.scenario.series_files.stamps import kind_of_stamp
+from cies_mosaik.scenario.series_files.table import Row
 
 HEAD_ROWS = 300
 """How far down the data must have begun."""
@@ -22,7 +23,7 @@ class Sheet:
     """The rows that are not empty, and the line of each."""
 
     source: str
-    rows: list[list[str]]
+    rows: list[Row]
     lines: list[int]
     delimiter: str | None = None
 
@@ -42,8 +43,9 @@ def split_text(text: str, source: str) -> Sheet:
     try:
         for row in reader:
             if any(row):
-                spans_lines = reader.line_num > line + 1
-                rows.append([cell.replace("\n", " ") for cell in row] if spans_lines else row)
+                if reader.line_num > line + 1:
+                    row = [cell.replace("\n", " ") for cell in row]
+                rows.append(tuple(row))
                 lines.append(line + 1)
             line = reader.line_num
     except csv.Error as error:

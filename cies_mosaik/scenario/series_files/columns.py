@@ -97,7 +97,7 @@ def _constant(file: SeriesFile, header: re.Pattern[str], rows: Rows) -> str | No
     for name in (name for name in table.names if header.fullmatch(folded(name))):
         cells = table.cells(name)
         firsts = {cells[row]: row for row in rows[::-1].tolist() if cells[row]}
-        if len(firsts) > 1:
+        if len(set(map(folded, firsts))) > 1:
             (_, first), (row, second), *_ = sorted((row, text) for text, row in firsts.items())
             raise table.error(
                 row,
@@ -111,8 +111,9 @@ def _constant(file: SeriesFile, header: re.Pattern[str], rows: Rows) -> str | No
 
 def _refuse_unit_above(file: SeriesFile, name: str, quantity: Quantity, currency: str) -> None:
     """A unit in a title may or may not be this column's."""
-    text = " ".join(cell for row in file.table.preamble for cell in row)
-    for unit in units_in_text(text, quantity, currency):
+    cells = [cell for row in file.table.preamble for cell in row]
+    alone = [cell for cell in cells if is_unit_of(cell, quantity)]
+    for unit in alone + units_in_text(" ".join(cells), quantity, currency):
         with suppress(InputError):
             if convert(np.ones(1), unit, quantity, 0.25, currency) == 1:
                 continue

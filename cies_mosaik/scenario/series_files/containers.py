@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,12 +14,12 @@ from typing import Any
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.series_files.cells import Sheet, split_text
 from cies_mosaik.scenario.series_files.limits import MAX_UNPACKED_BYTES, check_size
-from cies_mosaik.scenario.series_files.numbers import is_number, unmistakable
+from cies_mosaik.scenario.series_files.numbers import TWO_READINGS, is_number
 from cies_mosaik.scenario.series_files.weather_formats import pvgis_json_sheet
 from cies_mosaik.scenario.text_files import decode, read_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".json")
-_FEWEST_DATA_ROWS = 12
+_FEWEST_NUMBERS = 12
 
 
 def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
@@ -95,7 +96,7 @@ def _workbook_sheet(content: bytes, source: str, wanted: str | None) -> Sheet:
     for line, values in enumerate(book[name].iter_rows(values_only=True), start=1):
         cells += len(values)
         check_size(source, rows=line, columns=len(values), cells=cells)
-        if any(row := [_text(value) for value in values]):
+        if any(row := tuple(map(_text, values))):
             rows.append(row)
             lines.append(line)
     return Sheet(source, rows, lines)
@@ -103,13 +104,13 @@ def _workbook_sheet(content: bytes, source: str, wanted: str | None) -> Sheet:
 
 def _has_data(sheet: Any) -> bool:
     rows = sheet.iter_rows(max_row=100, max_col=30, values_only=True)
-    numeric = sum(any(is_number(_text(value)) for value in row) for row in rows)
-    return bool(sheet.sheet_state == "visible" and numeric >= _FEWEST_DATA_ROWS)
+    numbers = sum(is_number(_text(value)) for row in rows for value in row)
+    return bool(sheet.sheet_state == "visible" and numbers >= _FEWEST_NUMBERS)
 
 
 def _text(value: object) -> str:
     if isinstance(value, float):
-        return unmistakable(repr(value))
+        return re.sub(TWO_READINGS, r"\g<0>0", repr(value))  # 1.2340 can only have decimals
     if isinstance(value, datetime) and value.date() == datetime(1900, 1, 1).date():
         value = timedelta(days=1) + (value - datetime(1900, 1, 1))  # a time of day from 24:00 on
     if isinstance(value, timedelta):
@@ -122,6 +123,7 @@ def _text(value: object) -> str:
 
 def _parquet_sheet(content: bytes, source: str) -> Sheet:
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(io.BytesIO(content))
@@ -136,9 +138,10 @@ def _parquet_sheet(content: bytes, source: str) -> Sheet:
     table, columns = file.read(), []
     for name, column in zip(table.column_names, table.columns, strict=True):
         if not pa.types.is_nested(column.type):
-            cells = column.cast(pa.string()).fill_null("").to_pylist()
-            is_text = not (pa.types.is_floating(column.type) or pa.types.is_decimal(column.type))
+            is_decimal = pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)
+            old, new = (TWO_READINGS, r"\00") if is_decimal else ("\n", " ")
+            cells = pc.replace_substring_regex(column.cast(pa.string()).fill_null(""), old, new)
             header = "" if name.startswith("__index_level") else name
-            columns.append([header, *map(_text if is_text else unmistakable, cells)])
-    rows = list(map(list, zip(*columns, strict=True)))
+            columns.append([header, *cells.to_pylist()])
+    rows = list(zip(*columns, strict=True))
     return Sheet(source, rows, list(range(len(rows))))

@@ -72,7 +72,7 @@ class Faults:
         (start, end), timeline = gaps[0], samples.timeline
         remedy = f"Mend the file, or set {_FILL_KEYS} to fill {gaps_in_words(gaps)}."
         if np.isnan(samples.values).all():
-            remedy = "The column has no value at all. Check `column`."
+            remedy = "No row has a value here. Give plain numbers, or check `column`."
         blank = np.isnan(samples.values) & (timeline.starts < end) & (timeline.ends > start)
         if blank.any():
             row = int(timeline.rows[blank.argmax()])
@@ -97,7 +97,7 @@ class Faults:
                 if cells[one] != cells[other] and len(set(cells)) * 4 <= len(cells):
                     return (
                         f"The rows differ in {name!r}: choose with "
-                        f'where = {{ "{name}" = "{cells[one]}" }}, or set duplicates = "mean".'
+                        f'where = {{ "{name}" = "{cells[one]}" }}, or set `duplicates`.'
                     )
         return None
 

@@ -54,7 +54,14 @@ def _energyplus(table: Table, names: list[str]) -> Format | None:
     if names[0] != "date/time" or not any(map(frequency.search, names)):
         return None
     units = {name: unit[1] for name in table.names if (unit := re.search(r"\[(.+)\]", name))}
-    return Format("EnergyPlus", side="end", date_order="mdy", is_sparse=True, units=units)
+    return Format(
+        "EnergyPlus",
+        side="end",
+        date_order="mdy",
+        is_typical_year=True,
+        is_sparse=True,
+        units=units,
+    )
 
 
 def _citylearn(table: Table, names: list[str]) -> Format | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -13,21 +14,22 @@ from cies_mosaik.scenario.series_files.stamps import kind_of_stamp
 from cies_mosaik.scenario.series_files.table import Table, folded
 
 TIME_NAME = re.compile(
-    r"time|date|datum|zeit|stamp|epoch|fecha|时间|日期|时刻|时段"
+    r"time|date|datum|zeit|stamp|epoch|fecha|horodat|时间|日期|时刻|时段"
     r"|(?<![a-z])(?:ymd|mtu|ts|utc|day|tag|hour|stunde|heure|hora|period|start|von)(?![a-z])"
 )
 UNNAMED = "column "
 _UNIT = re.compile(
     r"[\[(].*[\])]|(?:in )?(?:(?:\S+ ?/ ?)?[kmg]?(?:wh?|varh?|va|j)|(?:°|deg ?)?[ckf]|%|-|pu)"
-    r"|\S+/\S+"
+    r"|\S+/\S+|[€$£]|eur|usd"
 )
 _CLOCK_LABEL = re.compile(r"[^\W\d]*_?(\d\d)_?([0-5]\d)")
 _NUMBERED_LABEL = re.compile(r"(\D*)(\d{1,3})(\D*)")
+_LONGEST_NAME = 500
 _POINTS_PER_DAY = (288, 144, 96, 48, 24)
 
 
 def find_table(sheet: Sheet) -> Table:
-    head = [[cell.strip() for cell in row] for row in sheet.rows[:HEAD_ROWS]]
+    head = [[cell.strip()[:_LONGEST_NAME] for cell in row] for row in sheet.rows[:HEAD_ROWS]]
     is_data = [_is_data(row) for row in head]
     runs = [list(run) for data, run in groupby(range(len(head)), is_data.__getitem__) if data]
     if not runs:
@@ -45,7 +47,7 @@ def find_table(sheet: Sheet) -> Table:
     else:
         top = head.index(head[above[-1]])  # some exports repeat the header
         first, names = top + 1, head[top]
-        if top - 1 in above and _holds_units(names):
+        if top - 1 in above and _holds_units(names, head[top - 1]):
             top, names = top - 1, _with_units(head[top - 1], names)
     rows, lines = sheet.rows[first:], sheet.lines[first:]
     table = Table(
@@ -54,7 +56,7 @@ def find_table(sheet: Sheet) -> Table:
     return _unrolled(table)
 
 
-def _width(row: list[str]) -> int:
+def _width(row: Sequence[str]) -> int:
     return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
 
 
@@ -75,15 +77,17 @@ def _fits(row: list[str], width: int) -> bool:
     return _width(row) >= min(width, 2) and sum(map(bool, row)) >= min(width // 3, 3)
 
 
-def _holds_units(row: list[str]) -> bool:
+def _holds_units(row: list[str], above: list[str]) -> bool:
     first, *others = map(folded, row)
     cells = list(filter(None, others))
+    if not first and TIME_NAME.search(folded(above[0])):  # `Power (MW)` under `Date` and `Load`
+        cells = [re.sub(r"^[^\[(]+(?=[\[(])", "", cell) for cell in cells]
     names_times = TIME_NAME.search(first) and not _UNIT.fullmatch(first)
     return not names_times and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
-    units = [unit.strip("[]()") for unit in units] + [""] * len(names)
+    units = [re.sub(r"^[^\[(]*[\[(]|[\])]$", "", unit) for unit in units] + [""] * len(names)
     return [
         f"{name} [{unit}]" if unit.strip("-") else name
         for name, unit in zip(names, units, strict=False)
@@ -110,9 +114,9 @@ def _unrolled(table: Table) -> Table:
     for number, row in enumerate(table.rows):
         if any(row[len(table.names) :]):
             raise table.error(number, None, surplus_cells(row, table))
-        cells = row + [""] * (len(table.names) - len(row))
+        cells = row + ("",) * (len(table.names) - len(row))
         day = [cells[position] for position in kept]
-        rows += [[*day, clock, cells[position]] for position, clock in clocks.items()]
+        rows += [(*day, clock, cells[position]) for position, clock in clocks.items()]
     return replace(
         table,
         names=[*(table.names[n] for n in kept), "time of day", f"{labels[0]}..{labels[-1]}"],
@@ -128,7 +132,7 @@ def _tells_time(table: Table, name: str) -> bool:
     return len(clocks) > 2 or folded(name) in ("hour", "stunde")
 
 
-def surplus_cells(row: list[str], table: Table) -> str:
+def surplus_cells(row: Sequence[str], table: Table) -> str:
     return (
         f"there are {_width(row)} cells under {len(table.names)} headers. Give each column a "
         "header, and put quotes around numbers with a comma."

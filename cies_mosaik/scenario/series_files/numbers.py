@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
 
-Decimal = Literal[".", ","]
+TWO_READINGS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+"""Numbers such as 1.234, whose mark may set apart either decimals or thousands."""
 
 _OTHER = {".": ",", ",": "."}
 _GRAMMAR = {
@@ -23,7 +23,6 @@ _ONLY_WITH = {
     mark: re.compile(rf"^(?={own}$)(?!{_GRAMMAR[_OTHER[mark]]}$)", _LINES)
     for mark, own in _GRAMMAR.items()
 }
-_TWO_READINGS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", _LINES)
 _TYPOGRAPHY = str.maketrans("−–\u2019\u00a0\u202f\u2009", "--'   ")
 # -999, 9999, -9999.9 and the like
 _CODES = [
@@ -38,11 +37,6 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.translate(_TYPOGRAPHY)))
 
 
-def unmistakable(number: str) -> str:
-    """A number that its file stores as one, written so that its point cannot part thousands."""
-    return number + "0" if _TWO_READINGS.match(number) else number
-
-
 class NumberCells:
     """Cells that should hold numbers. They are searched as one text, which is fast."""
 
@@ -52,13 +46,14 @@ class NumberCells:
 
     def proofs(self) -> dict[str, int]:
         """For each decimal mark, the first cell that is a number with that mark alone."""
-        if "," not in self._text and "." not in self._text:
-            return {}
-        found = {mark: self._first(pattern) for mark, pattern in _ONLY_WITH.items()}
+        marks = [mark for mark in _ONLY_WITH if mark in self._text]
+        if len(marks) == 1 and re.search(rf"[{marks[0]}]\d{{3}}[{marks[0]}]", self._text):
+            marks = list(_ONLY_WITH)  # 1.234.567 speaks for a decimal comma
+        found = {mark: self._first(_ONLY_WITH[mark]) for mark in marks}
         return {mark: row for mark, row in found.items() if row is not None}
 
     def first_with_two_readings(self) -> int | None:
-        return self._first(_TWO_READINGS)
+        return self._first(re.compile(TWO_READINGS, _LINES))
 
     def values(self, decimal: str) -> Array:
         """The numbers, with NaN for every other cell."""

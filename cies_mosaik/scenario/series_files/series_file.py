@@ -57,7 +57,7 @@ class SeriesFile:
         """Give a table without times a column of them, so that its rows are a typical day."""
         self._check_widths(np.arange(count := len(self.table.rows)))
         clocks = (f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, 1440 // count))
-        rows = [[clock, *row] for clock, row in zip(clocks, self.table.rows, strict=True)]
+        rows = [(clock, *row) for clock, row in zip(clocks, self.table.rows, strict=True)]
         self.table = replace(self.table, names=["row", *self.table.names], rows=rows)
         self.time_kinds = {"row": "clock"}
 

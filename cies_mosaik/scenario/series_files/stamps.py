@@ -39,7 +39,7 @@ _ZONE = (
     r"(?: ?\(?(?:utc|gmt)?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?\)?)?"
     r"(?: ?\(?(?P<zone>z|[a-z]{3,4})\)?)?"
 )
-_TIME = rf"(?:t|,? +|_|:| - ){_CLOCK.format(marks='[:.h]')}{_ZONE}"
+_TIME = rf"(?:t|,? +|_|:| - |(?<=日)){_CLOCK.format(marks='[:.h]')}{_ZONE}"
 _COMPACT_DATE = "(?P<year>0000)(?P<month>00)(?P<day>00)"
 _DATES = (
     r"(?P<year>0000)[-/.年] ?(?P<month>00?)[-/.月] ?(?P<day>00?)日?",
@@ -210,7 +210,7 @@ def _stamps(fields: _Fields, order: DateOrder | None, end: Stamps | None = None)
         ordered = parts.get(order or "", (year, right, left))
         year, month, day = np.where(np.isnan(left), (year, month, day), ordered)
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    days = days_of(year if has_year else np.full(len(year), ANY_YEAR), month, day)
+    days = days_of(np.nan_to_num(year, nan=ANY_YEAR), month, day)
 
     hour, afternoon = fields["hour"], fields["afternoon"]
     hour = np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.series_files.numbers import NumberCells
 
 SAMPLE_ROWS = 200
+
+Row = tuple[str, ...]
+"""No list, as the garbage collector would keep searching a million of those."""
 
 
 class CellError(Exception):
@@ -28,7 +32,7 @@ class Table:
     source: str
     """The file, and the sheet in it, as messages name them."""
     names: list[str]
-    rows: list[list[str]]
+    rows: list[Row]
     lines: list[int]
     header_line: int
     preamble: list[list[str]]
@@ -82,9 +86,12 @@ class Table:
         except CellError as error:
             raise self.error(error.row, name, error.message) from None
 
-    def _column(self, name: str, rows: list[list[str]]) -> list[str]:
+    def _column(self, name: str, rows: list[Row]) -> list[str]:
         position = self.names.index(name)
-        return [row[position].strip() if position < len(row) else "" for row in rows]
+        try:
+            return list(map(str.strip, map(itemgetter(position), rows)))
+        except IndexError:
+            return [row[position].strip() if position < len(row) else "" for row in rows]
 
     def _decimal(self, name: str, cells: NumberCells, usual: str | None) -> str:
         remedy = 'Set decimal = "," or decimal = "." to the mark before the decimals.'

@@ -32,7 +32,7 @@ _PARTS = {
     "minute": "minute|mi|分钟?",
 }
 _END = re.compile(
-    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|bis|to|until|fin|he)(?![a-z])|结束"
+    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|bis|to|until|fin|he)(?![a-z])|ende\b|结束"
 )
 _START = re.compile(r"start|begin|(?<![a-z])(?:von|from|anfang|ab)(?![a-z])|开始")
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -62,6 +62,8 @@ def time_column_kinds(table: Table) -> dict[str, str]:
             kind = _kind_of_numbers(name, list(filter(is_number, cells)), is_first=position == 0)
         if kind:
             kinds[name] = kind
+    if "date" in kinds.values():  # then `real-time load` of 45000 is no spreadsheet's date
+        return {name: kind for name, kind in kinds.items() if kind != "number"}
     return kinds
 
 
@@ -88,17 +90,12 @@ def read_time_columns(
         stamps = Stamps(_days_from_parts(table, parts), nothing, nothing, has_year="year" in parts)
 
     clock_names, counted = [], None
-    if len(np.unique(stamps.clock[stamps.clock > 0])) > 1 or not (clocks or "hour" in parts):
-        stamps = _with_dates_above(stamps)
-    elif clocks:
+    needs_clock = len(np.unique(stamps.clock[stamps.clock > 0])) <= 1
+    if needs_clock and clocks:
         clock_names = clocks[:1]
         times = _read(table, clocks[0], "clock", order, form)
-        stamps = (
-            _on_days(_unmerged(table, dates, stamps), times)
-            if date_names
-            else _with_dates_above(times)
-        )
-    else:
+        stamps = _on_days(_unmerged(table, dates, stamps), times) if date_names else times
+    elif needs_clock and "hour" in parts:
         clock_names = [parts[part] for part in ("hour", "minute") if part in parts]
         stamps, counted = _with_hours(table, parts, _unmerged(table, dates, stamps))
     if form.is_sampled_hourly:
@@ -187,14 +184,6 @@ def _unmerged(table: Table, dates: list[str], stamps: Stamps) -> Stamps:
     return replace(stamps, day=stamps.day[above])
 
 
-def _with_dates_above(stamps: Stamps) -> Stamps:
-    """Times of day under a row with their date, as in ENTSO-E's workbooks."""
-    undated = np.isnan(stamps.day) & ~np.isnan(stamps.clock)
-    if 2 * undated.sum() < len(undated) or np.isnan(stamps.day[: undated.argmax()]).all():
-        return stamps
-    return replace(stamps, day=np.where(undated, _filled_down(stamps.day), np.nan))
-
-
 def _days_from_parts(table: Table, parts: dict[str, str]) -> Array:
     if "month" not in parts:
         if "day" in parts:
@@ -219,7 +208,7 @@ def _days_from_parts(table: Table, parts: dict[str, str]) -> Array:
 def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Stamps, float | None]:
     """Times of day from numbers: hours, fractions of a day, `1345`, or counted steps."""
     hours = table.numbers(parts["hour"])
-    low, high = np.nanmin(hours), np.nanmax(hours)
+    low, high = np.fmin.reduce(hours), np.fmax.reduce(hours)
     is_whole, counted = not np.nansum(hours % 1), None
     if np.isnan(dates.day).all() and high - low + 1 in (8760, 8784):
         year = ANY_YEAR if high - low + 1 == 8784 else ANY_YEAR + 1
@@ -232,7 +221,7 @@ def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Sta
         clock = hours // 100 * HOUR + hours % 100 * 60
     elif not is_whole and high <= 1:
         clock = (hours * DAY).round()
-    elif is_whole and low <= 1 and (steps := _steps_per_day(low, high)):
+    elif is_whole and low <= 1 and (steps := _steps_per_day(parts["hour"], high - low + 1)):
         clock = hours * DAY / steps
         counted = DAY / steps if low == 1 else None
     else:
@@ -241,9 +230,11 @@ def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Sta
     return _on_days(dates, Stamps(dates.day, clock, dates.offset)), counted
 
 
-def _steps_per_day(low: float, high: float) -> int | None:
+def _steps_per_day(name: str, count: float) -> int | None:
     """Of a count that runs to the end of a day, even one of 23 or 25 hours."""
-    return next((n for n in (24, 48, 96) if abs(high - low + 1 - n) <= n / 24), None)
+    # 48 hours are two days; 48 periods are one.
+    choices = (24, 48, 96) if re.search("period|interval|时[刻段]", folded(name)) else (24,)
+    return next((steps for steps in choices if abs(count - steps) <= steps / 24), None)
 
 
 def _with_end(

@@ -55,9 +55,10 @@ def place(
     """The intervals of `rows`, and which of their ends the stamps mark."""
     stamps = times.stamps
     wall, offset = stamps.wall[rows], stamps.offset[rows]
-    if _usual_spacing(wall) > 240:  # loggers and spreadsheets miss the minute by seconds
-        wall = (wall / 60).round() * 60
     step = _usual_spacing(wall)
+    if step > 240 and (wall % 60).any():  # loggers and spreadsheets miss the minute by seconds
+        wall = (wall / 60).round() * 60
+        step = _usual_spacing(wall)
     lengths = _stated_lengths(stamps, rows, zone)
     if lengths is not None:
         side = "start"
@@ -84,14 +85,24 @@ def place(
     if side == "end":
         starts = instants - _spaced_lengths(-instants, step)
         return Timeline(rows[kept], starts, instants).sorted(), side
-    lengths = _spaced_lengths(instants, step) if lengths is None else lengths[kept]
-    if step >= 28 * DAY and stamps.end is None:  # the last month has no next row to end it
-        day = wall[kept] // DAY
-        month_days = day + 32 - dates_of(day + 32)[2] + 1 - day
-        lengths = np.where(
-            (instants == instants.max()) & (step <= 31 * DAY), month_days * DAY, lengths
-        )
+    if lengths is not None:
+        lengths = lengths[kept]
+    else:
+        lengths = _spaced_lengths(instants, step)
+        is_last = instants == instants.max()
+        lengths[is_last] = _last_length(wall[kept][is_last][0], lengths[is_last][0], zone)
     return Timeline(rows[kept], instants, instants + lengths).sorted(), side
+
+
+def _last_length(wall: float, step: float, zone: tzinfo) -> float:
+    """The length of a last day or month, which has no next row to end it."""
+    if step < DAY:
+        return step
+    if 28 * DAY <= step <= 31 * DAY + HOUR:
+        days_beyond = dates_of(np.array([wall // DAY + 32]))[2][0] - 1
+        step = (32 - days_beyond) * DAY
+    before, after = offsets_at(np.array([wall, wall + step]), zone)[0]
+    return float(step + before - after)
 
 
 def _usual_spacing(times: Array) -> float:
@@ -116,8 +127,8 @@ def _settle_side(
     first, last = wall.min() % DAY, wall.max() % DAY
     if counts_to_24 and first:
         return wall, "end"
-    is_local = np.isnan(times.stamps.offset[rows]).all()
-    if last == 0 and (counts_to_24 or (is_local and first == step)):
+    begins_day_in_utc = times.stamps.offset[rows[wall.argmin()]] == first
+    if last == 0 and (counts_to_24 or (first == step and not begins_day_in_utc)):
         raise CellError(
             int(rows[wall.argmax()]),
             "the times run up to midnight, as if each marked the end of its interval. Set "

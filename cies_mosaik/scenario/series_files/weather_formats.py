@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -14,14 +14,14 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.scenario.series_files.cells import HEAD_ROWS, Sheet
 from cies_mosaik.scenario.series_files.conventions import Format, Sunlight
 from cies_mosaik.scenario.series_files.stamps import ANY_YEAR
-from cies_mosaik.scenario.series_files.table import Table, folded
+from cies_mosaik.scenario.series_files.table import Row, Table, folded
 from cies_mosaik.scenario.series_files.zones import HOUR, fixed_zone
 
 _EPW_FIELDS = 35
 _EPW_TIME_FIELDS = 5
 _EPW_MISSING = {"temp_air": 99.9, "temp_dew": 99.9, "wind_speed": 999.0}
 _EPW_MISSING |= dict.fromkeys(("ghi", "dni", "dhi"), 9999.0)
-_TMY3_TIME_HEADERS = ["Date (MM/DD/YYYY)", "Time (HH:MM)"]
+_TMY3_TIME_HEADERS = ("Date (MM/DD/YYYY)", "Time (HH:MM)")
 _TMY3_ROLES = {"ghi": "ghi (w", "dni": "dni (w", "dhi": "dhi (w", "wind": "wspd ("}
 _PVGIS_ROLES = {"ghi": "g(h)", "dni": "gb(n)", "dhi": "gd(h)", "wind": "ws10m"}
 _PVGIS_PLANE_ROLES = {"poa": "g(i)", "poa_beam": "gb(i)", "poa_sky": "gd(i)", "poa_ground": "gr(i)"}
@@ -42,8 +42,8 @@ def epw(sheet: Sheet) -> tuple[Table, Format] | None:
 
     top, last = labels.index("location"), labels.index("data periods")
     body = [n for n in range(last + 1, len(sheet.rows)) if sheet.rows[n][0].strip().isdigit()]
-    rows = [(sheet.rows[n] + [""] * _EPW_FIELDS)[:_EPW_FIELDS] for n in body]
-    header = [sheet.rows[top], *[["-"] * _EPW_FIELDS] * 7]
+    rows = [(sheet.rows[n] + ("",) * _EPW_FIELDS)[:_EPW_FIELDS] for n in body]
+    header = [sheet.rows[top], *[("-",) * _EPW_FIELDS] * 7]
     data, site = _by_pvlib(read_epw, sheet, "EPW", top, [*header, *rows], coerce_year=ANY_YEAR)
     is_hourly = [cell.strip() for cell in sheet.rows[last][2:3]] in ([], ["1"])
     minutes = pd.to_numeric(data["minute"], errors="coerce").clip(0, 60).fillna(60).to_numpy()
@@ -142,7 +142,9 @@ def pvgis_json_sheet(text: str, source: str) -> Sheet:
     preamble = [[f"{name.replace('_', ' ')}: {value}"] for name, value in site.items()]
     data.insert(0, "time", data.index.strftime("%Y%m%d:%H%M"))
     rows = [*preamble, list(data.columns), *data.astype(str).to_numpy().tolist()]
-    return Sheet(source, rows, [0] * len(preamble) + list(range(len(data) + 1)), ",")
+    return Sheet(
+        source, list(map(tuple, rows)), [0] * len(preamble) + list(range(len(data) + 1)), ","
+    )
 
 
 def dwd(table: Table, names: list[str]) -> Format | None:
@@ -221,7 +223,7 @@ def _by_pvlib(
     sheet: Sheet,
     kind: str,
     top: int,
-    rows: list[list[str]],
+    rows: list[Row],
     **options: int,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """pvlib's reading of the rows, which it gets in the dialect that it expects."""
@@ -245,7 +247,7 @@ def _stamped(
     """The file's own cells, so that errors can quote them, behind pvlib's times."""
     stamps = pd.DatetimeIndex(ends).tz_localize(None).astype(str)
     rows = [
-        [stamp, *sheet.rows[n][time_fields : len(names)]]
+        (stamp, *sheet.rows[n][time_fields : len(names)])
         for stamp, n in zip(stamps, body, strict=True)
     ]
     lines = [sheet.lines[n] for n in body]
@@ -259,7 +261,7 @@ def _zone(hours: float, table: Table) -> tzinfo:
     return fixed_zone(hours)
 
 
-def _fact(rows: list[list[str]], name: str) -> float | None:
+def _fact(rows: Iterable[Sequence[str]], name: str) -> float | None:
     """The number in a line such as `Latitude (decimal degrees): 45.7`."""
     for row in rows:
         if fact := re.search(rf"\b{name}[^:]{{0,30}}:[ ,]*{_NUMBER}", folded(",".join(row))):
