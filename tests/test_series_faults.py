@@ -222,6 +222,8 @@ def test_a_tariff_as_a_spreadsheet_saves_it(tmp_path):
         path.write_text(text, "utf-16", newline="\r\n")
         prices = with_given_prices(scenario, path).given_prices[0]
         assert prices == pytest.approx(np.array(VALUES) / 100)
+    path.write_text(day("price_electricity", "{value}", {3: "n/a"}))
+    assert "line 5, column 'price_e" in problems_of(with_given_prices, scenario, path)[0]
     path.write_text(dated.replace(".2.", "/2/"))
     assert "takes no keys" in problems_of(with_given_prices, scenario, path)[0]
 

@@ -151,6 +151,18 @@ def test_pvgis_agrees_with_pvlib_and_with_its_json(tmp_path):
         assert values.tolist() == data["temp_air"]["2024-10-26":"2024-10-28"].tolist()
 
 
+def test_an_epw_of_half_hours(tmp_path):
+    text = samples.epw().replace("DATA PERIODS,1,1", "DATA PERIODS,1,2")
+    text = re.sub(r"(?m)^(.*),0,\?9,[\d.]+(.*)", r"\1,30,?9,1\2\n\1,60,?9,2\2", text)
+    assert read(tmp_path, text, AIR, {"time.step_minutes": 30}).tolist() == [1, 2] * 73
+
+
+def test_a_regional_load_of_energy_keeps_its_shape_when_the_step_changes(tmp_path):
+    hours = [f"{hour}:00,{hour + 1}:00,4" for hour in range(12)]
+    halves = [f"{n // 2}:{n % 2 * 3}0,{(n + 1) // 2}:{(n + 1) % 2 * 3}0,2" for n in range(24, 48)]
+    assert set(read(tmp_path, samples.lines("from,to,load [MWh]", *hours, *halves), REGION)) == {2}
+
+
 def test_an_epw_from_pvgis_is_in_utc(tmp_path):
     text = samples.epw(starts("UTC"), "Irradiance Time Offset (h):-0.82")
     assert read(tmp_path, text, AIR) == pytest.approx(expected())
@@ -183,7 +195,8 @@ def test_a_year_with_no_column_of_days(tmp_path):
         "month,hour,kW", *(f"{t.month},{t.hour + 1},{signal(t)}" for t in year)
     )
     by_hour = samples.lines("hour,kW", *(f"{n + 1},{signal(t)}" for n, t in enumerate(year)))
-    for text in (by_month, by_hour):
+    citylearn = by_month.replace("month,hour,kW", "month,hour,non_shiftable_load,day_type")
+    for text in (by_month, by_hour, citylearn):
         values = read(tmp_path, text, run={"start": "2023-10-28"})
         assert values == pytest.approx(expected("2023-10-28", "2023-10-31"))
 

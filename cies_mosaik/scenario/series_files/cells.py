@@ -1,7 +1,6 @@
 """From text to rows of cells, whatever parts them."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,12 +38,11 @@ def split_text(text: str, source: str) -> Sheet:
         text = re.sub(r"[ \t]+", " ", text)
     check_size(source, cells=text.count(delimiter))
     rows, lines, line = [], [], 0
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    # Fed without line ends, the reader leaves none in a quoted cell that spans lines.
+    reader = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             if any(row):
-                if reader.line_num > line + 1:
-                    row = [cell.replace("\n", " ") for cell in row]
                 rows.append(tuple(row))
                 lines.append(line + 1)
             line = reader.line_num

@@ -79,8 +79,8 @@ def stated_unit(
         unit = file.format.units.get(name) or unit_in_header(name, quantity, currency)
     except InputError as error:
         raise table.error(None, name, str(error)) from None
-    if quantity is Quantity.SHAPE:
-        return unit
+    if quantity is Quantity.SHAPE:  # any unit will do, so none is in doubt
+        return unit or next(iter(units_in_text(name, Quantity.POWER, currency)), None)
     unit = unit or _constant(file, _UNIT_COLUMN, rows)
     if quantity is Quantity.PRICE and unit:
         money = _constant(file, re.compile("currency|währung"), rows)

@@ -40,6 +40,8 @@ def find_table(sheet: Sheet) -> Table:
     # A second table, as of daily values, may follow a short one; notes above it are shorter.
     body = max(runs, key=lambda run: min(len(run), 20))
     width = max(_width(head[row]) for row in body[:20])
+    if width == 1:  # in a lone column, a stray word looks just like a header
+        body = runs[0]
     above = [row for row in range(body[0]) if not is_data[row] and _fits(head[row], width)]
     if not above:
         first = runs[0][0] if len(head[runs[0][0]]) >= width else body[0]

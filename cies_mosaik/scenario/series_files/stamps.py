@@ -9,11 +9,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.series_files.table import CellError
@@ -60,6 +62,9 @@ _FORMS = [
 _UNTIL = re.compile(r" ?(?:[-–—~/]|to|bis) ?")
 _DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
 _LONGEST = 100
+_FIRST_YEAR, _LAST_YEAR = 1900, 2211
+_MONTHS_SINCE_1970 = np.arange((_FIRST_YEAR - 1970) * 12, (_LAST_YEAR - 1969) * 12 + 1)
+_MONTH_STARTS = _MONTHS_SINCE_1970.astype("datetime64[M]").astype("datetime64[D]").astype(float)
 _WORDS = ("name", "mark", "half", "sign", "zone")
 
 _Fields = defaultdict[str, Array]
@@ -80,10 +85,10 @@ class Stamps:
     has_unknown_zone: bool = False
     order: DateOrder | None = None
 
-    @property
+    @cached_property
     def wall(self) -> Array:
         """Seconds since 1970 by the clock on the wall."""
-        return np.nan_to_num(self.day) * DAY + np.nan_to_num(self.clock)
+        return np.nan_to_num(self.day) * DAY + np.fmax(self.clock, 0)
 
 
 def kind_of_stamp(cell: str) -> Literal["date", "clock"] | None:
@@ -116,10 +121,10 @@ def parse_stamps(
 
 def days_of(year: Array, month: Array, day: Array) -> Array:
     """Days since 1970, or NaN where there is no such date."""
-    valid = (year >= 1900) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    first, next_first = (m.astype("datetime64[D]").astype(float) for m in (months, months + 1))
-    return np.where(valid & (day <= next_first - first), first + day - 1, np.nan)
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0).astype(int)
+    days = _MONTH_STARTS[months] + day - 1
+    return np.where(valid & (days < _MONTH_STARTS[months + 1]), days, np.nan)
 
 
 def dates_of(days: Array) -> tuple[Array, Array, Array]:
@@ -153,20 +158,27 @@ def _match(shape: str) -> tuple[re.Match[str], ...]:
 def _by_shape(cells: list[str]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each shape that is a stamp's, with its rows and their characters' codes."""
     text = _plain("\n".join(cells))
-    plain = np.array(text.split("\n"), dtype=object)
-    codes, shapes = pd.factorize(np.array(text.translate(_DIGITS_AS_ZERO).split("\n"), object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    characters = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+    firsts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
+    shaped = text.translate(_DIGITS_AS_ZERO)
+    shapes = [shaped[:_LONGEST].partition("\n")[0]]
+    groups = [np.arange(len(cells))]
+    if shaped != "\n".join(shapes * len(cells)):
+        codes, distinct = pd.factorize(np.array(shaped.split("\n"), object))
+        shapes = distinct.tolist()
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     for shape, rows in zip(shapes, groups, strict=True):
         if _match(shape):
-            characters = "".join(plain[rows]).encode("ascii", "replace")
-            yield shape, rows, np.frombuffer(characters, np.uint8).reshape(len(rows), -1)
+            yield shape, rows, sliding_window_view(characters, len(shape))[firsts[rows]]
 
 
-def _fields_of(match: re.Match[str], characters: np.ndarray) -> Iterator[tuple[str, Array | float]]:
+def _fields_of(match: re.Match[str], characters: np.ndarray) -> Iterator[tuple[str, ArrayLike]]:
     found = {name: text for name, text in match.groupdict().items() if text}
     for name in found.keys() - _WORDS:
-        digits = characters[:, slice(*match.span(name))] - float(ord("0"))
-        yield name, digits @ 10.0 ** np.arange(digits.shape[1])[::-1]
+        number = np.zeros(len(characters), np.int16)
+        for position in range(*match.span(name)):
+            number = number * 10 + (characters[:, position] - ord("0"))
+        yield name, number
     if "name" in found:
         yield "month", _MONTHS[found["name"]]
     if "mark" in found:
@@ -215,7 +227,7 @@ def _stamps(fields: _Fields, order: DateOrder | None, end: Stamps | None = None)
     hour, afternoon = fields["hour"], fields["afternoon"]
     hour = np.where(np.isnan(afternoon) | (hour > 12), hour, hour % 12 + 12 * afternoon)
     minute, second, tenth, zone_minute = (
-        np.nan_to_num(fields[name]) for name in ("minute", "second", "tenth", "zone_minute")
+        np.fmax(fields.get(name, 0), 0) for name in ("minute", "second", "tenth", "zone_minute")
     )
     clock = hour * HOUR + minute * 60 + second + (tenth >= 5)
     wrong = (clock > DAY) | (minute > 59) | (second > 60) | (np.isnan(days) & ~np.isnan(month))

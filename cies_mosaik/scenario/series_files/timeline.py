@@ -72,7 +72,9 @@ def place(
     # An end may be written as the clock shows it then, or as the start's time plus the step.
     shifts = (0.0, step) if side == "end" and step <= HOUR else (0.0,)
     readings = [_instants(wall - shift, offset, zone, shift) for shift in shifts]
-    kept, instants = max(readings, key=lambda reading: np.isfinite(np.unique(reading[1])).sum())
+    if len(readings) > 1:
+        readings.sort(key=lambda reading: -np.isfinite(np.unique(reading[1])).sum())
+    kept, instants = readings[0]
     is_skipped = np.isnan(instants)
     if (wrong := is_skipped & has_value[rows[kept]]).any() or is_skipped.all():
         hours = offsets_at(wall[kept][is_skipped][:1], zone)[0][0] / HOUR

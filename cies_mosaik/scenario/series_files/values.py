@@ -82,7 +82,7 @@ class ColumnSource(Source):
             raise self.table.error(None, self.name, problem)
         is_temperature = quantity is Quantity.TEMPERATURE
         self._values = self._read(self.name, _TEMPERATURE_CODES if is_temperature else ())
-        unstated = "any" if quantity is Quantity.SHAPE else f"{self._unit} (none stated)"
+        unstated = "none stated" if quantity is Quantity.SHAPE else f"{self._unit} (none stated)"
         self.detected = {"column": self.name, "unit": usual_spelling(unit) if unit else unstated}
 
     def values(self, timeline: Timeline) -> Array:
@@ -92,8 +92,7 @@ class ColumnSource(Source):
         elif self._quantity is Quantity.POWER:
             self._check_not_cumulative(values[~np.isnan(values)])
         if self._quantity is Quantity.SHAPE:  # energy per step is a shape only at one step
-            is_per_step = is_energy(self._unit) or re.search(r"(?i)(?<!/)\b[kmg]?wh\b", self.name)
-            return values * (hours.min() / hours) if is_per_step else values
+            return values * (hours.min() / hours) if is_energy(self._unit) else values
         try:
             return convert(values, self._unit, self._quantity, hours, self._currency)
         except InputError as error:

@@ -154,12 +154,13 @@ def dwd(table: Table, names: list[str]) -> Format | None:
     named = dict(zip(names, table.names, strict=True))
     roles = {"bhi": "b", "dhi": "d", "wind": "wg"}
     columns = {role: named[name] for role, name in roles.items() if name in named}
-    site = None
+    site, into_step = None, None
     # The edition of 2011 gives a station's degrees and minutes; later ones a grid cell.
     text = " ".join(cell for row in table.preamble for cell in row)
     if station := re.search(r"(\d\d?)\D{1,2}(\d\d)' ?N\b.{0,20}?(\d\d?)\D{1,2}(\d\d)' ?[OE]", text):
         north, north_minutes, east, east_minutes = map(int, station.groups())
         site = north + north_minutes / 60, east + east_minutes / 60
+        into_step = HOUR / 2 + (15 - site[1]) * HOUR / 15  # its irradiance is in solar time
     elif {"rw", "hw"} <= named.keys():
         site = degrees_of_epsg_3034(*(table.numbers(named[name])[-1] for name in ("rw", "hw")))
     return Format(
@@ -170,7 +171,7 @@ def dwd(table: Table, names: list[str]) -> Format | None:
         is_typical_year=True,
         units={named["t"]: "°C", named["b"]: "W/m²", named["d"]: "W/m²"},
         temperature=named["t"],
-        sunlight=Sunlight(*site, columns) if site else None,
+        sunlight=Sunlight(*site, columns, None, into_step) if site else None,
     )
 
 

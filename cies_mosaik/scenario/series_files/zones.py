@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.fields import timezone_names
@@ -70,7 +71,7 @@ def offsets_at(wall: Array, zone: tzinfo) -> tuple[Array, Array]:
         moments = (_EPOCH + timedelta(seconds=seconds) for seconds in times.tolist())
         return np.array([_offset(moment, zone, fold) for moment in moments])
 
-    days, day_of = np.unique(wall // DAY, return_inverse=True)
+    day_of, days = pd.factorize(np.floor(wall / DAY))
     before, after = offsets(days * DAY, 0)[day_of], offsets((days + 1) * DAY, 1)[day_of]
     changing = before != after
     before[changing], after[changing] = offsets(wall[changing], 0), offsets(wall[changing], 1)
