@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.scenario.keys import KeyPath, keys_under
+from cies_mosaik.scenario.fields import FileSeries
+from cies_mosaik.scenario.keys import KeyPath, keys_of, keys_under
 from cies_mosaik.scenario.schema import ScenarioFile
 
 # Table 1 of the paper: each strategy adds one scheme to the one before.
@@ -83,18 +84,45 @@ def removal_problems(document: dict[str, Any], overrides: Mapping[str, Any]) -> 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the document with each dotted key set; None removes a key or table."""
     changed = deepcopy(document)
-    for key, value in overrides.items():
-        *parents, name = _split(key)
-        table = changed
-        for parent in parents:
-            table = table.get(parent, {}) if value is None else table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                raise InputError(f"{key}: {parent} is not a table. Set {parent} as a whole.")
-        if value is None:
-            table.pop(name, None)
-        else:
-            table[name] = _plain(value)
+    # `scale` and then `offset` come last, so that they act on whatever series is set.
+    for key in sorted(overrides, key=_series_adjustment):
+        _set(changed, key, _plain(overrides[key]))
     return changed
+
+
+def _set(table: dict[str, Any], key: str, value: Any) -> None:
+    *parents, name = _split(key)
+    for parent in parents:
+        inner = table.get(parent, {}) if value is None else table.setdefault(parent, {})
+        if isinstance(inner, dict):
+            table = inner
+        elif parent == parents[-1] and _series_adjustment(key):
+            table[parent] = _adjusted(inner, key, value)
+            return
+        else:
+            raise InputError(f"{key}: {parent} is not a table. Set {parent} as a whole.")
+    if value is None:
+        table.pop(name, None)
+    else:
+        table[name] = value
+
+
+def _series_adjustment(key: str) -> int:
+    """1 for a series' `scale`, 2 for its `offset`, and 0 for any other key."""
+    *parents, name = _split(key)
+    is_in_series = keys_under(ScenarioFile, tuple(parents)) is keys_of(FileSeries)
+    return {"scale": 1, "offset": 2}.get(name, 0) if is_in_series else 0
+
+
+def _adjusted(series: Any, key: str, by: Any) -> Any:
+    """A series that is a number or a list, scaled or shifted as one from a file would be."""
+    if type(by) not in (int, float):
+        raise InputError(f"{key}: {by!r} is not allowed. Give a number.")
+    if isinstance(series, list):
+        return [_adjusted(entry, key, by) for entry in series]
+    if type(series) not in (int, float):
+        return series  # the schema reports it
+    return series * by if _split(key)[-1] == "scale" else series + by
 
 
 def apply_strategy(
