@@ -9,6 +9,12 @@ import click
 
 Command = Callable[..., None]
 
+strategy_option = click.option(
+    "--strategy",
+    type=click.IntRange(1, 4),
+    metavar="1..4",
+    help="1: none of the schemes; 2 adds storage, 3 the peak incentive, 4 carbon trading.",
+)
 _GAME_OPTIONS = [
     click.option(
         "--method", type=click.Choice(["search", "ga", "exact"]), help="How the prices are found."

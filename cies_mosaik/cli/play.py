@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cies_mosaik.cli.options import default_folder, game_options, overrides_of, whereabouts
+from cies_mosaik.cli.options import (
+    default_folder,
+    game_options,
+    overrides_of,
+    strategy_option,
+    whereabouts,
+)
 from cies_mosaik.cli.status import VIOLATIONS
 
 if TYPE_CHECKING:
@@ -14,18 +20,12 @@ if TYPE_CHECKING:
 
 
 _out = click.option("--out", metavar="DIR", help="The results folder.  [default: results/NAME]")
-_strategy = click.option(
-    "--strategy",
-    type=click.IntRange(1, 4),
-    metavar="1..4",
-    help="1: none of the schemes; 2 adds storage, 3 the peak incentive, 4 carbon trading.",
-)
 
 
 @click.command()
 @click.argument("scenario", default="paper")
 @_out
-@_strategy
+@strategy_option
 @game_options
 @click.option("--fail-on-violation", is_flag=True, help="Exit with 3 if the feeder breaks a limit.")
 def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
@@ -41,7 +41,7 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
 @click.command()
 @click.argument("scenario")
 @_out
-@_strategy
+@strategy_option
 @game_options
 def solve(scenario: str, **options: Any) -> None:
     """Solve the game alone, with no mosaik and no feeder.

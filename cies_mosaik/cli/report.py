@@ -10,13 +10,20 @@ import click
 def report(results: Path) -> None:
     """Draw report.html again from stored results.
 
-    RESULTS is a folder that run, solve or compare wrote.
+    RESULTS is a folder that run, solve, compare, study or capacity wrote.
     """
     from cies_mosaik.comparison import is_comparison, redraw_comparison
-    from cies_mosaik.report import write_report
+    from cies_mosaik.report import write_page, write_report
     from cies_mosaik.results.folder import REPORT
+    from cies_mosaik.study.folder import read_manifest
+    from cies_mosaik.study.pages import stored_page
 
-    (redraw_comparison if is_comparison(results) else write_report)(results)
+    if read_manifest(results):
+        write_page(results, stored_page(results))
+    elif is_comparison(results):
+        redraw_comparison(results)
+    else:
+        write_report(results)
     click.echo(f"Wrote {results / REPORT}")
 
 

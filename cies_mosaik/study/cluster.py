@@ -1,0 +1,164 @@
+"""Workers on dask.distributed: local ones of our own, or those of an existing cluster."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from operator import methodcaller
+from typing import Any, Self
+
+from cies_mosaik.errors import InputError, RunError
+from cies_mosaik.study import task
+from cies_mosaik.study.outcome import FAILED, Outcome
+
+try:
+    import dask
+    import distributed
+    from dask.system import CPU_COUNT
+    from dask.utils import parse_timedelta
+    from toolz import compose
+except ImportError as error:
+    raise InputError(
+        "studies run on Dask, which is not installed. Run `pip install 'cies-mosaik[study]'`."
+    ) from error
+
+logger = logging.getLogger("cies_mosaik")
+
+LOOPBACK = "127.0.0.1"
+_PATIENCE = "distributed.comm.timeouts.connect"
+_BUNDLES_PER_WORKER = 2  # one runs and one waits, so no worker idles and memory stays flat
+_LOCAL_CONFIG: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.worker-ttl": None,  # a solver may block the heartbeat for long
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+_SAME_RELEASE = f"Install cies-mosaik {task.RELEASE}, as here, on every worker and restart them."
+
+
+class Cluster:
+    """Runs bundles. Nothing is started or connected to until the first one is submitted."""
+
+    def __init__(self, address: str | None, workers: int | None, most_useful: int) -> None:
+        self._address = address
+        self._local_workers = min(workers or CPU_COUNT, most_useful)
+        self._stack = ExitStack()
+        self._client: Any = None
+        self._running: dict[Any, str] = {}
+        self._workers = 0
+        self._patience_s = parse_timedelta(dask.config.get(_PATIENCE))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._running) >= _BUNDLES_PER_WORKER * max(self._workers, 1)
+
+    def submit(self, key: str, archive: bytes) -> None:
+        if self._client is None:
+            self._connect()
+        play = _by_name("play", archive, task.RELEASE)
+        self._running[self._client.submit(play, task.__name__, pure=False)] = key
+
+    def next_finished(self) -> tuple[str, str]:
+        """The key of a submitted bundle, and its outcome as JSON.
+
+        Dask gives the bundles of a worker that dies to another, and each is reported once.
+        """
+        try:
+            while True:
+                self._wait_for_workers()
+                with suppress(TimeoutError), self._client.as_current():
+                    future, *_ = distributed.wait(list(self._running), 1, "FIRST_COMPLETED").done
+                    outcome = self._outcome(future)
+                    return self._running.pop(future), outcome
+        except (CancelledError, OSError) as error:
+            raise RunError("the connection to the Dask scheduler was lost.") from error
+
+    def _outcome(self, future: Any) -> str:
+        try:
+            release, outcome = future.result(self._patience_s)
+        except distributed.KilledWorker:
+            reason = "every worker that tried this run died. It may need more memory."
+            return Outcome(FAILED, reason).to_json()
+        except ImportError as error:
+            release = error
+        if problem := _release_problem("a worker", release):
+            raise InputError(problem)
+        return str(outcome)
+
+    def _connect(self) -> None:
+        enter = self._stack.enter_context
+        enter(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
+        target = self._address or enter(self._local_cluster())
+        try:
+            self._client = enter(distributed.Client(target, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--cluster: no Dask scheduler answers at {self._address!r} ({error}). Give the "
+                "address that `dask scheduler` printed, such as tcp://HOST:8786."
+            ) from error
+        self._wait_for_workers()
+        releases = self._client.run(_by_name("release"), task.__name__, on_error="return")
+        problems = (_release_problem(f"the worker {at}", releases[at]) for at in sorted(releases))
+        if problem := next(filter(None, problems), None):
+            raise InputError(problem)
+        if max(self._client.nthreads().values(), default=1) > 1:
+            logger.warning(
+                "a worker does one run at a time, however many threads it has. To use every core, "
+                "start the workers with `--nworkers CORES --nthreads 1`."
+            )
+
+    def _local_cluster(self) -> Any:
+        self._stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        return distributed.LocalCluster(
+            n_workers=self._local_workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=None,
+            # Even with no dashboard, the scheduler would take port 8787.
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            memory_limit=None,  # a worker that Dask pauses for its memory would never go on
+            silence_logs=logging.CRITICAL,
+        )
+
+    def _wait_for_workers(self) -> None:
+        deadline = time.monotonic() + self._patience_s
+        while not (workers := self._count_workers()):
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"the Dask scheduler at {self._client.scheduler.address} has had no workers "
+                    f"for {self._patience_s:g} s. Start some with `dask worker`."
+                )
+            time.sleep(0.2)
+        self._workers = workers
+
+    def _count_workers(self) -> int:
+        if self._client.status != "running":
+            raise ConnectionError
+        return len(self._client.nthreads())
+
+
+def _by_name(function: str, *arguments: Any) -> Callable[[str], Any]:
+    """Calls a function of the module that it is given the name of.
+
+    Sent as itself, the function could not be unpacked where cies-mosaik is missing: the scheduler
+    would need it too, and a worker without it would crash rather than say so.
+    """
+    call: Callable[[str], Any] = compose(methodcaller(function, *arguments), import_module)
+    return call
+
+
+def _release_problem(worker: str, release: object) -> str | None:
+    if isinstance(release, BaseException):
+        return f"{worker} cannot load cies-mosaik's studies ({release}). {_SAME_RELEASE}"
+    if release != task.RELEASE:
+        return f"{worker} has cies-mosaik {release}. {_SAME_RELEASE}"
+    return None

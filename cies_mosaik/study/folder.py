@@ -1,0 +1,116 @@
+"""A study's folder: study.json, a file in runs/ for each finished run, and the tables."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.results import folder as layout
+from cies_mosaik.study.outcome import PENDING, Outcome
+
+FORMAT_VERSION = 1
+MANIFEST, RUNS = "study.json", "runs"
+STUDY, RISK, CAPACITY, SCAN = "study.csv", "risk.csv", "capacity.csv", "scan.csv"
+_DERIVED = (STUDY, RISK, CAPACITY, SCAN, layout.REPORT)
+_WINDOWS_LITTER = ("Thumbs.db", "desktop.ini")
+_FORMULA_STARTS = tuple("=+-@\t\r'")
+
+Manifest = dict[str, Any]
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """The folder's study.json, if this package wrote it."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text("utf-8-sig"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(manifest, dict) or manifest.get("generator") != layout.GENERATOR:
+        return None
+    if (found := manifest.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format {found!r}, and this release reads format {FORMAT_VERSION}. "
+            "Upgrade cies-mosaik."
+        )
+    return manifest
+
+
+def check_folder(out: str | Path) -> None:
+    """Refuse a folder that holds anything but a study."""
+    if not os.fspath(out).strip():
+        raise InputError("out: the folder's name is empty. Name a folder for the results.")
+    folder = Path(out)
+    if read_manifest(folder) is None:
+        entries, ours = layout.replaceable_files(folder), []
+    else:
+        entries, ours = sorted(folder.iterdir()), [MANIFEST, RUNS, *_DERIVED, *_WINDOWS_LITTER]
+    for name in (entry.name for entry in entries):
+        if name not in ours and not name.startswith("."):
+            raise InputError(
+                f"{folder} holds {name!r}, which is no part of a study. "
+                "Choose a new or empty folder for the results."
+            )
+
+
+class StudyFolder:
+    """An earlier study's tables stay until the first new run is stored. Its runs always stay."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.has_changed = False
+
+    def _run_file(self, key: str) -> Path:
+        return self.path / RUNS / f"{key}.json"
+
+    def find(self, key: str) -> Outcome | None:
+        try:
+            return Outcome(**json.loads(self._run_file(key).read_text("utf-8-sig")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def outcome(self, key: str | None) -> Outcome:
+        if key is None:
+            return Outcome(PENDING, "the study stopped before this run.")
+        if (outcome := self.find(key)) is None:
+            raise InputError(f"{self._run_file(key)} is missing or damaged. Run the study again.")
+        return outcome
+
+    def store(self, key: str, outcome_json: str) -> None:
+        self._begin()
+        layout.write_atomically(self._run_file(key), [outcome_json, "\n"])
+
+    def write_table(self, name: str, rows: Iterable[Sequence[Any]]) -> None:
+        self._begin()
+        layout.write_atomically(self.path / name, _csv_lines(rows))
+
+    def write_manifest(self, content: Manifest) -> None:
+        head = {"format_version": FORMAT_VERSION, "generator": layout.GENERATOR}
+        text = json.dumps(head | content, indent=2, ensure_ascii=False, default=str)
+        layout.write_atomically(self.path / MANIFEST, [text, "\n"])
+
+    def _begin(self) -> None:
+        if self.has_changed:
+            return
+        check_folder(self.path)
+        self.path.mkdir(parents=True, exist_ok=True)
+        self.write_manifest({"command": None})  # still running, or killed
+        (self.path / RUNS).mkdir(exist_ok=True)
+        for name in _DERIVED:
+            (self.path / name).unlink(missing_ok=True)
+        self.has_changed = True
+
+
+def _csv_lines(rows: Iterable[Sequence[Any]]) -> Iterator[str]:
+    """One at a time, as a study may have millions."""
+    for row in rows:
+        line = io.StringIO()
+        csv.writer(line).writerow(map(_cell, row))
+        yield line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,53 @@
+"""The report.html of a study or a capacity search, and its first screen as text."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.report.page import Page, Table
+from cies_mosaik.study.capacity import Capacity
+from cies_mosaik.study.folder import MANIFEST, StudyFolder, read_manifest
+from cies_mosaik.study.pages.capacity import capacity_page
+from cies_mosaik.study.pages.sweep import sweep_page
+from cies_mosaik.study.sweep import Sweep
+
+
+def stored_page(folder: Path) -> Page:
+    manifest = read_manifest(folder) or {}
+    try:
+        if manifest.get("command") == "study":
+            return sweep_page(Sweep(StudyFolder(folder), manifest))
+        if manifest.get("command") == "capacity":
+            return capacity_page(Capacity(StudyFolder(folder), manifest))
+    except KeyError as error:
+        raise InputError(f"{folder / MANIFEST} lacks {error}. Run the study again.") from error
+    raise InputError(
+        f"the study in {folder} is still running, or was stopped. Its command resumes it."
+    )
+
+
+def plain_text(page: Page) -> str:
+    """The page's answer, and the tables of its first section."""
+    tables = [block for block in page.sections[0].blocks if isinstance(block, Table)]
+    paragraphs = [
+        [f"{page.name}: {page.scope}", page.headline],
+        [f"{finding.topic}: {finding.text}" for finding in page.findings],
+        *(list(_lines(table)) for table in tables),
+    ]
+    return "\n\n".join("\n".join(map(_printable, lines)) for lines in paragraphs if lines)
+
+
+def _lines(table: Table) -> Iterator[str]:
+    rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield f"{table.title}. {table.note}".strip()
+    for row in rows:
+        cells = zip(row, widths, table.align, strict=True)
+        padded = (cell.ljust(n) if side == "l" else cell.rjust(n) for cell, n, side in cells)
+        yield "  ".join(["", *padded]).rstrip()
+
+
+def _printable(text: str) -> str:
+    """Keep names from moving the cursor or colouring the terminal."""
+    simple = text.translate(str.maketrans("−–\N{NO-BREAK SPACE}", "-- "))
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in simple)

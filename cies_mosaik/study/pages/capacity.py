@@ -1,0 +1,209 @@
+"""The report of `capacity`: where the feeder holds in each case, what binds, and at what cost."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from cies_mosaik.model.network import violation_excess
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.accounts import ACCOUNTS, Account
+from cies_mosaik.report.figures import axis, figure, label
+from cies_mosaik.report.page import Chart, Finding, Page, Section, Tile
+from cies_mosaik.study.capacity import ENFORCED, SCHEDULED, UNSCHEDULED, Capacity, Trial
+from cies_mosaik.study.outcome import FAILED, OK
+from cies_mosaik.study.pages import common
+from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, Line
+from cies_mosaik.study.ranges import Range
+
+STYLES = {UNSCHEDULED: palette.UNSCHEDULED, SCHEDULED: palette.SCHEDULED, ENFORCED: palette.HOLDS}
+_COSTS = [a for a in ACCOUNTS if a.key in ("operator_profit", "aggregator_surplus", "emissions_kg")]
+_SPILLED = Account("pv_spilled_kwh", "PV spilled", "kWh")
+
+
+def capacity_page(capacity: Capacity) -> Page:
+    manifest, values = capacity.manifest, list(capacity.trials[SCHEDULED])
+    outcomes = [t.outcome for case in (SCHEDULED, ENFORCED) for t in capacity.trials[case].values()]
+    largest = {case: _largest(capacity, case) for case in STYLES}
+    method = (
+        f"A scan of {manifest['scan']} values, then bisection of each edge to "
+        f"{_amount(capacity, manifest['resolution'])}: {len(outcomes)} runs in all. The feeder "
+        "holds if no step breaks a limit. A range narrower than the scan's spacing can be missed."
+    )
+    failed = sum(outcome.status == FAILED for outcome in outcomes)
+    caution = f"{wording.count(failed, 'run')} failed, so the ranges may be too narrow."
+    # That an enforced run beyond the edge does not fit is this page's result, not news.
+    warnings = [w for t in capacity.trials[SCHEDULED].values() for w in t.outcome.warnings]
+    return Page(
+        name=manifest["name"],
+        scope=f"{manifest['title']}, from {_span(capacity, values[0], values[-1])}",
+        headline=f"Hosting capacity: {', '.join(f'{largest[c]} {c}' for c in STYLES)}.",
+        tone="plain",
+        tiles=[Tile(case, case.capitalize(), text) for case, text in largest.items()],
+        findings=[
+            *(Finding(case.capitalize(), _verdict(capacity, case)) for case in STYLES),
+            *_cost(capacity),
+            *([Finding("Caution", f"{caution} scan.csv has the reasons.")] if failed else []),
+        ],
+        warnings=common.some_warnings([*manifest["warnings"], *warnings]),
+        sections=[
+            Section("The feeder", "scan.csv has every value tried.", list(_feeder(capacity))),
+            Section(
+                "What enforcing costs",
+                "Enforcing can make any PV fit by spilling it. Changes are against the same value "
+                "scheduled without limits.",
+                list(_costs(capacity)),
+            ),
+            common.method_section(manifest, method),
+        ],
+    )
+
+
+def _digits(value: float) -> str:
+    return f"{value:,.12g}".replace("-", "−")
+
+
+def _amount(capacity: Capacity, value: float) -> str:
+    return f"{_digits(value)}\N{NO-BREAK SPACE}{capacity.manifest['unit']}".strip()
+
+
+def _span(capacity: Capacity, first: float, last: float) -> str:
+    return f"{_digits(first)} to {_amount(capacity, last)}"
+
+
+def _largest(capacity: Capacity, case: str) -> str:
+    if not (ranges := capacity.ranges(case)):
+        return "none"
+    more = "at least " if ranges[-1].fails_above is None else ""
+    return f"{more}{_amount(capacity, ranges[-1].last)}"
+
+
+def _verdict(capacity: Capacity, case: str) -> str:
+    if ranges := capacity.ranges(case):
+        return " ".join(_range(capacity, capacity.trials[case], held) for held in ranges)
+
+    def excess(trial: Trial) -> tuple[bool, float]:
+        return trial.outcome.status != OK, violation_excess(trial.troubles[0])
+
+    value, nearest = min(capacity.trials[case].items(), key=lambda item: excess(item[1]))
+    return f"It holds at no value. The nearest is {_amount(capacity, value)}: {_binding(nearest)}"
+
+
+def _range(capacity: Capacity, trials: dict[float, Trial], held: Range) -> str:
+    end = ", where the search ends" if held.fails_above is None else ""
+    edges = [
+        f"At {_amount(capacity, value)}: {_binding(trials[value])}"
+        for value in (held.fails_below, held.fails_above)
+        if value is not None
+    ]
+    return " ".join([f"It holds from {_span(capacity, held.first, held.last)}{end}.", *edges])
+
+
+def _binding(trial: Trial) -> str:
+    if trial.outcome.status != OK:
+        return f"no result ({trial.outcome.status}): {trial.outcome.reason}"
+    worst = trial.troubles[0]
+    when = f", {common.moment(worst['time'])}" if worst["time"] else ""
+    if worst["kind"] in KINDS:
+        return f"{KINDS[worst['kind']]}{when}."
+    unit = "%" if worst["kind"] == "overload" else "pu"
+    value = wording.beside_limit(worst["value"], worst["limit"], unit)
+    return f"{worst['kind']} at {worst['name']} ({value}){when}."
+
+
+def _cost(capacity: Capacity) -> Iterator[Finding]:
+    if not (ranges := capacity.ranges(ENFORCED)):
+        return
+    outcome = capacity.trials[ENFORCED][ranges[-1].last].outcome
+    changes = [
+        f"{account.name.lower()} {wording.number(change, signed=True)} "
+        + account.unit_in(capacity.manifest["currency"])
+        for account in _COSTS
+        if (change := outcome.enforcement_change.get(account.key))
+    ]
+    text = f"At {_amount(capacity, ranges[-1].last)}: {', '.join(changes) or 'none'}."
+    spilled, used = outcome.pv_spilled_kwh or 0, outcome.pv_used_kwh or 0
+    if round(spilled):
+        share = wording.amount(100 * spilled / (spilled + used), "%", 1)
+        text += f" {wording.amount(spilled, 'kWh', 0)} of PV are spilled, {share} of all."
+    yield Finding("Cost of enforcing", text)
+
+
+def _axis_title(capacity: Capacity) -> str:
+    title, unit = capacity.manifest["title"], capacity.manifest["unit"]
+    return f"{title} ({unit})" if unit else str(title)
+
+
+def _feeder(capacity: Capacity) -> Iterator[Chart]:
+    yield _ranges_chart(capacity)
+    for account in GRID_ACCOUNTS:
+        yield from _chart(capacity, account, list(STYLES), lambda t, key: t.figures.get(key))
+
+
+def _costs(capacity: Capacity) -> Iterator[Chart]:
+    cases = [SCHEDULED, ENFORCED]
+    yield from _chart(capacity, _SPILLED, cases, lambda t, _: t.outcome.pv_spilled_kwh)
+    for cost in _COSTS:
+        account = Account(cost.key, f"Change in {cost.name.lower()}", cost.unit)
+        yield from _chart(
+            capacity, account, [ENFORCED], lambda t, key: t.outcome.enforcement_change.get(key)
+        )
+
+
+def _chart(
+    capacity: Capacity,
+    account: Account,
+    cases: Sequence[str],
+    read: Callable[[Trial, str], float | None],
+) -> Iterator[Chart]:
+    """None, if no run has that figure."""
+    lines, limits = [], set()
+    for case in cases:
+        trials = capacity.trials[case]
+        values = np.array([read(trial, account.key) for trial in trials.values()], dtype=float)
+        limits |= {trial.outcome.limits.get(account.key) for trial in trials.values()}
+        if np.isfinite(values).any():
+            lines.append(Line(case.capitalize(), STYLES[case], list(trials), values.tolist()))
+    if lines:
+        currency, known = capacity.manifest["currency"], [v for v in limits if v is not None]
+        yield common.against(account, currency, _axis_title(capacity), lines, known)
+
+
+def _ranges_chart(capacity: Capacity) -> Chart:
+    held = [(case, each) for case in STYLES for each in capacity.ranges(case)]
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "name": "Holds",
+        "y": [case.capitalize() for case, _ in held],
+        "base": [each.first for _, each in held],
+        "x": [each.last - each.first for _, each in held],
+        "width": 0.5,
+        "marker": {"color": palette.HOLDS.tint(0.35)},
+        "hoverinfo": "skip",
+    }
+    tried = [(case, *item) for case in STYLES for item in capacity.trials[case].items()]
+    points = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": [value for _, value, trial in tried if trial.holds == holds],
+            "y": [case.capitalize() for case, _, trial in tried if trial.holds == holds],
+            "text": [
+                "holds" if holds else label(_binding(trial))
+                for *_, trial in tried
+                if trial.holds == holds
+            ],
+            "marker": {"color": style.colour, "symbol": symbol, "size": 7},
+            "hovertemplate": "%{x}: %{text}<extra></extra>",
+        }
+        for name, holds, style, symbol in (
+            ("Tried, and holds", True, palette.HOLDS, "circle"),
+            ("Tried, and does not", False, palette.LIMIT, "x"),
+        )
+    ]
+    order = [case.capitalize() for case in reversed(STYLES)]
+    xaxis = axis(_axis_title(capacity), zeroline=False)
+    yaxis = axis("", type="category", categoryorder="array", categoryarray=order)
+    drawn = figure([bars, *points], 240, xaxis=xaxis, yaxis=yaxis)
+    return Chart("Where the feeder holds", [drawn], wide=True)

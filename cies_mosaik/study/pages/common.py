@@ -1,0 +1,97 @@
+"""What both pages share: the figures' names, and a chart of one figure against a key."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from cies_mosaik.report import wording
+from cies_mosaik.report.accounts import Account
+from cies_mosaik.report.figures import Trace, axis, figure, label, level, numbers, stroke
+from cies_mosaik.report.measures import MEASURES
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.palette import Style
+from cies_mosaik.study.axes import Label
+from cies_mosaik.study.folder import Manifest
+
+MOST_WARNINGS = 8
+GRID_ACCOUNTS = (
+    Account("violating_steps", "Steps out of limits", "", digits=0),
+    *(Account(each.column, each.name, each.unit, each.digits) for each in MEASURES),
+)
+KINDS = {"not_converged": "no power flow solution", "cut_off": "a bus cut off"}
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    style: Style
+    x: Sequence[Label]
+    y: Sequence[float]
+    """NaN where there is no result."""
+    whiskers: tuple[Sequence[float], Sequence[float]] | None = None
+
+
+def against(
+    account: Account,
+    currency: str,
+    key: str,
+    lines: Sequence[Line],
+    limits: Iterable[float] = (),
+) -> Chart:
+    is_numeric = not any(isinstance(value, str) for line in lines for value in line.x)
+    levels = sorted(set(limits))
+    traces = [_trace(line, levels, is_numeric=is_numeric) for line in lines]
+    shapes = [level(value, f"Limit, {value:g} {account.unit}") for value in levels]
+    xaxis = axis(key, type="linear" if is_numeric else "category", zeroline=False)
+    if is_numeric and len(ticks := {value for line in lines for value in line.x}) <= 6:
+        xaxis["tickvals"] = sorted(ticks)
+    yaxis = axis(account.unit_in(currency), zeroline=False)
+    if not account.digits:
+        yaxis["rangemode"] = "tozero"
+    drawn = figure(traces, xaxis=xaxis, yaxis=yaxis, shapes=shapes, showlegend=True)
+    return Chart(account.name, [drawn])
+
+
+def _trace(line: Line, limits: Sequence[float], *, is_numeric: bool) -> Trace:
+    trace: Trace = {
+        "type": "scatter",
+        "mode": "lines+markers" if is_numeric else "markers",
+        "name": label(line.name),
+        "showlegend": bool(line.name),
+        "x": list(line.x) if is_numeric else [label(str(value)) for value in line.x],
+        "y": numbers(line.y, limits),
+        "line": stroke(line.style),
+        "marker": {"color": line.style.colour, "size": 6 if is_numeric else 10},
+        "hovertemplate": "%{x}: %{y}" + ("" if line.name else "<extra></extra>"),
+    }
+    if line.whiskers:
+        low, high = line.whiskers
+        trace["error_y"] = {
+            "array": numbers([end - y for end, y in zip(high, line.y, strict=True)]),
+            "arrayminus": numbers([y - end for end, y in zip(low, line.y, strict=True)]),
+            "color": line.style.tint(0.55),
+            "thickness": 1.2,
+        }
+    return trace
+
+
+def moment(time: str) -> str:
+    clock = datetime.fromisoformat(time)
+    return f"{wording.day_name(clock, year=False)} {clock:%H:%M}"
+
+
+def some_warnings(warnings: Iterable[str]) -> list[str]:
+    every = list(dict.fromkeys(warnings))
+    if (rest := len(every) - MOST_WARNINGS) > 0:
+        return [*every[:MOST_WARNINGS], f"The files in runs/ have {rest} more."]
+    return every
+
+
+def method_section(manifest: Manifest, lead: str) -> Section:
+    rows = [
+        ("Scenario", manifest["scenario"]),
+        *((key, str(value)) for key, value in manifest["set"].items()),
+        *([("Prices", manifest["prices"])] if manifest["prices"] else []),
+        ("Run by", f"cies-mosaik {manifest['release']}"),
+    ]
+    return Section("Method", lead, [Table("In every run", (), rows, "ll")])

@@ -1,0 +1,59 @@
+"""A run reduced to a few numbers, so that a page of thousands needs little memory."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.study.axes import Label
+from cies_mosaik.study.outcome import FIGURES, Figures, Outcome
+
+
+class Spread(NamedTuple):
+    """The 5th percentile, the median and the 95th; without draws, one value three times."""
+
+    low: float
+    middle: float
+    high: float
+
+
+def known_values(outcome: Outcome, figure: str) -> Array:
+    """One for each draw, or the only one."""
+    values = np.array(outcome.draws.get(figure, [outcome.figures.get(figure)]), dtype=float)
+    known: Array = values[np.isfinite(values)]
+    return known
+
+
+@dataclass(frozen=True)
+class Digest:
+    position: int
+    labels: dict[str, Label]
+    status: str
+    reason: str
+    draws: int
+    spreads: dict[str, Spread]
+    """Of the figures that exist."""
+    share_broken: float | None
+    """The share of the draws in which a limit breaks; 0 or 1 without draws."""
+    limits: Figures
+
+    @classmethod
+    def of(cls, position: int, labels: dict[str, Label], outcome: Outcome) -> Self:
+        values = {figure: known_values(outcome, figure) for figure in FIGURES}
+        spreads = {
+            figure: Spread(*np.percentile(known, [5, 50, 95]).tolist())
+            for figure, known in values.items()
+            if len(known)
+        }
+        steps = values["violating_steps"]
+        broken = float((steps > 0).mean()) if len(steps) else None
+        draws = len(outcome.draws.get("draw", []))
+        status, reason = outcome.status, outcome.reason
+        return cls(position, labels, status, reason, draws, spreads, broken, outcome.limits)
+
+    def spread(self, figure: str) -> Spread:
+        return self.spreads.get(figure, Spread(np.nan, np.nan, np.nan))
+
+    def name(self, but: str = "") -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.labels.items() if key != but)

@@ -1,0 +1,106 @@
+"""What the draws of one variant show: the spread of each figure, and where the risk lies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.accounts import ACCOUNTS
+from cies_mosaik.report.figures import axis, figure, label, numbers, stroke
+from cies_mosaik.report.page import Chart, Table
+from cies_mosaik.study.outcome import Outcome
+from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, moment
+from cies_mosaik.study.pages.digest import known_values
+
+MOST_ROWS = 6
+BINS = 30
+
+
+def per_cent(share: float) -> str:
+    """With enough digits that a rare event does not read as none, nor a likely one as certain."""
+    digits = 1 if share in (0, 1) or 0.001 <= share <= 0.999 else 3
+    return wording.amount(100 * share, "%", digits)
+
+
+def forecast_tables(outcome: Outcome, currency: str, note: str) -> Iterator[Table]:
+    rows = []
+    for account in (*ACCOUNTS, *GRID_ACCOUNTS):
+        if len(values := known_values(outcome, account.key)):
+            cells = outcome.figures[account.key], values.mean(), *np.percentile(values, [5, 50, 95])
+            texts = (wording.number(cell, account.digits or 1) for cell in cells)
+            rows.append([account.title(currency), *texts])
+    header = "", "As forecast", "Mean", "5 %", "Median", "95 %"
+    yield Table("Spread over the draws", header, rows, "lrrrrr", note)
+    if len(risk := pd.DataFrame(outcome.risk)):
+        ranked = risk.sort_values("probability", ascending=False, kind="stable")
+        yield _riskiest(ranked, ["element", "kind"], "Riskiest elements", "Steps at risk")
+        yield _riskiest(ranked, ["time"], "Riskiest steps", "Limits at risk")
+
+
+def _riskiest(ranked: pd.DataFrame, by: list[str], title: str, counted: str) -> Table:
+    groups = ranked.groupby(by, sort=False)
+    worst = ranked.assign(count=groups.probability.transform("size")).drop_duplicates(by)
+    rows = [
+        [
+            row["name"],
+            KINDS.get(row["kind"], row["kind"]),
+            moment(row["time"]),
+            per_cent(row["probability"]),
+            str(row["count"]),
+        ]
+        for row in worst.head(MOST_ROWS).to_dict("records")
+    ]
+    note = f"risk.csv has all {len(worst)}." if len(worst) > MOST_ROWS else ""
+    header = "Element", "Kind", "Step", "Probability", counted
+    return Table(title, header, rows, "lllrr", note, wide=False)
+
+
+def forecast_charts(outcome: Outcome, currency: str) -> Iterator[Chart]:
+    if len(risk := pd.DataFrame(outcome.risk)):
+        yield _risk_over_time(risk)
+    for account in (*ACCOUNTS, *GRID_ACCOUNTS):
+        values = known_values(outcome, account.key)
+        if len(values) and np.ptp(values) > 10.0**-account.digits / 2:
+            whole = np.arange(values.min() - 0.5, values.max() + 1)
+            counts, edges = np.histogram(values, BINS if account.digits else whole)
+            bars = {
+                "type": "bar",
+                "x": ((edges[:-1] + edges[1:]) / 2).tolist(),
+                "y": counts.tolist(),
+                "marker": {"color": palette.UNSCHEDULED.colour},
+                "hovertemplate": "%{y} draws near %{x}<extra></extra>",
+                "showlegend": False,
+            }
+            marks = [
+                _mark(value, text, style)
+                for value, text, style in (
+                    (outcome.figures[account.key], "As forecast", palette.SCHEDULED),
+                    (outcome.limits.get(account.key), "Limit", palette.LIMIT),
+                )
+                if value is not None
+                if style is not palette.LIMIT or edges[0] <= value <= edges[-1]
+            ]
+            axes = {"xaxis": axis(account.unit_in(currency)), "yaxis": axis("Draws")}
+            drawn = figure([bars], 240, shapes=marks, bargap=0.05, showlegend=True, **axes)
+            yield Chart(account.name, [drawn])
+
+
+def _mark(value: float, text: str, style: palette.Style) -> dict[str, object]:
+    ends = {"x0": value, "x1": value, "yref": "paper", "y0": 0, "y1": 1}
+    return {"type": "line", **ends, "line": stroke(style), "name": text, "showlegend": True}
+
+
+def _risk_over_time(risk: pd.DataFrame) -> Chart:
+    worst = risk.loc[risk.groupby("time").probability.idxmax()]
+    bars = {
+        "type": "bar",
+        "x": [time[:16] for time in worst.time],  # by the local clock
+        "y": numbers(100 * worst.probability),
+        "customdata": [label(name) for name in worst["name"]],
+        "marker": {"color": palette.LIMIT.colour},
+        "hovertemplate": "%{x}: %{y} % at %{customdata}<extra></extra>",
+    }
+    axes = {"xaxis": axis("", type="date"), "yaxis": axis("Probability (%)", rangemode="tozero")}
+    note = "In each step, the probability for the element that is most likely out of limits."
+    return Chart("Risk over time", [figure([bars], 260, **axes)], note, wide=True)

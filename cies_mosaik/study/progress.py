@@ -1,0 +1,46 @@
+"""How many of a study's runs are done, on standard error: a bar in a terminal, lines in a log."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+
+class Tally:
+    def __init__(self, bar: Progress) -> None:
+        self._bar, self._task = bar, bar.add_task("Starting")
+        self._expected = self._done = self._reused = 0
+
+    def __str__(self) -> str:
+        reused = f", {self._reused} of them from before" if self._reused else ""
+        return f"{self._done} of {self._expected} runs done{reused}"
+
+    def expect(self, more: int) -> None:
+        self._expected += more
+        self._bar.update(self._task, total=self._expected, description=str(self))
+
+    def add(self, *, reused: bool = False) -> None:
+        self._done += 1
+        self._reused += reused
+        self._bar.update(self._task, completed=self._done, description=str(self))
+        is_a_new_per_cent = 100 * self._done % self._expected < 100
+        if self._bar.disable and (
+            self._done == self._expected or (is_a_new_per_cent and not reused)
+        ):
+            self._bar.console.print(str(self), highlight=False)
+
+
+@contextmanager
+def tally_bar() -> Iterator[Tally]:
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=console,
+        refresh_per_second=2,
+        speed_estimate_period=3600,
+        disable=not console.is_terminal,
+    ) as bar:
+        yield Tally(bar)

@@ -1,0 +1,89 @@
+"""The scenario that is studied, and each variant of it as a bundle of files."""
+
+import hashlib
+import io
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+from cies_mosaik.api import load_scenario
+from cies_mosaik.errors import InputError
+from cies_mosaik.preflight import check_inputs, load_with_feeder
+from cies_mosaik.results.resolved import store_inputs
+from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.study.task import PRICES_STEM, RELEASE, SCENARIO_FOLDER
+
+STRATEGY = "strategy"
+Variant = Mapping[str, Any]
+"""The values of some dotted keys, of which `strategy` may be one."""
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """All that a run reads, so that a worker needs none of our disks."""
+
+    files: dict[str, bytes]
+
+    @property
+    def key(self) -> str:
+        """Changes with any input, and with the code that would run it."""
+        digest = hashlib.sha256(RELEASE.encode())
+        for name, content in sorted(self.files.items()):
+            digest.update(f"\0{name}\0{len(content)}\0".encode())
+            digest.update(content)
+        return digest.hexdigest()[:32]
+
+    def zipped(self) -> bytes:
+        archive = io.BytesIO()
+        with ZipFile(archive, "w", ZIP_DEFLATED, compresslevel=1) as packing:
+            for name, content in self.files.items():
+                packing.writestr(name, content)
+        return archive.getvalue()
+
+
+@dataclass(frozen=True)
+class Subject:
+    source: str
+    overrides: Variant
+    prices: str | None = None
+
+    def load(self, variant: Variant, load: Callable[..., Scenario] = load_scenario) -> Scenario:
+        # Tables first, or setting one would undo the keys that were set inside it.
+        changes = dict(sorted({**self.overrides, **variant}.items(), key=_depth))
+        strategy = changes.pop(STRATEGY, None)
+        return load(self.source, changes, strategy=strategy)
+
+    def first_sound(self, variants: Iterable[Variant]) -> Scenario:
+        """One sound variant proves that the keys, the feeder and the prices can be used."""
+        errors: list[InputError] = []
+        for variant in variants:
+            try:
+                load = partial(self.load, variant, load_with_feeder)
+                return check_inputs(load, None, self.prices)
+            except InputError as error:
+                if any(": unknown key." in problem for problem in error.problems):
+                    raise
+                errors = errors or [error]
+        raise errors[0]
+
+    def bundle(self, variant: Variant) -> Bundle:
+        scenario = self.load(variant)
+        with TemporaryDirectory(prefix="cies-mosaik-") as name:
+            store_inputs(Path(name), scenario, with_feeder=True)
+            files = {
+                f"{SCENARIO_FOLDER}/{path.relative_to(name).as_posix()}": path.read_bytes()
+                for path in Path(name).rglob("*")
+                if path.is_file()
+            }
+        if self.prices is not None:
+            prices = Path(self.prices)
+            files[PRICES_STEM + prices.suffix] = prices.read_bytes()
+        return Bundle(files)
+
+
+def _depth(assignment: tuple[str, Any]) -> int:
+    return assignment[0].count(".")

@@ -1,0 +1,62 @@
+"""`study`: a run for each combination of the varied keys' values, and the tables of them."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cies_mosaik.study.axes import Axis, Label
+from cies_mosaik.study.folder import RISK, STUDY, Manifest, StudyFolder
+from cies_mosaik.study.outcome import FIGURES, Outcome
+from cies_mosaik.study.subject import Variant
+
+RISK_COLUMNS = ("time", "element", "name", "kind", "probability")
+
+
+def variants(axes: Sequence[Axis]) -> Iterator[Variant]:
+    """The last key changes fastest."""
+    keys = [axis.key for axis in axes]
+    for values in itertools.product(*(axis.values for axis in axes)):
+        yield dict(zip(keys, values, strict=True))
+
+
+def count_variants(axes: Sequence[Axis]) -> int:
+    return math.prod(len(axis.values) for axis in axes)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A stored study. Its runs are read one at a time."""
+
+    folder: StudyFolder
+    manifest: Manifest
+
+    @property
+    def labels(self) -> dict[str, list[Label]]:
+        return dict(self.manifest["vary"])
+
+    def runs(self) -> Iterator[tuple[tuple[Label, ...], Outcome]]:
+        combinations = itertools.product(*self.labels.values())
+        for labels, key in zip(combinations, self.manifest["runs"], strict=True):
+            yield labels, self.folder.outcome(key)
+
+    def store(self) -> None:
+        self.folder.write_table(STUDY, self._study_rows())
+        if any(outcome.risk for _, outcome in self.runs()):
+            self.folder.write_table(RISK, self._risk_rows())
+        self.folder.write_manifest(self.manifest)
+
+    def _study_rows(self) -> Iterator[Sequence[Any]]:
+        yield *self.labels, "draw", "status", *FIGURES, "reason"
+        for labels, outcome in self.runs():
+            columns = outcome.draws or {"draw": [0]} | {k: [v] for k, v in outcome.figures.items()}
+            for row, draw in enumerate(columns["draw"]):
+                figures = (columns[name][row] if name in columns else None for name in FIGURES)
+                yield *labels, draw, outcome.status, *figures, outcome.reason
+
+    def _risk_rows(self) -> Iterator[Sequence[Any]]:
+        yield *self.labels, *RISK_COLUMNS
+        for labels, outcome in self.runs():
+            for row in zip(*(outcome.risk.get(name, []) for name in RISK_COLUMNS), strict=True):
+                yield *labels, *row

@@ -1,0 +1,58 @@
+"""What a worker does with a bundle. Importing this module is quick."""
+
+import hashlib
+import io
+import logging
+import threading
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from zipfile import ZipFile
+
+import cies_mosaik
+
+SCENARIO_FOLDER, PRICES_STEM = "scenario", "prices"
+
+
+def _fingerprint() -> str:
+    """Tells apart two installs from git that carry the same version number."""
+    package, digest = Path(cies_mosaik.__file__).parent, hashlib.sha256()
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()[:8]
+
+
+RELEASE = f"{version('cies-mosaik')} (source {_fingerprint()})"
+# DEAP draws from the process's random generator, so two runs in it would disturb each other.
+_one_at_a_time = threading.Lock()
+_unheard = logging.NullHandler()
+
+
+def release() -> str:
+    return RELEASE
+
+
+def play(archive: bytes, expected_release: str) -> tuple[str, str]:
+    """This worker's release and, if that is the expected one, the outcome as JSON.
+
+    Text, because Dask sizes up a list by samples from that same random generator.
+    """
+    if expected_release != RELEASE:
+        return RELEASE, ""
+    logging.getLogger("cies_mosaik").addHandler(_unheard)  # warnings travel in the outcome
+    with _one_at_a_time, TemporaryDirectory(prefix="cies-mosaik-") as name:
+        ZipFile(io.BytesIO(archive)).extractall(name)
+        return RELEASE, _run(Path(name))
+
+
+def _run(folder: Path) -> str:
+    from cies_mosaik.study.outcome import Outcome
+
+    files = folder / SCENARIO_FOLDER
+    try:
+        scenario = cies_mosaik.load_scenario(files)
+        results = cies_mosaik.run(scenario, prices=next(folder.glob(f"{PRICES_STEM}*"), None))
+        outcome = Outcome.of_results(scenario, results)
+    except Exception as error:  # whatever it is, it must not stop the other runs
+        outcome = Outcome.of_error(error)
+    return outcome.without(files, folder).to_json()
