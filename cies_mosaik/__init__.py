@@ -11,7 +11,7 @@ from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
 if TYPE_CHECKING:
     from cies_mosaik.api import add_community, load_scenario, run, solve
     from cies_mosaik.results.reader import Results, load_results
-    from cies_mosaik.scenario.loading import Scenario
+    from cies_mosaik.scenario.loaded import Scenario
 
 __all__ = [
     "InfeasibleDayError",

@@ -1,12 +1,13 @@
 """The package's public functions. Heavy libraries are imported only by those that need them."""
 
+import logging
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-from cies_mosaik.errors import RunError
+from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.planning import Planner
 from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
 from cies_mosaik.progress import progress_bar
@@ -14,12 +15,15 @@ from cies_mosaik.report import report_or_warn
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.results.tables import Observed
 from cies_mosaik.results.writer import ResultsWriter
-from cies_mosaik.scenario.loading import Scenario, ScenarioSource, read_scenario
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 
 if TYPE_CHECKING:
     import mosaik
 
     from cies_mosaik.simulators.wiring import WiredCommunity
+
+logger = logging.getLogger("cies_mosaik")
 
 
 def load_scenario(
@@ -43,21 +47,22 @@ def solve(
     out: FilePath | None = None,
     prices: FilePath | None = None,
     progress: bool = False,
+    restart: bool = False,
 ) -> Results:
     """Solve the game alone, with no mosaik and no feeder.
 
     The results and their report are also stored in the folder `out`, if given. With `prices`, a
     CSV file, there is no leader and the residents respond to that tariff. `progress` shows a bar on
-    standard error.
+    standard error. An unfinished run in `out` is resumed, unless `restart` discards it.
     """
     loaded = check_inputs(partial(read_scenario, scenario), out, prices)
-    planner = Planner(loaded)
 
-    def plan_all_days(writer: ResultsWriter) -> None:
-        for day in range(loaded.calendar.days):
+    def plan_days(rest: Scenario, writer: ResultsWriter) -> None:
+        planner = Planner(rest)
+        for day in range(rest.days_done, rest.calendar.days):
             writer.add_day(planner.plan(day), Observed())
 
-    return _record(loaded, out, progress, plan_all_days)
+    return _record(loaded, "solve", plan_days, out, progress=progress, restart=restart)
 
 
 def run(
@@ -66,13 +71,14 @@ def run(
     out: FilePath | None = None,
     prices: FilePath | None = None,
     progress: bool = False,
+    restart: bool = False,
 ) -> Results:
     """Co-simulate the game, the buildings and the feeder in mosaik. Arguments: see `solve`."""
     loaded = check_inputs(partial(load_with_feeder, scenario), out, prices)
 
     from cies_mosaik.simulators.world import simulate
 
-    return _record(loaded, out, progress, lambda writer: simulate(loaded, writer))
+    return _record(loaded, "run", simulate, out, progress=progress, restart=restart)
 
 
 def add_community(
@@ -93,30 +99,44 @@ def add_community(
 
 
 def _record(
-    scenario: Scenario, out: FilePath | None, progress: bool, work: Callable[[ResultsWriter], None]
+    scenario: Scenario,
+    command: str,
+    work: Callable[[Scenario, ResultsWriter], None],
+    out: FilePath | None,
+    *,
+    progress: bool,
+    restart: bool,
 ) -> Results:
-    days = scenario.calendar.days
     with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        writer = ResultsWriter(scenario, folder)
-        try:
-            with progress_bar(days, shown=progress):
-                work(writer)
-            if (
-                not writer.is_complete
-            ):  # mosaik swallows some errors, and returns as if all were well
-                raise RunError("the simulation ended early.")
-        except BaseException as error:
-            interrupted = isinstance(error, KeyboardInterrupt)
-            writer.close("interrupted" if interrupted else str(error) or repr(error))
-            if out is not None and 0 < writer.days_done < days:
-                error.add_note(
-                    f"{writer.days_done} of {days} days are in {out}, marked incomplete."
-                )
-                if not interrupted:  # who presses Ctrl-C does not want to wait
-                    report_or_warn(out)
-            raise
-        writer.close()
+        with closing(ResultsWriter(scenario, folder)) as writer:
+            rest, days = writer.resume(command, restart=restart), scenario.calendar.days
+            if rest.days_done:
+                logger.warning(f"{out} holds {rest.days_done} of {days} days; the run goes on.")
+            try:
+                if not writer.is_complete:
+                    with progress_bar(days, shown=progress):
+                        work(rest, writer)
+                if not writer.is_complete:  # mosaik swallows some errors, and returns as usual
+                    raise RunError("the simulation ended early.")
+            except BaseException as error:
+                _keep_finished_days(writer, out, days, error)
+                raise
         results = load_results(folder)
     if out is not None:
         report_or_warn(out, results)
     return results
+
+
+def _keep_finished_days(
+    writer: ResultsWriter, out: FilePath | None, days: int, error: BaseException
+) -> None:
+    interrupted = isinstance(error, KeyboardInterrupt)
+    # After bad input the scenario has to change, so these days are of no use to the next run.
+    can_go_on = not isinstance(error, InputError)
+    writer.close("interrupted" if interrupted else str(error) or repr(error), can_go_on=can_go_on)
+    if out is not None and 0 < writer.days_done < days:
+        error.add_note(f"{writer.days_done} of {days} days are in {out}, marked incomplete.")
+        if interrupted:  # who presses Ctrl-C does not want to wait for a report
+            error.add_note("The same command goes on from there.")
+        else:
+            report_or_warn(out)

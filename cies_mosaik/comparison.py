@@ -19,7 +19,8 @@ from cies_mosaik.report.strategies import Runs, comparison_frame, comparison_tab
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.sources import input_files
-from cies_mosaik.scenario.loading import Scenario, ScenarioSource
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import ScenarioSource
 from cies_mosaik.scenario.overrides import FIRST_STRATEGY_WITH
 
 STRATEGIES = (1, 2, 3, 4)
@@ -47,14 +48,20 @@ def load_strategies(
 
 
 def compare(
-    scenarios: Mapping[int, Scenario], out: FilePath, announce: Callable[[str], None]
+    scenarios: Mapping[int, Scenario],
+    out: FilePath,
+    announce: Callable[[str], None],
+    *,
+    restart: bool = False,
 ) -> Runs:
     """Run each strategy into a folder of its own, and put the comparison beside them."""
     _check_folder(out, scenarios)
     folder, runs = Path(out), {}
     for strategy, scenario in scenarios.items():
         announce(f"Strategy {strategy} of {len(scenarios)}")
-        results = api.run(scenario, out=strategy_folder(folder, strategy), progress=True)
+        results = api.run(
+            scenario, out=strategy_folder(folder, strategy), progress=True, restart=restart
+        )
         runs[strategy] = open_run(strategy_folder(folder, strategy), results)
         for name in (COMPARISON, layout.REPORT):  # an earlier comparison no longer holds
             (folder / name).unlink(missing_ok=True)

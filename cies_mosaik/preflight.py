@@ -10,7 +10,8 @@ from cies_mosaik.results.folder import check_folder
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.given_prices import check_prices_file, with_given_prices
 from cies_mosaik.scenario.grid_schema import Placement
-from cies_mosaik.scenario.loading import Scenario, ScenarioSource, read_scenario
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 
 FilePath = str | PathLike[str]
 

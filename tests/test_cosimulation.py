@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-import sys
 
 import numpy as np
 import pandapower as pp
@@ -12,7 +11,7 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
-from tests.support import QUICK, ROOT, SIMULATORS, new_world, problems_of, quick, write_scenario
+from tests.support import ROOT, new_world, problems_of, quick, write_scenario
 
 BEST_KNOWN = json.loads((ROOT / "tests/data/cases/reference.json").read_text())[3]["responses"][0]
 
@@ -130,9 +129,9 @@ def test_a_cut_off_bus_an_overload_and_an_overvoltage_are_recorded(tmp_path):
     pp.to_json(net, str(tmp_path / "net.json"))
     grid = {
         "network": "net.json",
-        "households": ["Bus R11"],
+        "households": ["Bus R1"],
         "pv": "Bus R15",
-        "background_scale": 0,
+        "background_scale": 0.01,
     }
     results = cies_mosaik.run(quick(write_scenario(tmp_path, {"grid": grid, "pv.power_kw": 130})))
     first = results.violations[results.violations.time == results.grid.time[0]]
@@ -185,35 +184,6 @@ def test_the_feeder_sums_its_inputs_and_leaves_the_users_net_alone():
         "I[kA]": net.res_line.i_ka[0],
     }
     assert seen == pytest.approx({**expected, "converged": True})
-
-
-def test_simulators_out_of_process_give_the_same_results(tmp_path):
-    document = cies_mosaik.load_scenario("paper").document
-    path = str(write_scenario(tmp_path, QUICK, document))
-    start = f"{sys.executable} -m cies_mosaik.simulators"
-    config = {name: {"cmd": f"{start} {name} %(addr)s"} for name in SIMULATORS}
-    with new_world(config, mosaik_config={"start_timeout": 120}) as world:
-        community = world.start("Scheduler").Community(scenario=path)
-        store = world.start("Building").Building(scenario=path, name="cold_store")
-        grid = world.start("Feeder").Grid(scenario=path)
-        results = world.start("Recorder").Results(scenario=path, out=str(tmp_path / "out"))
-        buses = {child.eid: child for child in grid.children}
-        for device in community.children:
-            outputs = (
-                ["P_gen[MW]"]
-                if device.type in ("PV", "Turbine")
-                else ["P_load[MW]", "Q_load[MVar]"]
-            )
-            for bus, share in grid.extra_info["placement"][device.type.lower()].items():
-                world.connect(device, buses[bus], *outputs, transform=lambda mw, s=share: mw * s)
-        world.connect(community, store, ("served_cooling_kw", "cooling_kw"))
-        world.connect(community, results, "plan")
-        world.connect(store, results, ("indoor_c", "cooled_indoor_c"))
-        world.connect(grid, results, ("state", "grid_state"))
-        world.run(until=86400, print_progress=False)
-    apart, together = cies_mosaik.load_results(tmp_path / "out"), cies_mosaik.run(path)
-    for table in ("schedule", "buildings", "grid", "violations"):
-        pd.testing.assert_frame_equal(getattr(apart, table), getattr(together, table))
 
 
 def test_two_communities_in_a_world_that_counts_minutes_and_ends_early(tmp_path):

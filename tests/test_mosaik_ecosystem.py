@@ -279,6 +279,18 @@ def test_a_feeder_with_a_shorter_step_holds_each_hour_and_feeds_the_recorder(
     pd.testing.assert_frame_equal(recorded.grid, hourly.grid)
 
 
+def test_the_recorder_keeps_a_violation_that_comes_and_goes_within_a_step(rising_day, tmp_path):
+    with new_world() as world:
+        grid = fine_feeder(world, rising_day, 900, tmp_path / "out")
+        pump = world.start("Input", step_size=900).Function(function=lambda t: 0.1 * (t == 85500))
+        world.connect(pump, by_id(grid)["Bus-19"], ("value", "P_load[MW]"))
+        log = run_and_log(world, [grid], 86400, {"Grid": ["vm_min_pu", "losses_kw"]})["Grid"]
+    recorded = cies_mosaik.load_results(tmp_path / "out").grid
+    assert recorded.violations.gt(0).tolist()[-2:] == [False, True]
+    assert recorded.vm_min_pu[23] == pytest.approx(log.vm_min_pu[85500])
+    assert recorded.losses_kw.sum() == pytest.approx(log.losses_kw.sum() / 4)
+
+
 def test_feeders_of_one_scenario_share_one_check_but_no_change(rising_day, monkeypatch):
     solves, runpp = [], pp.runpp
     monkeypatch.setattr(pp, "runpp", lambda *a, **k: solves.append(runpp(*a, **k)))

@@ -46,10 +46,10 @@ def reviewed_plan(tmp_path, review_of, overrides):
     flexible = {"demand.electricity.curtail_share": 1, "grid.network": "ieee33"}
     scenario = quick(write_scenario(tmp_path, {**flexible, "grid.mode": "enforce"}), overrides)
     rounds = Planner(scenario).rounds(0)
-    plan, proposal = next(rounds)
+    plans, proposal = next(rounds)
     while proposal:
-        plan, proposal = rounds.send(review_of(proposal["power_kw"][0][0]))
-    return plan
+        plans, proposal = rounds.send(review_of(proposal["power_kw"][0][0]))
+    return plans[""]
 
 
 def review(value, per_kw, households_kw):

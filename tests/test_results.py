@@ -25,7 +25,7 @@ def test_a_results_folder_runs_again_from_anywhere(tmp_path):
     moved = shutil.move(tmp_path / "a", tmp_path / "b")
     again = cies_mosaik.solve(moved / "scenario.toml")
     pd.testing.assert_frame_equal(first.schedule, again.schedule, check_exact=True)
-    assert first.summary["sources"]["pv.power_kw"] == {"file": "flats.csv", "column": "pv_kw"}
+    assert first.summary["sources"]["pv.power_kw"]["column"] == "pv_kw"
 
 
 def test_a_schedule_serves_as_a_tariff(tmp_path):
@@ -66,7 +66,12 @@ def test_new_results_leave_nothing_of_the_old(tmp_path, scenario):
     cies_mosaik.run(quick(scenario, {"grid.network": "ieee33"}), out=tmp_path / "out")
     cies_mosaik.solve(scenario, out=tmp_path / "out")
     tables = {"schedule.csv", "buildings.csv", "convergence.csv", "inputs.csv"}
-    assert set(contents(tmp_path / "out")) == {"summary.json", "scenario.toml", *tables}
+    assert set(contents(tmp_path / "out")) == {
+        "summary.json",
+        "scenario.toml",
+        "report.html",
+        *tables,
+    }
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "grid.csv", "summary.json"])

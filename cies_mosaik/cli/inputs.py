@@ -24,18 +24,15 @@ def inputs(scenario: str, assignments: tuple[str, ...]) -> None:
     each file goes to standard error. SCENARIO is a file, or the name of a shipped scenario.
     """
     from cies_mosaik.results.resolved import inputs_csv
-    from cies_mosaik.results.sources import series_sources
-    from cies_mosaik.scenario.keys import series_in
+    from cies_mosaik.results.sources import given_series, series_sources
     from cies_mosaik.scenario.loading import read_scenario
     from cies_mosaik.scenario.overrides import parse_assignment
-    from cies_mosaik.scenario.schema import ScenarioFile
     from cies_mosaik.scenario.units import Quantity, own_unit
 
     loaded = read_scenario(scenario, dict(map(parse_assignment, assignments)), only_to_show=True)
     click.echo(inputs_csv(loaded), nl=False)
     sources = series_sources(loaded)
-    for path, kind, given in series_in(loaded.document, ScenarioFile):
-        key = ".".join(path)
+    for key, kind, given in given_series(loaded):
         is_shape = kind.quantity is Quantity.SHAPE
         unit = "" if is_shape else " " + own_unit(kind.quantity, loaded.spec.currency)
         values = _range(loaded.series[key], unit)

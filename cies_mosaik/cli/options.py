@@ -42,6 +42,11 @@ _GAME_OPTIONS = [
 ]
 
 
+restart_option = click.option(
+    "--restart", is_flag=True, help="Discard an unfinished run in the folder; do not resume it."
+)
+
+
 def game_options(command: Command) -> Command:
     for option in reversed(_GAME_OPTIONS):
         command = option(command)

@@ -10,6 +10,7 @@ from cies_mosaik.cli.options import (
     default_folder,
     game_options,
     overrides_of,
+    restart_option,
     strategy_option,
     whereabouts,
 )
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 
 _out = click.option("--out", metavar="DIR", help="The results folder.  [default: results/NAME]")
+_draws = click.option(
+    "--draws", type=int, metavar="N", help="Also try the plan under N random forecast errors."
+)
 
 
 @click.command()
@@ -27,11 +31,14 @@ _out = click.option("--out", metavar="DIR", help="The results folder.  [default:
 @_out
 @strategy_option
 @game_options
+@_draws
+@restart_option
 @click.option("--fail-on-violation", is_flag=True, help="Exit with 3 if the feeder breaks a limit.")
 def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
     """Co-simulate the game, the buildings and the feeder.
 
-    SCENARIO is a file, or the name of a shipped scenario: paper (the default) or flats.
+    SCENARIO is a file, or the name of a shipped scenario: paper (the default), flats, year or
+    district.
     """
     grid = _play(scenario, with_feeder=True, **options).summary["grid"]
     if fail_on_violation and grid and grid["violating_steps"]:
@@ -43,10 +50,12 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
 @_out
 @strategy_option
 @game_options
+@_draws
+@restart_option
 def solve(scenario: str, **options: Any) -> None:
     """Solve the game alone, with no mosaik and no feeder.
 
-    SCENARIO is a file, or the name of a shipped scenario: paper or flats.
+    SCENARIO is a file, or the name of a shipped scenario: paper, flats, year or district.
     """
     _play(scenario, with_feeder=False, **options)
 
@@ -58,6 +67,8 @@ def _play(
     out: str | None,
     strategy: int | None,
     prices: str | None,
+    draws: int | None,
+    restart: bool,
     **options: Any,
 ) -> "Results":
     from cies_mosaik import api, preflight
@@ -66,11 +77,12 @@ def _play(
     load, play = (
         (preflight.load_with_feeder, api.run) if with_feeder else (api.load_scenario, api.solve)
     )
+    overrides = overrides_of(**options) | ({} if draws is None else {"forecast_error.draws": draws})
     scenario = preflight.check_inputs(
-        partial(load, source, overrides_of(**options), strategy=strategy), out, prices
+        partial(load, source, overrides, strategy=strategy), out, prices
     )
     folder = out or default_folder(scenario.spec.name)
-    results = play(scenario, out=folder, progress=True)
+    results = play(scenario, out=folder, progress=True, restart=restart)
     click.echo(f"{closing_summary(results)}\n\n{whereabouts(folder)}")
     return results
 

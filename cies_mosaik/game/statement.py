@@ -14,7 +14,7 @@ from cies_mosaik.model.arrays import CARRIERS, COOLING, ELECTRICITY, HEAT, Array
 from cies_mosaik.model.building import comfort_band_c, retention
 from cies_mosaik.model.carbon import EmissionCurve
 from cies_mosaik.model.day import Day
-from cies_mosaik.model.network import LinearLimits
+from cies_mosaik.model.network import DEVICES, LinearLimits
 from cies_mosaik.model.plant import Converter
 
 
@@ -236,12 +236,10 @@ def _add_emissions(statement: Statement) -> None:
         add_source("turbine_output", day.carbon.turbine_curve, output_kw, signed=False)
 
 
-def network_rows(day: Day, limits: LinearLimits) -> tuple[dict[str, sparse.csr_array], Array]:
-    """The limits as Σ `rows[name]` @ the variable `name` <= `room_kw`."""
-    weights, room_kw = limits.in_kw()
-    households, pv, storage, turbine = weights.T
-    in_step = sparse.eye_array(day.steps, format="csr")[limits.step]
-    per_variable = {
+def _device_weights(day: Day) -> dict[str, Array]:
+    """What a kW of each variable adds to each of the devices that the feeder sees."""
+    households, pv, storage, turbine = np.eye(len(DEVICES))
+    return {
         "served_electricity": households,
         "heater": households,
         "chiller": households,
@@ -251,8 +249,30 @@ def network_rows(day: Day, limits: LinearLimits) -> tuple[dict[str, sparse.csr_a
         "buy_heat": turbine * day.power_per_purchase[HEAT],
         "buy_cooling": turbine * day.power_per_purchase[COOLING],
     }
-    rows = {name: sparse.diags_array(weight) @ in_step for name, weight in per_variable.items()}
-    return rows, room_kw - pv * day.pv_kw[limits.step]
+
+
+def device_powers(statement: Statement) -> list[cp.Expression]:
+    day, weights = statement.day, _device_weights(statement.day)
+    return [
+        sum(
+            weight[row] * statement.variables[name]
+            for name, weight in weights.items()
+            if weight[row]
+        )
+        + (day.pv_kw if device == "pv" else np.zeros(day.steps))
+        for row, device in enumerate(DEVICES)
+    ]
+
+
+def network_rows(day: Day, limits: LinearLimits) -> tuple[dict[str, sparse.csr_array], Array]:
+    """The limits as Σ `rows[name]` @ the variable `name` <= `room_kw`."""
+    per_device, room_kw = limits.in_kw()
+    in_step = sparse.eye_array(day.steps, format="csr")[limits.step]
+    rows = {
+        name: sparse.diags_array(per_device @ weight) @ in_step
+        for name, weight in _device_weights(day).items()
+    }
+    return rows, room_kw - per_device[:, DEVICES.index("pv")] * day.pv_kw[limits.step]
 
 
 def _add_network_limits(statement: Statement) -> None:

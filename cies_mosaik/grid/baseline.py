@@ -11,7 +11,7 @@ from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
 from cies_mosaik.grid.power_flow import PANDAPOWER, PowerFlow
 from cies_mosaik.grid.site import Site
-from cies_mosaik.grid.state import Limits, grid_state
+from cies_mosaik.grid.state import grid_state
 from cies_mosaik.scenario.calendar import Calendar
 
 # No feeder in use comes near this under its own loads, while kW taken for MW go far beyond it.
@@ -22,11 +22,10 @@ _UNITS = {"undervoltage": "{:.3f} pu", "overvoltage": "{:.3f} pu", "overload": "
 def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
     """Raises if the feeder can give no answer in any step."""
     flow = PowerFlow(site.net, PANDAPOWER)  # for so few steps, the other is not worth setting up
-    limits = Limits(site.grid.vm_min_pu, site.grid.vm_max_pu, site.grid.max_loading_percent)
 
     def state_under(background: Background) -> dict[str, Any]:
         flow.solve({}, background)
-        return grid_state(flow, limits)
+        return grid_state(flow, site.limits)
 
     steps = _extreme_steps(site)
     states = {step: state_under(site.background(step)) for step in steps}

@@ -1,6 +1,6 @@
 """The AC power flow of one step, by whichever engine fits the feeder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
 import numpy as np
@@ -11,13 +11,18 @@ from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.choice import MismatchError, checked_pgm
 from cies_mosaik.grid.engines.conversion import BRANCH_TABLES
-from cies_mosaik.grid.engines.own_power import own_elements
+from cies_mosaik.grid.engines.own_power import Phasors, own_elements
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.model.arrays import Array
 
 AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
+LIMITED = [
+    ("bus", "vm_pu"),
+    *((table, "loading_percent") for table in ("line", "trafo", "trafo3w")),
+]
+"""The results that limits hold for."""
 
 
 class PowerFlow:
@@ -74,6 +79,21 @@ class PowerFlow:
             self.converged, self._results = True, results
         else:
             self.converged = self._solve_by_runpp()
+
+    def solve_many(self, buses: Sequence[int], draws_mva: Phasors, background: Background) -> Array:
+        """A row of the `LIMITED` results for each row of draws at those buses; NaN if unsolved."""
+        limited = [column for column in LIMITED if self._rows[column[0]]]
+        values = np.empty((len(draws_mva), sum(self._rows[table] for table, _ in limited)))
+        solved = np.zeros(len(draws_mva), dtype=bool)
+        if self._pgm:
+            at_every_bus = np.zeros((len(draws_mva), len(self._position)), dtype=complex)
+            at_every_bus[:, [self._position[bus] for bus in buses]] = draws_mva
+            results, solved = self._pgm.solve_many(at_every_bus, background)
+            values[:] = np.concatenate([results[column] for column in limited]).T
+        for case in np.flatnonzero(~solved):
+            self.solve(dict(zip(buses, draws_mva[case], strict=True)), background)
+            values[case] = np.concatenate([self.values(*column) for column in limited])
+        return values
 
     def _solve_by_runpp(self) -> bool:
         """Copies of this flow share one `Runpp`, so it may hold another step than ours."""

@@ -3,20 +3,19 @@
 The tangents are differences between AC power flows, so they hold for any feeder and engine.
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from cies_mosaik.grid.gauge import Gauge, Side
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.site import Site
-from cies_mosaik.grid.state import Limits, element_id, element_names, grid_state
+from cies_mosaik.grid.state import NO_SOLUTION
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import DEVICES, EXCESS_PER_UNIT, MARGIN_PU, Proposal, Review
+from cies_mosaik.model.network import EXCESS_PER_UNIT, MARGIN_PU, Proposal, Review
 
-BRANCHES = ("line", "trafo", "trafo3w")
 NUDGE = 1e-3
 """The change of power that a slope is measured over, as a share of the largest power."""
 RETREATS = (1, 0.5, 0.25, 0.1, 0.01, 0)
@@ -26,50 +25,40 @@ NO_EFFECT_PU = 1e-5
 
 
 def review_plan(site: Site, flow: PowerFlow, proposal: Proposal) -> Review:
-    inspector = _Inspector(site, flow, proposal)
+    inspector = _Inspector(Gauge(site, flow), proposal)
     steps = range(len(proposal["power_kw"][0]))
-    violations = [row for step in steps for row in inspector.violations(step)]
+    violations = [{"step": step, **row} for step in steps for row in inspector.violations(step)]
     if not violations and not proposal["constrained"]:
         return Review(violations=[], limits=[])
-    limits = [row for step in steps for row in inspector.tangents(step)]
+    limits = [{"step": step, **row} for step in steps for row in inspector.tangents(step)]
     return Review(violations=violations, limits=limits)
 
 
-def bus_draws_mva(site: Site, power_kw: Array) -> dict[int, complex]:
-    """The power, P + jQ, that the four devices draw at each bus."""
-    households = complex(1, math.tan(math.acos(site.grid.power_factor)))
-    draws: dict[int, complex] = defaultdict(complex)
-    for device, kw, direction in zip(DEVICES, power_kw, (households, -1, 1, -1), strict=True):
-        for bus, share in site.shares[device].items():
-            draws[bus] += direction * share * float(kw) / 1000
-    return draws
-
-
 class _Inspector:
-    def __init__(self, site: Site, flow: PowerFlow, proposal: Proposal) -> None:
-        self._site, self._flow, self._first_step = site, flow, proposal["first_step"]
+    def __init__(self, gauge: Gauge, proposal: Proposal) -> None:
+        self._gauge, self._first_step = gauge, proposal["first_step"]
         self._plan_kw = np.array(proposal["power_kw"]).T
         self._range_kw = np.array([proposal["lowest_kw"], proposal["highest_kw"]]).T
         self._nudge_kw = NUDGE * (np.abs(self._plan_kw).max() or 1.0)
-        grid, net = site.grid, flow.net
-        self._limits = Limits(grid.vm_min_pu, grid.vm_max_pu, grid.max_loading_percent)
-        self._elements = [
-            (element_id(table, index), name)
-            for table in ("bus", *BRANCHES)
-            for index, name in zip(net[table].index, element_names(net, table), strict=True)
-        ]
-        buses, branches = np.split(np.arange(len(self._elements)), [len(net.bus)])
-        # A loading has no sign, so its tangent's mirror image holds when the flow turns round.
-        self._sides = [
-            ("undervoltage", grid.vm_min_pu, buses, 1),
-            ("overvoltage", grid.vm_max_pu, buses, 1),
-            ("overload", grid.max_loading_percent, branches, 1),
-            ("overload", grid.max_loading_percent, branches, -1),
-        ]
+        self._drawn_kw, self._allowed_misses = (
+            np.array(proposal["drawn_kw"]),
+            proposal["allowed_misses"],
+        )
+        self._at_risk = cache(self._values_at_risk)
 
-    def violations(self, step: int) -> list[dict[str, Any]]:
-        self._measure(step, self._plan_kw[step])
-        return [{"step": step, **row} for row in grid_state(self._flow, self._limits)["violations"]]
+    def violations(self, step: int) -> Iterator[dict[str, Any]]:
+        """Under forecast errors, those of the values at the chosen risk."""
+        planned = self._gauge.state(self._first_step + step, self._plan_kw[step])["violations"]
+        if not len(self._drawn_kw):
+            yield from planned
+        elif (at_risk := self._at_risk(step)) is None:
+            yield NO_SOLUTION
+        else:
+            yield from (row for row in planned if row["kind"] == "cut_off")
+            for side in self._gauge.sides:
+                values = at_risk[side.kind]
+                for row in np.flatnonzero(side.breaks(values)).tolist():
+                    yield self._label(side, row) | {"value": float(values[row])}
 
     def tangents(self, step: int) -> Iterator[dict[str, Any]]:
         """Those that can bind within the devices' ranges."""
@@ -79,41 +68,56 @@ class _Inspector:
                 break
         else:
             return
-        values, slopes = found
-        for kind, limit, members, mirror in self._sides:
-            per_unit, per_kw = EXCESS_PER_UNIT[kind], mirror * slopes[members]
-            constant = mirror * values[members] - per_kw @ point_kw
-            ends = per_unit * per_kw[:, :, None] * self._range_kw[step]
-            highest = per_unit * (constant - limit) + ends.max(axis=2).sum(axis=1)
-            movable = np.ptp(ends, axis=2).sum(axis=1) > NO_EFFECT_PU
+        at_risk = self._at_risk(step) if len(self._drawn_kw) and share == 1 else None
+        for side in self._gauge.sides:
+            planned, slopes = (part[side.elements] for part in found)
+            measured = at_risk[side.kind] if at_risk else planned
             # At the kink of a loading near 0, differences make no tangent.
-            smooth = values[members] > 2 * self._nudge_kw * np.abs(per_kw).max(axis=1)
-            for row in np.flatnonzero((highest > -MARGIN_PU) & movable & smooth):
-                element, name = self._elements[members[row]]
-                yield {
-                    "step": step,
-                    "element": element,
-                    "name": name,
-                    "kind": kind,
-                    "limit": limit,
-                    "aim": limit - MARGIN_PU / per_unit,
-                    "constant": float(constant[row]),
-                    "per_kw": per_kw[row].tolist(),
-                    "measured": float(values[members[row]]) if share == 1 else None,
-                }
+            smooth = planned > 2 * self._nudge_kw * np.abs(slopes).max(axis=1, initial=0)
+            # A loading has no sign, so its tangent's mirror image holds when the flow turns round.
+            for mirror in (1, -1) if side.kind == "overload" else (1,):
+                per_kw = mirror * slopes
+                constant = mirror * planned + (measured - planned) - per_kw @ point_kw
+                wanted = smooth & self._can_bind(step, side, constant, per_kw)
+                for row in np.flatnonzero(wanted).tolist():
+                    yield self._label(side, row) | {
+                        "aim": side.limit - MARGIN_PU / EXCESS_PER_UNIT[side.kind],
+                        "constant": float(constant[row]),
+                        "per_kw": per_kw[row].tolist(),
+                        "measured": float(measured[row]) if share == 1 else None,
+                    }
+
+    def _label(self, side: Side, row: int) -> dict[str, Any]:
+        element = self._gauge.elements[side.elements.start + row]
+        return {**element, "kind": side.kind, "limit": side.limit}
+
+    def _can_bind(self, step: int, side: Side, constant: Array, per_kw: Array) -> np.ndarray:
+        per_unit = EXCESS_PER_UNIT[side.kind]
+        ends = per_unit * per_kw[:, :, None] * self._range_kw[step]
+        highest = per_unit * (constant - side.limit) + ends.max(axis=2).sum(axis=1)
+        return np.asarray(
+            (highest > -MARGIN_PU) & (np.ptp(ends, axis=2).sum(axis=1) > NO_EFFECT_PU)
+        )
 
     def _slopes(self, step: int, point_kw: Array) -> tuple[Array, Array] | None:
         """Every voltage and loading at that point, and its change per kW of each device."""
-        measured = []
-        for nudge_kw in (0.0, *self._nudge_kw * np.eye(len(DEVICES))):
-            measured.append(self._measure(step, point_kw + nudge_kw))
-            if not self._flow.converged:
-                return None
-        return measured[0], (np.array(measured[1:]) - measured[0]).T / self._nudge_kw
+        nudges_kw = self._nudge_kw * np.eye(len(point_kw) + 1, len(point_kw), k=-1)
+        values = self._measure(step, point_kw + nudges_kw)
+        if np.isnan(values).all(axis=1).any():
+            return None
+        return values[0], (values[1:] - values[0]).T / self._nudge_kw
+
+    def _values_at_risk(self, step: int) -> dict[str, Array] | None:
+        """For each kind of limit, the values that only the allowed number of draws go beyond."""
+        values = self._measure(step, self._drawn_kw[:, :, step])
+        solved = np.sort(values[~np.isnan(values).all(axis=1)], axis=0)
+        if (misses_left := self._allowed_misses - (len(values) - len(solved))) < 0:
+            return None
+        lowest, highest = solved[misses_left], solved[-1 - misses_left]
+        return {
+            side.kind: (lowest if side.kind == "undervoltage" else highest)[side.elements]
+            for side in self._gauge.sides
+        }
 
     def _measure(self, step: int, power_kw: Array) -> Array:
-        flow = self._flow
-        background = self._site.background(self._first_step + step)
-        flow.solve(bus_draws_mva(self._site, power_kw), background)
-        loadings = (flow.values(table, "loading_percent") for table in BRANCHES)
-        return np.concatenate([flow.values("bus", "vm_pu"), *loadings])
+        return np.vstack(list(self._gauge.measure_many(self._first_step + step, power_kw)))

@@ -38,7 +38,8 @@ _TABLES = {
     "transformers": (["trafo", "trafo3w"], _BRANCH_COLUMNS),
 }
 # A slack that is set to the limit itself must not break it by the last digit.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
+NO_SOLUTION = {"element": "Grid", "name": "the whole feeder", "kind": "not_converged"}
 
 Columns = dict[str, list[Any]]
 Figures = dict[str, dict[str, Array]]
@@ -127,14 +128,14 @@ def _violations(
     flow: PowerFlow, limits: Limits, labels: dict[str, Columns], figures: Figures
 ) -> Iterator[tuple[str, str, str, float, float]]:
     if not flow.converged:
-        yield "Grid", "the whole feeder", "not_converged", math.nan, math.nan
+        yield NO_SOLUTION["element"], NO_SOLUTION["name"], NO_SOLUTION["kind"], math.nan, math.nan
         return
 
     def element(table: str, row: int) -> tuple[str, str]:
         return labels[table]["element"][row], labels[table]["name"][row]
 
     vm_pu = figures["buses"]["vm_pu"]
-    low, high = vm_pu < limits.vm_min_pu - _ROUNDING, vm_pu > limits.vm_max_pu + _ROUNDING
+    low, high = vm_pu < limits.vm_min_pu - ROUNDING, vm_pu > limits.vm_max_pu + ROUNDING
     for row in np.flatnonzero(low | high | flow.cut_off()).tolist():
         kind = "overvoltage" if high[row] else "undervoltage" if low[row] else "cut_off"
         limit = limits.vm_max_pu if high[row] else limits.vm_min_pu

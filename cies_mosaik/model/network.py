@@ -43,13 +43,13 @@ class LinearLimits:
     per_kw: Array
 
     @classmethod
-    def from_rows(cls, rows: Sequence[dict[str, Any]]) -> Self:
+    def from_rows(cls, rows: Sequence[dict[str, Any]], devices: int = len(DEVICES)) -> Self:
         types = {"step": int, "element": object, "name": object, "kind": object}
         columns: dict[str, np.ndarray] = {
             field.name: np.array([row[field.name] for row in rows], types.get(field.name, float))
             for field in fields(cls)
         }
-        return cls(**columns | {"per_kw": columns["per_kw"].reshape(-1, len(DEVICES))})
+        return cls(**columns | {"per_kw": columns["per_kw"].reshape(-1, devices)})
 
     def __len__(self) -> int:
         return len(self.step)
@@ -93,16 +93,22 @@ class LinearLimits:
 
 
 class Proposal(TypedDict):
-    """A day's plan, as the Scheduler sends it. Each table has a row per device."""
+    """A day's plan, as the Scheduler sends it.
+
+    Each table has a row for each device of each community.
+    """
 
     first_step: int
-    step_minutes: int
     power_kw: list[list[float]]
     lowest_kw: list[list[float]]
     highest_kw: list[list[float]]
     """The range of any plan, so that limits that cannot bind are left out."""
     constrained: bool
     """Whether limits shaped it. If not, and it fits, none are needed."""
+    drawn_kw: list[list[list[float]]]
+    """`power_kw` under each of many forecast errors, if a margin is to be kept for them."""
+    allowed_misses: int
+    """In how many of those draws a limit may break."""
 
 
 class Review(TypedDict):

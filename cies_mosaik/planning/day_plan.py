@@ -1,7 +1,7 @@
 """A day's outcome as plain data: its figures, its tables and its warnings."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -29,6 +29,10 @@ class DayPlan(TypedDict):
     convergence: list[dict[str, float]]
     network: dict[str, dict[str, list[Any]]]
     """The tables of limits and charges, if limits are enforced."""
+
+
+Plans = dict[str, DayPlan]
+"""By community. The only one of a scenario has the empty name."""
 
 
 def day_plan(
@@ -144,3 +148,19 @@ def _warnings(day: Day, prices: Array, dispatch: Dispatch) -> Iterator[str]:
             f"{both_kw[at_once].sum() * day.step_hours:.3g} kWh in all, to waste electricity that "
             "is worth less than nothing. A real one cannot; a higher storage.fee_per_kwh stops it."
         )
+
+
+def planned_dispatch(plan: DayPlan) -> tuple[Array, Dispatch]:
+    """The prices and the dispatch, back from the plan's table."""
+    schedule = plan["schedule"]
+
+    def per_carrier(pattern: str) -> Array:
+        return np.array([schedule[pattern.format(carrier)] for carrier in CARRIERS])
+
+    flows = {
+        name: np.array(schedule[name])
+        if name in schedule
+        else per_carrier(name.replace("_", "_{}_"))
+        for name in (field.name for field in fields(Dispatch))
+    }
+    return per_carrier("price_{}"), Dispatch(**flows)

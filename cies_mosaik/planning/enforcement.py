@@ -1,19 +1,19 @@
-"""The rounds between a day's game and its feeder, until the plan keeps the feeder's limits."""
+"""The rounds between a day's games and their feeder, until the plans keep the feeder's limits."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cies_mosaik.game.equilibrium import Outcome
-from cies_mosaik.game.network.pruning import without_implied
 from cies_mosaik.game.network.shadow_prices import binding_rows
-from cies_mosaik.game.network.widening import attainable
+from cies_mosaik.game.network.sharing import share_out
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.day import Day
 from cies_mosaik.model.dispatch import device_power_kw
 from cies_mosaik.model.network import (
+    DEVICES,
     EXCESS_PER_UNIT,
     MARGIN_PU,
     LimitKey,
@@ -24,21 +24,32 @@ from cies_mosaik.model.network import (
 
 MOST_ROUNDS = 10
 WASTE_PU = 0.0015
-"""How much further inside than its aim a binding limit may end."""
+"""How much a binding tangent may overstate what the feeder measures."""
 ACCURACY_PU = 0.0002
 """How well tangents must match the AC power flow where a violation remains."""
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Played:
+    """One community's game, under the limits in `day.network`."""
+
     day: Day
     outcome: Outcome
-    tangents: LinearLimits
-    """All that were known, as widened; `day.network` has those that no other implies."""
 
     @property
     def power_kw(self) -> Array:
         return device_power_kw(self.day, self.outcome.verified.dispatch)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    games: Sequence[Played]
+    tangents: LinearLimits
+    """All that were known, as widened, in terms of every community's devices."""
+
+    @property
+    def power_kw(self) -> Array:
+        return np.vstack([game.power_kw for game in self.games])
 
 
 @dataclass(frozen=True)
@@ -63,10 +74,14 @@ class Enforced:
     """False if the rounds ran out."""
 
 
-def enforce(day: Day, play: Callable[[Day], Outcome]) -> Generator[Attempt, Review, Enforced]:
-    """Yields each plan for the feeder's review. The last one yielded is the one that stands."""
-    tangents = day.network
-    attempt, history = Attempt(day, play(day), tangents), []
+def enforce(
+    days: Sequence[Day], play: Callable[[Sequence[Day]], Sequence[Played]]
+) -> Generator[Attempt, Review, Enforced]:
+    """Yields each attempt for the feeder's review. The last one yielded is the one that stands."""
+    devices = len(DEVICES) * len(days)
+    tangents = LinearLimits.from_rows([], devices)
+    attempt, history = Attempt(play(days), tangents), []
+    wished_kw = attempt.power_kw
     while True:
         review = yield attempt
         history.append(Reviewed(attempt, review["violations"]))
@@ -76,10 +91,10 @@ def enforce(day: Day, play: Callable[[Day], Outcome]) -> Generator[Attempt, Revi
         if len(history) > MOST_ROUNDS:
             break
         tangents = _still_true(tangents, attempt, measured)
-        tangents += LinearLimits.from_rows(review["limits"])
-        widened = attainable(day, tangents)
-        limited = replace(day, network=without_implied(day, widened))
-        attempt = Attempt(limited, play(limited), widened)
+        tangents += LinearLimits.from_rows(review["limits"], devices)
+        widened, shares = share_out(days, tangents, wished_kw)
+        limited = [replace(day, network=own) for day, own in zip(days, shares, strict=True)]
+        attempt = Attempt(play(limited), widened)
 
     best = min(reversed(history), key=lambda reviewed: reviewed.severity)
     yield best.attempt
@@ -99,17 +114,23 @@ def _measured_excess(review: Review) -> dict[LimitKey, float]:
 
 
 def _is_settled(attempt: Attempt, measured: dict[LimitKey, float]) -> bool:
-    """Whether the plan breaks no limit that it can keep, and is held back by none in vain."""
-    tangents, limits = attempt.tangents, attempt.day.network
+    """Whether the plans break no limit that they can keep, and are held back by none in vain."""
+    tangents = attempt.tangents
     aims = dict(zip(tangents.keys, tangents.excess(tangents.aim), strict=True))
     for key, excess in measured.items():
         aim = aims.get(key, -MARGIN_PU)
         if excess > (aim + ACCURACY_PU if aim > 0 else 0):
             return False
-    binding = limits[binding_rows(attempt.day, limits, attempt.outcome.verified)]
+    binding = {
+        key
+        for game in attempt.games
+        for key in game.day.network[binding_rows(game.day, game.outcome.verified)].keys
+    }
+    expected = zip(tangents.keys, tangents.excess(tangents.values(attempt.power_kw)), strict=True)
     return all(
-        measured.get(key, -np.inf) >= aims[key] - (ACCURACY_PU if aims[key] > 0 else WASTE_PU)
-        for key in binding.keys
+        excess - measured.get(key, -np.inf) <= (ACCURACY_PU if aims[key] > 0 else WASTE_PU)
+        for key, excess in expected
+        if key in binding
     )
 
 

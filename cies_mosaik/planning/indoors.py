@@ -8,7 +8,7 @@ from cies_mosaik.model.arrays import COOLING, HEAT
 from cies_mosaik.model.thermostat import Plant, departure, missing_heat_kw, supplied_kw
 from cies_mosaik.model.two_node import one_node, two_nodes
 from cies_mosaik.scenario.days import build_building, build_day
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 
 
 class IndoorStep(TypedDict):
@@ -16,6 +16,7 @@ class IndoorStep(TypedDict):
 
     simulated_c: float
     mean_c: float
+    nodes_c: list[float]
     simulated_heat_kw: float
     simulated_cooling_kw: float
     extra_electric_kw: float
@@ -32,7 +33,8 @@ class Indoors:
             self._nodes = two_nodes(envelope, air, coupling, hours)
         else:
             self._nodes = one_node(envelope, hours)
-        self._nodes_c = np.full(len(self._nodes.capacities_kwh_per_k), self._building.initial_c)
+        initial_c = [self._building.initial_c] * len(self._nodes.capacities_kwh_per_k)
+        self._nodes_c = np.array(scenario.carried("nodes_c").get(name, initial_c))
         self._any_day = build_day(scenario, 0)  # for its plant, which is every day's
         thermostats = spec.buildings_with_thermostat
         self._turbine_share = 1 / len(thermostats) if name in thermostats else None
@@ -54,6 +56,7 @@ class Indoors:
         return IndoorStep(
             simulated_c=float(self._nodes_c[0]),
             mean_c=nodes.mean_c(self._nodes_c),
+            nodes_c=self._nodes_c.tolist(),
             simulated_heat_kw=heat_kw + extra_heat_kw,
             simulated_cooling_kw=cooling_kw + extra_cooling_kw,
             extra_electric_kw=float(change.electric_kw.sum()),

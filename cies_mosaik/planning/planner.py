@@ -2,98 +2,112 @@
 
 import logging
 import time
-from collections.abc import Generator, Mapping
-from functools import partial
+from collections.abc import Generator, Mapping, Sequence
 
-import numpy as np
-
-from cies_mosaik.game.equilibrium import Outcome, respond_to_tariff, solve_game
+from cies_mosaik.errors import InfeasibleDayError
+from cies_mosaik.game.equilibrium import respond_to_tariff, solve_game
 from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import device_ranges_kw
 from cies_mosaik.model.network import Proposal, Review
-from cies_mosaik.planning.day_plan import DayPlan, day_plan
+from cies_mosaik.planning.day_plan import Plans, day_plan
 from cies_mosaik.planning.enforced_plan import add_enforcement
-from cies_mosaik.planning.enforcement import Attempt, enforce
+from cies_mosaik.planning.enforcement import Played, enforce
+from cies_mosaik.planning.proposal import propose
 from cies_mosaik.progress import report_progress
 from cies_mosaik.scenario.days import build_day
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 
 logger = logging.getLogger("cies_mosaik")
 
-Rounds = Generator[tuple[DayPlan, Proposal | None], Review, None]
-"""Drafts, each with a proposal that awaits its review; then the plan that stands, with none."""
+Temperatures = Mapping[str, Mapping[str, float]]
+"""By community and building."""
+Rounds = Generator[tuple[Plans, Proposal | None], Review, None]
+"""Drafts, each with a proposal that awaits its review; then the plans that stand, with none."""
 
 
 class Planner:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._planned_c: dict[str, float] = {}
-        self._unscheduled_c: dict[str, float] = {}
+        self._scenario, self._members = scenario, scenario.members
+        self._planned_c, self._unscheduled_c = (
+            {name: member.carried(column) for name, member in self._members.items()}
+            for column in ("planned_c", "unscheduled_c")
+        )
         for warning in scenario.warnings:
             logger.warning(warning)
 
-    def plan(self, day_index: int, measured_c: Mapping[str, float] | None = None) -> DayPlan:
-        """The plan that takes no notice of a feeder.
+    def plan(self, day_index: int, measured_c: Temperatures | None = None) -> Plans:
+        """The plans that take no notice of a feeder.
 
         A building with no measured temperature starts where the last plan left it.
         """
-        day = self._begin(day_index, measured_c)
-        plan = self._draft(day, self._play(day))
         if self._scenario.spec.enforces_limits and day_index == 0:
-            plan["summary"]["warnings"].append(
+            logger.warning(
                 "the game alone has no feeder, so its limits are not enforced. Use `run` for that."
             )
-        return self._finish(plan)
+        return self._finish(self._draft(self._play(self._begin(day_index, measured_c or {}))))
 
-    def rounds(self, day_index: int, measured_c: Mapping[str, float] | None = None) -> Rounds:
+    def rounds(self, day_index: int, measured_c: Temperatures | None = None) -> Rounds:
         """`plan`, within the feeder's limits if the scenario enforces them."""
         if not self._scenario.spec.enforces_limits:
             yield self.plan(day_index, measured_c), None
             return
-        attempts = enforce(self._begin(day_index, measured_c), self._play)
+        attempts = enforce(self._begin(day_index, measured_c or {}), self._play)
         attempt = next(attempts)
         try:
             while True:
-                plan = self._draft(attempt.day, attempt.outcome)
-                attempt = attempts.send((yield plan, self._proposal(attempt)))
+                plans = self._draft(attempt.games)
+                review = yield plans, propose(self._members, int(self._steps.start), attempt)
+                attempt = attempts.send(review)
         except StopIteration as end:
-            add_enforcement(plan, end.value)
-        yield self._finish(plan), None
+            add_enforcement(plans, end.value, self._scenario.spec.forecast_error.risk)
+        yield self._finish(plans), None
 
-    def _begin(self, day_index: int, measured_c: Mapping[str, float] | None) -> Day:
+    def _begin(self, day_index: int, measured_c: Temperatures) -> list[Day]:
         report_progress(day_index, 0.0)
-        self._day_index, self._seconds = day_index, 0.0
+        self._day_index, self._seconds = day_index, dict.fromkeys(self._members, 0.0)
         self._steps = self._scenario.calendar.steps_of(day_index)
-        return build_day(self._scenario, day_index, {**self._planned_c, **(measured_c or {})})
+        return [
+            build_day(member, day_index, {**self._planned_c[name], **measured_c.get(name, {})})
+            for name, member in self._members.items()
+        ]
 
-    def _play(self, day: Day) -> Outcome:
-        started, given_prices = time.perf_counter(), self._scenario.given_prices
-        if given_prices is None:
-            report = partial(report_progress, self._day_index)
-            outcome = solve_game(day, self._scenario.spec.game, report)
-        else:
-            outcome = respond_to_tariff(day, given_prices[:, self._steps])
-        self._seconds += time.perf_counter() - started
-        return outcome
+    def _play(self, days: Sequence[Day]) -> list[Played]:
+        games: list[Played] = []
+        for name, day in zip(self._members, days, strict=True):
+            started = time.perf_counter()
+            try:
+                games.append(self._play_one(self._members[name], day, len(games)))
+            except InfeasibleDayError as error:
+                raise InfeasibleDayError(*(_of(name, text) for text in error.problems)) from None
+            self._seconds[name] += time.perf_counter() - started
+        return games
 
-    def _draft(self, day: Day, outcome: Outcome) -> DayPlan:
-        return day_plan(day, outcome, self._seconds, self._unscheduled_c)
+    def _play_one(self, member: Scenario, day: Day, games_done: int) -> Played:
+        def report(share_done: float) -> None:
+            report_progress(self._day_index, (games_done + share_done) / len(self._members))
 
-    def _proposal(self, attempt: Attempt) -> Proposal:
-        lowest_kw, highest_kw = device_ranges_kw(attempt.day)
-        return Proposal(
-            first_step=int(self._steps.start),
-            step_minutes=self._scenario.spec.time.step_minutes,
-            power_kw=np.round(attempt.power_kw, 9).tolist(),
-            lowest_kw=lowest_kw.tolist(),
-            highest_kw=highest_kw.tolist(),
-            constrained=len(attempt.day.network) > 0,
-        )
+        if (given_prices := member.given_prices) is None:
+            return Played(day, solve_game(day, member.spec.game, report))
+        return Played(day, respond_to_tariff(day, given_prices[:, self._steps]))
 
-    def _finish(self, plan: DayPlan) -> DayPlan:
-        for name, table in plan["buildings"].items():
-            self._planned_c[name] = table["planned_c"][-1]
-            self._unscheduled_c[name] = table["unscheduled_c"][-1]
-        for warning in plan["summary"]["warnings"]:
+    def _draft(self, games: Sequence[Played]) -> Plans:
+        return {
+            name: day_plan(game.day, game.outcome, self._seconds[name], self._unscheduled_c[name])
+            for name, game in zip(self._members, games, strict=True)
+        }
+
+    def _finish(self, plans: Plans) -> Plans:
+        for name, plan in plans.items():
+            for building, table in plan["buildings"].items():
+                self._planned_c[name][building] = table["planned_c"][-1]
+                self._unscheduled_c[name][building] = table["unscheduled_c"][-1]
+            summary = plan["summary"]
+            summary["warnings"] = [_of(name, warning) for warning in summary["warnings"]]
+            summary["warnings"] += summary.pop("feeder_warnings", [])
+        warnings = (warning for plan in plans.values() for warning in plan["summary"]["warnings"])
+        for warning in dict.fromkeys(warnings):
             logger.warning(warning)
-        return plan
+        return plans
+
+
+def _of(community: str, text: str) -> str:
+    return f"communities.{community}: {text}" if community else text

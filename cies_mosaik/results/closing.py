@@ -17,6 +17,7 @@ _MONEY = {
     "carbon_cost": "  after a carbon cost of",
     "storage_revenue": "Storage operator's revenue",
 }
+_PLAYERS = ("operator_profit", "aggregator_surplus", "storage_revenue")
 _EXTREMES = {
     "lowest_voltage_pu": ("Lowest voltage", "{:.4f} pu"),
     "highest_voltage_pu": ("Highest voltage", "{:.4f} pu"),
@@ -37,9 +38,12 @@ def closing_summary(results: Results) -> str:
     sections = [
         _heading(summary),
         _accounts(summary),
+        _communities(summary),
         _comfort(summary),
         _enforcement(summary),
         _feeder(results),
+        _forecast_error(results),
+        _actuals(summary),
     ]
     blocks = ("\n".join(_printable(line) for line in section) for section in sections)
     return "\n\n".join(block for block in blocks if block)
@@ -84,8 +88,49 @@ def _accounts(summary: Summary) -> Iterator[str]:
         yield f"{'Correlation with regional load':<30}{totals['peak_correlation']:>z14.2f}"
 
 
+def _communities(summary: Summary) -> Iterator[str]:
+    if not (communities := summary.get("communities")):
+        return
+    width = max(map(len, ["Community", *communities]))
+    yield f"{'Community':<{width}}{'Operator':>14}{'Residents':>14}{'Storage':>14}"
+    for name, own in communities.items():
+        yield f"{name:<{width}}" + "".join(f"{own['totals'][key]:>z14,.2f}" for key in _PLAYERS)
+
+
+def _forecast_error(results: Results) -> Iterator[str]:
+    if (figures := results.summary["forecast_error"]) is None:
+        return
+    yield f"In 90% of {_count(figures['draws'], 'draw')} of the forecast's error:"
+    for key in _PLAYERS[:2]:
+        low, high = (figures["spread"][key][share] for share in ("p5", "p95"))
+        yield f"  {_MONEY[key]:<28}{low:>z14,.2f} to {high:z,.2f} {results.summary['currency']}"
+    if results.risk is not None:
+        yield f"The feeder breaks a limit in {figures['violating_share']:.1%} of the draws."
+        if len(results.risk):
+            worst = results.risk.iloc[int(results.risk["probability"].argmax())]
+            yield (
+                f"  Most often: {worst['name']} ({worst['kind']}) at "
+                f"{worst['time']:%Y-%m-%d %H:%M}, in {worst['probability']:.1%}."
+            )
+
+
+def _actuals(summary: Summary) -> Iterator[str]:
+    if (totals := summary["actual_totals"]) is None:
+        return
+    yield "The same plan under the actual loads and weather:"
+    for key in _PLAYERS[:2]:
+        yield f"  {_MONEY[key]:<28}{totals[key]:>z14,.2f} {summary['currency']}"
+    if summary["grid_actual"]:
+        yield f"  The feeder {_verdict(summary['grid_actual'])}."
+
+
 def _comfort(summary: Summary) -> Iterator[str]:
-    for name, building in summary["buildings"].items():
+    buildings = summary["buildings"] | {
+        f"{name} of {community}": building
+        for community, own in summary.get("communities", {}).items()
+        for name, building in own["buildings"].items()
+    }
+    for name, building in buildings.items():
         if building["hours_outside_band"]:
             yield (
                 f"Building {name} leaves its comfort band for {building['hours_outside_band']:g} h "
@@ -118,7 +163,7 @@ def _enforcement(summary: Summary) -> Iterator[str]:
             f"{_count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
         )
     change = figures["change"]
-    for key in ("operator_profit", "aggregator_surplus", "storage_revenue"):
+    for key in _PLAYERS:
         yield f"  {_MONEY[key]:<28}{change[key]:>+z14,.2f} {summary['currency']}"
     if change["emissions_kg"] is not None:
         yield f"  {'Emissions':<28}{change['emissions_kg']:>+z14,.2f} kg"

@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 
-TEXT_COLUMNS = ("name", "building")
+TEXT_COLUMNS = ("name", "building", "community")
 # A spreadsheet runs a cell that starts with one of these; a leading apostrophe makes it text.
 _FORMULA_START = r"^(?=[=+\-@\t\r'])"
 

@@ -1,12 +1,15 @@
 """The layout of a results folder, and the rules that keep files in it safe.
 
 While a run lasts, each finished day is one file in `partial/`. When it ends, for whatever reason,
-the days are joined into the tables. So a kill at any moment leaves whole days.
+the days are joined into the tables. So a kill at any moment leaves whole days, and the run can go
+on from them.
 """
 
 import json
 import os
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +30,17 @@ TABLES = (
     "convergence",
     "grid",
     "grid_unscheduled",
+    "grid_actual",
     "violations",
+    "violations_unscheduled",
+    "violations_actual",
     "buses",
     "lines",
     "transformers",
     "network_limits",
     "network_charges",
+    "draws",
+    "risk",
 )
 _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
 _DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -72,10 +80,28 @@ def stored_days(folder: Path) -> Iterator[dict[str, Any]]:
     return (json.loads(path.read_text(encoding="utf-8")) for path in day_files(folder))
 
 
-def joined_table(folder: Path, table: str) -> Iterator[str]:
-    """A table's CSV text, a day at a time, with one header."""
-    for position, day in enumerate(stored_days(folder)):
-        yield day["tables"][table].partition("\n")[2] if position else day["tables"][table]
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder. The claim ends with this process, however that ends."""
+    if sys.platform == "win32":  # it has no locks on folders
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{folder} already takes the results of another run. Wait for that one to end, "
+                "or name another folder."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def check_folder(out: str | os.PathLike[str], inputs: Iterable[Path]) -> None:

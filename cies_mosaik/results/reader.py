@@ -10,12 +10,12 @@ import pandas as pd
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text
-from cies_mosaik.results.summary import summarise_run
+from cies_mosaik.results.joining import joined_figures, joined_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """A run's summary.json, and its CSV files as tables. A feeder's are None without one."""
+    """A run's summary.json, and its CSV files as tables. Those that it lacks are None."""
 
     summary: dict[str, Any] = field(repr=False)
     schedule: pd.DataFrame = field(repr=False)
@@ -24,11 +24,16 @@ class Results:
     grid: pd.DataFrame | None = field(default=None, repr=False)
     grid_unscheduled: pd.DataFrame | None = field(default=None, repr=False)
     violations: pd.DataFrame | None = field(default=None, repr=False)
+    violations_unscheduled: pd.DataFrame | None = field(default=None, repr=False)
     buses: pd.DataFrame | None = field(default=None, repr=False)
     lines: pd.DataFrame | None = field(default=None, repr=False)
     transformers: pd.DataFrame | None = field(default=None, repr=False)
     network_limits: pd.DataFrame | None = field(default=None, repr=False)
     network_charges: pd.DataFrame | None = field(default=None, repr=False)
+    draws: pd.DataFrame | None = field(default=None, repr=False)
+    risk: pd.DataFrame | None = field(default=None, repr=False)
+    grid_actual: pd.DataFrame | None = field(default=None, repr=False)
+    violations_actual: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def complete(self) -> bool:
@@ -64,16 +69,18 @@ def load_results(folder: str | PathLike[str]) -> Results:
         if summary["tables"]:
             names = [name for name in layout.TABLES if name in summary["tables"]]
             texts = {name: (path / f"{name}.csv").read_text("utf-8-sig") for name in names}
-        elif days := list(layout.stored_days(path)):
-            summary |= summarise_run([day["summary"] for day in days])
-            texts = {name: "".join(layout.joined_table(path, name)) for name in days[0]["tables"]}
+        elif days := [day["summary"] for day in layout.stored_days(path)]:
+            names = list(next(layout.stored_days(path))["tables"])
+            summary |= joined_figures(path, days, names)
+            texts = {name: "".join(joined_table(path, name)) for name in names}
         else:
             raise LookupError("no day was finished")
         zone = summary["time"]["timezone"]
         tables = {name: from_csv_text(text, zone) for name, text in texts.items()}
         steps = sum(day["steps"] for day in summary["days"])
-        for name in tables.keys() & {"schedule", "grid"}:
-            if len(tables[name]) != steps or "time" not in tables[name]:
+        per_step = {"schedule": len(summary.get("communities", [""])), "grid": 1}
+        for name in tables.keys() & per_step.keys():
+            if len(tables[name]) != steps * per_step[name] or "time" not in tables[name]:
                 raise LookupError(f"{name}.csv does not have a time for each of {steps} steps")
     except (OSError, LookupError, ValueError) as error:
         raise InputError(

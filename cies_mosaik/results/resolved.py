@@ -1,15 +1,17 @@
 """The scenario as it was run: every default written out, and every input beside it."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomli_w
 
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO, write_atomically
+from cies_mosaik.scenario.district import as_one_document, series_key
 from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import series_in
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.units import own_unit
 
@@ -24,15 +26,26 @@ def inputs_csv(scenario: Scenario) -> str:
     return to_csv_text(pd.DataFrame({"time": times, **scenario.series}))
 
 
-def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
+def _resolved_tables(scenario: Scenario, community: str = "") -> dict[str, Any]:
     document = scenario.spec.model_dump(exclude_none=True)
     for path, kind, given in list(series_in(document, ScenarioFile)):
         if isinstance(given, dict):
             table = document
             for name in path[:-1]:
                 table = table[name]
+            column = series_key(community, ".".join(path))
             unit = own_unit(kind.quantity, scenario.spec.currency)
-            table[path[-1]] = {"file": INPUTS, "column": ".".join(path), "unit": unit}
+            table[path[-1]] = {"file": INPUTS, "column": column, "unit": unit}
+    return document
+
+
+def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
+    if members := scenario.communities:
+        document = as_one_document(
+            {name: _resolved_tables(members[name], name) for name in members}
+        )
+    else:
+        document = _resolved_tables(scenario)
     notes = _GIVEN_PRICES_NOTE if scenario.prices_file else ""
     if (grid := scenario.spec.grid) and with_feeder:
         document["grid"]["network"] = FEEDER
@@ -52,9 +65,14 @@ def feeder_json(scenario: Scenario, network: str) -> str:
     return to_json_text(net)
 
 
-def store_inputs(folder: Path, scenario: Scenario, *, with_feeder: bool) -> None:
-    """Write all that is needed to run the scenario again."""
-    write_atomically(folder / INPUTS, [inputs_csv(scenario)])
+def resolved_inputs(scenario: Scenario, *, with_feeder: bool) -> dict[str, str]:
+    """All that is needed to run the scenario again, as the text of each file."""
+    texts = {INPUTS: inputs_csv(scenario)}
     if (grid := scenario.spec.grid) and with_feeder:
-        write_atomically(folder / FEEDER, [feeder_json(scenario, grid.network)])
-    write_atomically(folder / SCENARIO, [resolved_toml(scenario, with_feeder=with_feeder)])
+        texts[FEEDER] = feeder_json(scenario, grid.network)
+    return texts | {SCENARIO: resolved_toml(scenario, with_feeder=with_feeder)}
+
+
+def store_inputs(folder: Path, scenario: Scenario, *, with_feeder: bool) -> None:
+    for name, text in resolved_inputs(scenario, with_feeder=with_feeder).items():
+        write_atomically(folder / name, [text])

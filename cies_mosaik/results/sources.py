@@ -1,17 +1,29 @@
 """The files that a run reads."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from cies_mosaik.scenario.district import series_key
+from cies_mosaik.scenario.fields import SeriesOf
 from cies_mosaik.scenario.keys import series_in
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
+
+
+def given_series(scenario: Scenario) -> Iterator[tuple[str, SeriesOf, Any]]:
+    """Every community's series: its dotted key, its kind, and what the user wrote."""
+    series = {
+        series_key(name, ".".join(path)): (kind, given)
+        for name, member in scenario.members.items()
+        for path, kind, given in series_in(member.document, ScenarioFile)
+    }
+    return ((key, kind, given) for key, (kind, given) in series.items())
 
 
 def series_sources(scenario: Scenario) -> dict[str, Any]:
     """Where each series that came from a file came from and how it was read, and the prices."""
-    series = series_in(scenario.document, ScenarioFile)
-    given = {".".join(path): keys for path, _, keys in series if isinstance(keys, dict)}
+    given = {key: keys for key, _, keys in given_series(scenario) if isinstance(keys, dict)}
     if scenario.prices_file:
         given["prices"] = {"file": str(scenario.prices_file)}
     return {key: keys | scenario.findings.get(key, {}) for key, keys in given.items()}
@@ -19,8 +31,10 @@ def series_sources(scenario: Scenario) -> dict[str, Any]:
 
 def input_files(scenario: Scenario) -> list[Path]:
     """Every file that the run reads."""
-    names = [source["file"] for source in series_sources(scenario).values()]
-    if scenario.spec.grid:
-        names.append(scenario.spec.grid.network)
-    paths = [scenario.path, *(scenario.path.parent / name for name in names)]
-    return [path for path in paths if path.is_file()]
+    paths = [scenario.path]
+    for member in scenario.members.values():
+        names = [source["file"] for source in series_sources(member).values()]
+        if member.spec.grid:
+            names.append(member.spec.grid.network)
+        paths += [member.path, *(member.path.parent / name for name in names)]
+    return [path for path in dict.fromkeys(paths) if path.is_file()]

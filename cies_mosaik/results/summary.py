@@ -20,6 +20,7 @@ EXTREMES = {
 }
 SOLVER_SUMS = ("seconds", "bound", "price_step_cost")
 ENFORCEMENT_SUMS = ("rounds", "violating_steps", "unenforced_violating_steps")
+GRIDS = ("grid", "grid_unscheduled", "grid_actual")
 GRID_SUMS = ("steps", "violating_steps", "unconverged_steps", "cut_off_steps", "losses_kwh")
 
 
@@ -66,28 +67,59 @@ def _building(rows: pd.DataFrame, step_hours: float) -> Summary:
 
 def summarise_run(days: Sequence[Summary]) -> Summary:
     """Sums over the days, but the mean of the correlation."""
-    totals = _combine_totals([day["totals"] for day in days])
-    solvers = [day["solver"] for day in days]
+    grids = {key: _combine_grids([day[key] for day in days]) for key in GRIDS}
+    communities = {
+        name: _over_days([day["communities"][name] for day in days])
+        for name in days[0].get("communities", {})
+    }
+    return {**_over_days(days), **grids, **({"communities": communities} if communities else {})}
+
+
+def summarise_communities(communities: Mapping[str, Summary]) -> Summary:
+    """One day of several communities: the sums, and each one's own figures."""
+    parts = list(communities.values())
+    first, sums = parts[0], _combine(parts)
+    if sums["enforcement"]:  # the rounds and the steps are the feeder's, and the same for all
+        sums["enforcement"] |= {key: first["enforcement"][key] for key in ENFORCEMENT_SUMS}
+    return {
+        "date": first["date"],
+        "steps": first["steps"],
+        **sums,
+        "ledger": _sums([part["ledger"] for part in parts]),
+        "warnings": list(dict.fromkeys(text for part in parts for text in part["warnings"])),
+        "buildings": {},
+        "communities": dict(communities),
+    }
+
+
+def _over_days(days: Sequence[Summary]) -> Summary:
+    names = days[0]["buildings"]
+    buildings = {name: _sums([day["buildings"][name] for day in days]) for name in names}
+    return {**_combine(days), "buildings": buildings}
+
+
+def _combine(parts: Sequence[Summary]) -> Summary:
+    totals = combine_totals([part["totals"] for part in parts])
+    actual = [part["actual_totals"] for part in parts]
+    solvers = [part["solver"] for part in parts]
     summed = _sums([{key: solver[key] for key in SOLVER_SUMS} for solver in solvers])
-    sources = {solver["bound_source"] for solver in solvers} - {None}
+    bound = summed["bound"]
+
+    def named(key: str) -> str | None:
+        names = {name for solver in solvers for name in (solver[key] or "").split(" and ")}
+        return " and ".join(sorted(names - {""})) or None
+
     return {
         "totals": totals,
+        "actual_totals": combine_totals(actual) if all(actual) else None,
         "solver": {
-            "method": solvers[0]["method"],
+            "method": named("method"),
             **summed,
-            "gap": None
-            if summed["bound"] is None
-            else gap(summed["bound"], totals["operator_profit"]),
-            "bound_source": " and ".join(sorted(sources)) or None,
+            "gap": None if bound is None else gap(bound, totals["operator_profit"]),
+            "bound_source": named("bound_source"),
             "difference_kw": max(solver["difference_kw"] for solver in solvers),
         },
-        "grid": _combine_grids([day["grid"] for day in days]),
-        "grid_unscheduled": _combine_grids([day["grid_unscheduled"] for day in days]),
-        "enforcement": _combine_enforcement([day["enforcement"] for day in days]),
-        "buildings": {
-            name: _sums([day["buildings"][name] for day in days]) for name in days[0]["buildings"]
-        },
-        "days": list(days),
+        "enforcement": _combine_enforcement([part["enforcement"] for part in parts]),
     }
 
 
@@ -96,7 +128,7 @@ def _sums(parts: Sequence[Summary]) -> Summary:
     return {key: None if None in values else sum(values) for key, values in columns.items()}
 
 
-def _combine_totals(parts: Sequence[Summary]) -> Summary:
+def combine_totals(parts: Sequence[Summary]) -> Summary:
     known = [part["peak_correlation"] for part in parts if part["peak_correlation"] is not None]
     return _sums(parts) | {"peak_correlation": fmean(known) if known else None}
 
@@ -108,7 +140,7 @@ def _combine_enforcement(days: Sequence[Summary]) -> Summary | None:
         **{key: all(day[key] for day in days) for key in ("fits", "settled")},
         **{key: sum(day[key] for day in days) for key in ENFORCEMENT_SUMS},
         **{
-            key: _combine_totals([day[key] for day in days])
+            key: combine_totals([day[key] for day in days])
             for key in ("unenforced_totals", "change")
         },
     }
@@ -122,4 +154,4 @@ def _combine_grids(grids: Sequence[Summary]) -> Summary | None:
         extremes = [grid[key] for grid in grids if grid[key]]
         pick = max if sign > 0 else min
         combined[key] = pick(extremes, key=lambda extreme: extreme["value"], default=None)
-    return combined
+    return combined | {"engine": grids[0]["engine"]}

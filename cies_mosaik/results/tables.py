@@ -10,6 +10,7 @@ import pandas as pd
 from cies_mosaik.planning import DayPlan
 
 GridState = Mapping[str, Any]
+BuildingStates = dict[str, list[Mapping[str, Any]]]
 
 BUILDING_COLUMNS = [
     "time",
@@ -35,15 +36,18 @@ VIOLATION_COLUMNS = ["time", "element", "name", "kind", "value", "limit"]
 class Observed:
     """What the simulators reported in each step of a day."""
 
-    buildings: dict[str, list[Mapping[str, float]]] = field(default_factory=dict)
+    buildings: dict[str, BuildingStates] = field(default_factory=dict)
+    """By community."""
     grid: list[GridState] = field(default_factory=list)
     unscheduled_grid: list[GridState] = field(default_factory=list)
 
 
-def plan_tables(times: list[str], plan: DayPlan, observed: Observed) -> dict[str, pd.DataFrame]:
+def plan_tables(
+    times: list[str], plan: DayPlan, observed: BuildingStates
+) -> dict[str, pd.DataFrame]:
     buildings = [
         pd.DataFrame({"time": times, "building": name, **columns})
-        .join(pd.DataFrame(observed.buildings.get(name, [])))
+        .join(pd.DataFrame(observed.get(name, [])))
         .reindex(columns=BUILDING_COLUMNS)
         for name, columns in plan["buildings"].items()
     ]
@@ -56,6 +60,11 @@ def plan_tables(times: list[str], plan: DayPlan, observed: Observed) -> dict[str
         "convergence": convergence,
         **{name: _with_times(times, columns) for name, columns in plan["network"].items()},
     }
+
+
+def risk_table(times: list[str], rows: list[dict[str, Any]]) -> pd.DataFrame:
+    columns = ("step", "element", "name", "kind", "probability")
+    return _with_times(times, {column: [row[column] for row in rows] for column in columns})
 
 
 def _with_times(times: list[str], columns: Mapping[str, list[Any]]) -> pd.DataFrame:

@@ -4,25 +4,32 @@ import gc
 import json
 import platform
 import shutil
+from contextlib import ExitStack
 from importlib.metadata import version
+from itertools import islice
 from os import PathLike
 from pathlib import Path
+from typing import Any
 from weakref import WeakValueDictionary
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.planning import DayPlan
+from cies_mosaik.planning import Plans
+from cies_mosaik.planning.assessment import Assessor
 from cies_mosaik.results import folder as layout
-from cies_mosaik.results.csv_text import to_csv_text
-from cies_mosaik.results.resolved import store_inputs
+from cies_mosaik.results.day_record import day_record
+from cies_mosaik.results.joining import joined_figures, joined_table
+from cies_mosaik.results.resolved import resolved_inputs
+from cies_mosaik.results.resuming import days_to_keep, origin
 from cies_mosaik.results.sources import input_files, series_sources
-from cies_mosaik.results.summary import Summary, summarise_buildings, summarise_grid, summarise_run
-from cies_mosaik.results.tables import Observed, grid_tables, plan_tables
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.results.summary import Summary
+from cies_mosaik.results.tables import Observed
+from cies_mosaik.scenario.loaded import Scenario
 
 PACKAGES = (
     "cies-mosaik",
     "mosaik",
     "pandapower",
+    "power-grid-model",
     "cvxpy",
     "piqp",
     "osqp",
@@ -48,9 +55,11 @@ class ResultsWriter:
                 f"{out} already takes the results of another community or run. Give each its "
                 "own folder, or shut the earlier world down."
             )
+        self._assessor, self._claim = Assessor(scenario), ExitStack()
         self._days: list[Summary] = []
         self._tables: list[str] = []
-        self._closed = False
+        self._origin: dict[str, Any] | None = None
+        self._is_claimed = self._has_begun = self._is_closed = False
 
     @property
     def days_done(self) -> int:
@@ -60,62 +69,75 @@ class ResultsWriter:
     def is_complete(self) -> bool:
         return self.days_done == self._scenario.calendar.days
 
-    def add_day(self, plan: DayPlan, observed: Observed) -> None:
-        calendar = self._scenario.calendar
-        times = [time.isoformat() for time in calendar.times[calendar.steps_of(self.days_done)]]
-        tables = plan_tables(times, plan, observed)
-        summary = {
-            **plan["summary"],
-            "grid": None,
-            "grid_unscheduled": None,
-            "buildings": summarise_buildings(tables["buildings"], calendar.step_hours),
-        }
-        if observed.grid:
-            tables |= grid_tables(times, observed.grid)
-            summary["grid"] = summarise_grid(tables, calendar.step_hours)
-        if observed.unscheduled_grid:
-            unscheduled = grid_tables(times, observed.unscheduled_grid)
-            tables["grid_unscheduled"] = unscheduled["grid"]
-            summary["grid_unscheduled"] = summarise_grid(unscheduled, calendar.step_hours)
+    def resume(self, command: str, *, restart: bool) -> Scenario:
+        """Take up the folder's unfinished run, if any. Returns the scenario of what is left."""
+        self._origin = origin(self._scenario, command)
+        if not self._folder.is_dir():
+            return self._scenario
+        self._claim_folder()
+        days = 0 if restart else days_to_keep(self._folder, self._scenario, self._origin)
+        carried = {}
+        for day in islice(layout.stored_days(self._folder), days):
+            self._days.append(day["summary"])
+            self._tables, carried = list(day["tables"]), day["carried"]
+        return self._scenario.after(days, carried) if days else self._scenario
 
-        if not self._days:
-            self._begin(with_feeder=bool(observed.grid))
-        texts = {name: to_csv_text(table) for name, table in tables.items()}
-        content = json.dumps({"summary": summary, "tables": texts}, allow_nan=False)
+    def add_day(self, plans: Plans, observed: Observed) -> None:
+        with_feeder = bool(observed.grid)
+        assessment = self._assessor.assess(self.days_done, plans, with_feeder=with_feeder)
+        day = day_record(self._scenario.calendar, self.days_done, plans, observed, assessment)
+        if not self._has_begun:
+            self._begin(with_feeder=with_feeder)
+        content = json.dumps(day, allow_nan=False)
         layout.write_atomically(layout.day_file(self._folder, self.days_done), [content])
-        self._tables = list(tables)
-        self._days.append(summary)
+        self._tables = list(day["tables"])
+        self._days.append(day["summary"])
 
-    def close(self, reason: str = "the simulation ended early") -> None:
+    def close(self, reason: str = "the simulation ended early", *, can_go_on: bool = True) -> None:
         """Join the finished days into the tables. `reason` is kept if days are missing."""
         try:
-            if self._days and not self._closed:
+            if self._days and not self._is_closed:
+                if self.is_complete or not can_go_on:
+                    self._origin = None
                 self._join_days(reason)
         finally:
+            self._claim.close()
             if _open_writers.get(self._folder) is self:
                 del _open_writers[self._folder]
 
+    def _claim_folder(self) -> None:
+        if not self._is_claimed:
+            self._claim.enter_context(layout.claimed(self._folder))
+            self._is_claimed = True
+
     def _join_days(self, reason: str) -> None:
         # A day counts once it is in both places; an interrupt can fall between the two.
-        layout.day_file(self._folder, self.days_done).unlink(missing_ok=True)
+        for path in layout.day_files(self._folder)[self.days_done :]:
+            path.unlink()
         for table in self._tables:
-            pieces = layout.joined_table(self._folder, table)
+            pieces = joined_table(self._folder, table)
             layout.write_atomically(self._folder / f"{table}.csv", pieces)
-        self._write_summary(reason, {**summarise_run(self._days), "tables": self._tables})
-        self._closed = True
-        shutil.rmtree(self._folder / layout.PARTIAL)
+        self._write_summary(reason, joined_figures(self._folder, self._days, self._tables))
+        self._is_closed = True
+        if self._origin is None:
+            shutil.rmtree(self._folder / layout.PARTIAL)
 
     def _begin(self, *, with_feeder: bool) -> None:
         earlier = layout.replaceable_files(self._folder)
         self._folder.mkdir(parents=True, exist_ok=True)
-        for path in layout.day_files(self._folder):
+        self._claim_folder()
+        kept = layout.day_files(self._folder)[: self.days_done]
+        for path in reversed(layout.day_files(self._folder)[self.days_done :]):
             path.unlink()
         self._write_summary("still running, or killed", {"days": [], "tables": []})
-        for path in earlier:
-            if path.name != layout.SUMMARY:
+        inputs = resolved_inputs(self._scenario, with_feeder=with_feeder)
+        for path in set(earlier) - set(kept):
+            if path.name not in (layout.SUMMARY, *inputs):
                 path.unlink(missing_ok=True)
+        for name, text in inputs.items():
+            layout.write_atomically(self._folder / name, [text])
         (self._folder / layout.PARTIAL).mkdir(exist_ok=True)
-        store_inputs(self._folder, self._scenario, with_feeder=with_feeder)
+        self._has_begun = True
 
     def _write_summary(self, reason: str, figures: Summary) -> None:
         spec = self._scenario.spec
@@ -124,6 +146,7 @@ class ResultsWriter:
             "generator": layout.GENERATOR,
             "status": "complete" if self.is_complete else "incomplete",
             "stopped_because": None if self.is_complete else reason,
+            "resumable": self._origin,
             "name": spec.name,
             "currency": spec.currency,
             "time": spec.time.model_dump(mode="json"),

@@ -14,7 +14,7 @@ from cies_mosaik.model.plant import Converter, Turbine
 from cies_mosaik.model.prices import PriceLimits, from_ticks, ticks_up
 from cies_mosaik.model.storage import Storage
 from cies_mosaik.scenario import schema
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.rules import SETPOINT_KEYS, price_limit_keys
 
 Series = Mapping[str, Array]
@@ -106,9 +106,7 @@ def _demand(
     if table is None:
         return no_demand(steps)
     if table.base_kw is None:
-        setpoint_c = getattr(spec.buildings[table.building], SETPOINT_KEYS[carrier])
-        supply_kw = steady_supply_kw(buildings[table.building], setpoint_c)
-        base_kw = np.maximum(supply_kw if carrier == "heat" else -supply_kw, 0.0)
+        base_kw = setpoint_load_kw(spec, carrier, buildings[table.building])
     else:
         base_kw = series[f"demand.{carrier}.base_kw"]
     if table.elasticity is None:
@@ -119,6 +117,13 @@ def _demand(
         exclude={"base_kw", "omega", "delta", "elasticity", "reference_price"}
     )
     return Demand(base_kw, omega, delta, **flexibility)
+
+
+def setpoint_load_kw(spec: schema.ScenarioFile, carrier: str, building: Building) -> Array:
+    """The steady load of heat or cooling that holds the set point of the building it serves."""
+    setpoint_c = getattr(spec.buildings[spec.served_buildings[carrier]], SETPOINT_KEYS[carrier])
+    supply_kw = steady_supply_kw(building, setpoint_c)
+    return np.maximum(supply_kw if carrier == "heat" else -supply_kw, 0.0)
 
 
 def _turbine(spec: schema.ScenarioFile) -> Turbine | None:

@@ -12,7 +12,7 @@ from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.scenario.calendar import Calendar
 from cies_mosaik.scenario.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
 from cies_mosaik.scenario.header_units import unit_in_header
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.series import SeriesReader
 from cies_mosaik.scenario.series_files.columns import is_row_counter
 from cies_mosaik.scenario.series_files.headers import UNNAMED
@@ -33,6 +33,15 @@ def with_given_prices(scenario: Scenario, path: str | PathLike[str] | None) -> S
     """
     if path is None:
         return scenario
+    if scenario.communities:
+        priced = {name: with_given_prices(own, path) for name, own in scenario.communities.items()}
+        warnings = [text for own in priced.values() for text in own.warnings]
+        told = replace(scenario, communities=priced, prices_file=Path(path).absolute())
+        return told.with_warnings(text for text in warnings if text.startswith("prices: "))
+    return _under_prices(scenario, path)
+
+
+def _under_prices(scenario: Scenario, path: str | PathLike[str]) -> Scenario:
     name, calendar = fspath(path), scenario.calendar
     reader = SeriesReader(calendar, Path(), scenario.spec.currency)
     prices = np.zeros((3, calendar.steps))

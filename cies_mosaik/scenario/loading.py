@@ -3,8 +3,8 @@
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
-from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.calendar import Calendar, build_calendar
+from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
 from cies_mosaik.scenario.fields import FileSeries, parse_series
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import series_in
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.overrides import (
     apply_overrides,
     apply_strategy,
@@ -30,29 +31,6 @@ from cies_mosaik.scenario.series_files.reading import Reading
 from cies_mosaik.scenario.text_files import read_text
 from cies_mosaik.scenario.validation import validate
 from cies_mosaik.shipped import shipped_scenarios
-
-
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """A checked scenario, to be passed to `solve`, `run` or `add_community`."""
-
-    path: Path
-    document: dict[str, Any] = field(repr=False)
-    """The file's content, with overrides applied."""
-    spec: ScenarioFile = field(repr=False)
-    calendar: Calendar = field(repr=False)
-    series: Mapping[str, Array] = field(repr=False)
-    """One value for each step, by dotted key."""
-    warnings: tuple[str, ...] = field(repr=False)
-    findings: Mapping[str, dict[str, Any]] = field(repr=False)
-    """For each series from a file, what was `detected` and which gaps were `filled`."""
-    prices_file: Path | None = field(default=None, repr=False)
-    given_prices: Array | None = field(default=None, repr=False)
-    """That file's tariff, with a row per carrier and a column per step."""
-
-    def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
-        return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *warnings])))
-
 
 ScenarioSource = Scenario | str | PathLike[str]
 PlacementCheck = Callable[[Placement, Path], Iterable[str]]
@@ -71,17 +49,54 @@ def read_scenario(
     `check_placement` lets a caller that knows feeders raise problems and return warnings.
     With `only_to_show`, series that contradict each other give warnings, so that they can be seen.
     """
+    read = partial(
+        _read_document,
+        strategy=strategy,
+        check_placement=check_placement,
+        only_to_show=only_to_show,
+    )
     if isinstance(source, Scenario):
         if not overrides and strategy is None:
-            grid = source.spec.grid
-            if check_placement and grid:
-                return source.with_warnings(check_placement(grid, source.path.parent))
-            return source
+            return _with_placement_checked(source, check_placement) if check_placement else source
         path, document = source.path, source.document
     else:
         path = _locate(source)
         document = {"name": path.stem, **_parse(path)}
     overrides = with_absolute_paths(overrides or {})
+    if COMMUNITIES not in document:
+        return read(path, document, overrides)
+
+    def read_community(file: str | None, own_keys: dict[str, Any]) -> Scenario:
+        own_path = path if file is None else _locate(file, path.parent)
+        own = {} if file is None else _parse(own_path)
+        if COMMUNITIES in own:
+            raise InputError(f"scenario: {file!r} has communities itself. Name one that has none.")
+        return read(own_path, own, with_absolute_paths(own_keys, path.parent))
+
+    document = apply_overrides(document, handed_down(document, overrides))
+    return read_district(path, document, read_community)
+
+
+def _with_placement_checked(scenario: Scenario, check_placement: PlacementCheck) -> Scenario:
+    problems: list[str] = []
+    for name, member in scenario.members.items():
+        with collecting(problems, f"{COMMUNITIES}.{name}: " if name else ""):
+            if grid := member.spec.grid:
+                scenario = scenario.with_warnings(check_placement(grid, member.path.parent))
+    if problems:
+        raise InputError(*problems)
+    return scenario
+
+
+def _read_document(
+    path: Path,
+    document: dict[str, Any],
+    overrides: Mapping[str, Any],
+    *,
+    strategy: int | None,
+    check_placement: PlacementCheck | None,
+    only_to_show: bool,
+) -> Scenario:
     problems = list(removal_problems(document, overrides))
     document = apply_overrides(document, overrides)
     warnings = apply_strategy(document, strategy, overrides) if strategy is not None else []
@@ -113,8 +128,8 @@ def read_scenario(
     return Scenario(path, document, spec, calendar, series, tuple(warnings), findings)
 
 
-def _locate(source: str | PathLike[str]) -> Path:
-    path, shipped = Path(source), shipped_scenarios()
+def _locate(source: str | PathLike[str], folder: Path = Path()) -> Path:
+    path, shipped = folder / source, shipped_scenarios()
     with suppress(OSError):
         if path.is_file():
             return path.absolute()

@@ -9,8 +9,10 @@ from typing import Any
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.fields import FileSeries
-from cies_mosaik.scenario.keys import KeyPath, keys_of, keys_under
+from cies_mosaik.scenario.grid_schema import is_feeder_path
+from cies_mosaik.scenario.keys import Key, KeyPath, keys_of, keys_under
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.shipped import shipped_scenarios
 
 # Table 1 of the paper: each strategy adds one scheme to the one before.
 FIRST_STRATEGY_WITH = {"storage": 2, "peak_incentive": 3, "carbon": 4}
@@ -25,13 +27,13 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         parsed = tomllib.loads(f"value = {value}")
     except tomllib.TOMLDecodeError:
         return key.strip(), value
-    *parents, name = _split(key.strip())
-    known = keys_under(ScenarioFile, tuple(parents)).get(name)
+    *parents, name = split_key(key.strip())
+    known = _keys_under(parents).get(name)
     only_text_fits = known and known.types == (str,) and not isinstance(parsed["value"], str)
     return key.strip(), value if only_text_fits or len(parsed) > 1 else parsed["value"]
 
 
-def _split(key: str) -> list[str]:
+def split_key(key: str) -> list[str]:
     """The parts of a dotted key, in which TOML's quotes may protect a name."""
     try:
         nested: Any = tomllib.loads(f"{key} = 0")
@@ -42,6 +44,13 @@ def _split(key: str) -> list[str]:
         part, nested = next(iter(nested.items()))
         parts.append(part)
     return parts or [key]
+
+
+def _keys_under(parents: list[str]) -> dict[str, Key]:
+    """Each table of [communities] has a scenario's keys."""
+    return keys_under(
+        ScenarioFile, tuple(parents[2:] if parents[:1] == ["communities"] else parents)
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -55,24 +64,27 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def with_absolute_paths(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Paths in overrides start from the working directory, not from the scenario's folder."""
+def with_absolute_paths(overrides: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+    """Paths in overrides start from `folder`, not from that of the scenario that they change."""
 
     def anchored(path: KeyPath, value: Any) -> Any:
         if isinstance(value, dict):
             return {name: anchored((*path, name), member) for name, member in value.items()}
-        is_feeder_file = path == ("grid", "network") and str(value).casefold().endswith(".json")
-        if isinstance(value, str) and (path[-1] == "file" or is_feeder_file):
-            return str(Path(value).absolute())
+        is_feeder_file = path == ("grid", "network") and is_feeder_path(str(value))
+        is_scenario = (
+            path[::2] == ("communities", "scenario") and str(value) not in shipped_scenarios()
+        )
+        if isinstance(value, str) and (path[-1] == "file" or is_feeder_file or is_scenario):
+            return str((folder / value).absolute())
         return value
 
-    return {key: anchored(tuple(_split(key)), _plain(value)) for key, value in overrides.items()}
+    return {key: anchored(tuple(split_key(key)), _plain(value)) for key, value in overrides.items()}
 
 
 def removal_problems(document: dict[str, Any], overrides: Mapping[str, Any]) -> Iterator[str]:
     """A problem for each None under a key that neither the document nor the schema has."""
     for key in (key for key, value in overrides.items() if value is None):
-        parts, table = _split(key), document
+        parts, table = split_key(key), document
         for depth, name in enumerate(parts):
             known = {**keys_under(ScenarioFile, tuple(parts[:depth])), **table}
             if name not in known:
@@ -91,7 +103,7 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
 
 
 def _set(table: dict[str, Any], key: str, value: Any) -> None:
-    *parents, name = _split(key)
+    *parents, name = split_key(key)
     for parent in parents:
         inner = table.get(parent, {}) if value is None else table.setdefault(parent, {})
         if isinstance(inner, dict):
@@ -109,8 +121,8 @@ def _set(table: dict[str, Any], key: str, value: Any) -> None:
 
 def _series_adjustment(key: str) -> int:
     """1 for a series' `scale`, 2 for its `offset`, and 0 for any other key."""
-    *parents, name = _split(key)
-    is_in_series = keys_under(ScenarioFile, tuple(parents)) is keys_of(FileSeries)
+    *parents, name = split_key(key)
+    is_in_series = _keys_under(parents) is keys_of(FileSeries)
     return {"scale": 1, "offset": 2}.get(name, 0) if is_in_series else 0
 
 
@@ -122,7 +134,7 @@ def _adjusted(series: Any, key: str, by: Any) -> Any:
         return [_adjusted(entry, key, by) for entry in series]
     if type(series) not in (int, float):
         return series  # the schema reports it
-    return series * by if _split(key)[-1] == "scale" else series + by
+    return series * by if split_key(key)[-1] == "scale" else series + by
 
 
 def apply_strategy(

@@ -21,6 +21,7 @@ from cies_mosaik.scenario.fields import (
     TemperatureSeries,
     Timezone,
 )
+from cies_mosaik.scenario.forecast_schema import Actuals, ForecastError
 from cies_mosaik.scenario.grid_schema import Grid
 
 MAX_DAYS = 3660
@@ -415,6 +416,8 @@ class ScenarioFile(Table):
     peak_incentive: PeakIncentive | None = None
     carbon: Carbon | None = None
     grid: Grid | None = None
+    forecast_error: ForecastError = ForecastError()
+    actuals: Actuals | None = None
     game: Game = Game()
 
     def sells(self, carrier: str) -> bool:

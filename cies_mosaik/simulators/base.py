@@ -11,14 +11,14 @@ import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, Meta
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.scenario.calendar import Calendar
+from cies_mosaik.scenario.loaded import Scenario
 
 # The inputs that take a building's temperature, by the carrier that serves it.
 INDOOR_INPUTS = {"heat": "heated_indoor_c", "cooling": "cooled_indoor_c"}
 
 
 class SingleModelSimulator(mosaik_api_v3.Simulator, ABC):
-    """A time-based simulator of which each instance holds one top-level entity."""
+    """A simulator of which each instance holds one top-level entity."""
 
     META: ClassVar[Meta]
 
@@ -43,17 +43,18 @@ class SingleModelSimulator(mosaik_api_v3.Simulator, ABC):
 
 
 class Clock:
-    """Counts a scenario's steps in mosaik's ticks."""
+    """Counts a scenario's steps in mosaik's ticks. A run that is resumed starts at time 0 too."""
 
-    def __init__(self, calendar: Calendar, seconds_per_tick: float) -> None:
-        self._calendar = calendar
+    def __init__(self, scenario: Scenario, seconds_per_tick: float) -> None:
+        self._calendar = calendar = scenario.calendar
+        self._first_step = calendar.day_starts[scenario.days_done]
         self.ticks_per_step = round(calendar.step_seconds / seconds_per_tick)
         if not math.isclose(self.ticks_per_step * seconds_per_tick, calendar.step_seconds):
             raise InputError(
                 f"the world's time_resolution of {seconds_per_tick:g} s does not divide the "
                 f"scenario's step of {calendar.step_seconds} s. Use one that does, such as 1."
             )
-        self.until = self.ticks_per_step * calendar.steps
+        self.until = self.ticks_per_step * (calendar.steps - self._first_step)
 
     def step(self, time: int) -> int:
         if time >= self.until:
@@ -61,7 +62,7 @@ class Clock:
                 f"the scenario ends at time {self.until}, but the world runs on. "
                 f"Run it with until={self.until}, or raise time.days."
             )
-        return time // self.ticks_per_step
+        return self._first_step + time // self.ticks_per_step
 
     def day_and_step(self, time: int) -> tuple[int, int]:
         """The day, and the step within it."""
@@ -70,13 +71,18 @@ class Clock:
         return day, step - self._calendar.day_starts[day]
 
 
+def within(community: str, name: str) -> str:
+    """The name of something that each of several communities has."""
+    return f"{community}/{name}" if community else name
+
+
 def total(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> float:
     """The sum of an input over its sources."""
     sources = entity_inputs.get(attribute, {})
     for source, value in sources.items():
         if not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"{source} sent {value!r} as {attribute}. Send a finite number.")
-    return float(sum(sources.values()))
+    return math.fsum(sources.values())  # the same in any order
 
 
 def only(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> Any:

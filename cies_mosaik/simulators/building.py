@@ -23,20 +23,23 @@ class Building(SingleModelSimulator):
         "models": {
             BUILDING: {
                 "public": True,
-                "params": ["scenario", "name"],
+                "params": ["scenario", "name", "community"],
                 "attrs": ["heat_kw", "cooling_kw", *PLANT_INPUTS, *OUTPUTS],
             }
         },
     }
 
-    def _create(self, scenario: ScenarioSource, name: str) -> CreateResult:
-        loaded = read_scenario(scenario)
+    def _create(self, scenario: ScenarioSource, name: str, community: str = "") -> CreateResult:
+        if community not in (members := read_scenario(scenario).members):
+            remedy = "Leave it out." if "" in members else suggest(community, members)
+            raise InputError(f"community: the scenario has no {community!r}. {remedy}")
+        loaded, self._community = members[community], community
         if name not in (known := loaded.spec.buildings):
             remedy = suggest(name, known) if known else f"Add [buildings.{name}]."
             raise InputError(f"the scenario has no building {name!r}. {remedy}")
         self._name, self._indoors = name, Indoors(loaded, name)
         self._kvar_per_kw = loaded.spec.households_kvar_per_kw
-        self._clock = Clock(loaded.calendar, self.time_resolution)
+        self._clock = Clock(loaded, self.time_resolution)
         return {"eid": BUILDING, "type": BUILDING, "extra_info": {"name": name}}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
@@ -58,6 +61,6 @@ class Building(SingleModelSimulator):
             "P_load[MW]": state["extra_electric_kw"] / 1000,
             "Q_load[MVar]": state["extra_electric_kw"] / 1000 * self._kvar_per_kw,
             "P_gen[MW]": state["extra_turbine_kw"] / 1000,
-            "state": {self._name: state},
+            "state": {"community": self._community, "building": self._name, "values": state},
         }
         return {eid: {name: data[name] for name in names} for eid, names in outputs.items()}

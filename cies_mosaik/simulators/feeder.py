@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.simulators.base import SingleModelSimulator, only, total
+from cies_mosaik.model.network import DEVICES
+from cies_mosaik.simulators.base import SingleModelSimulator, only, total, within
 from cies_mosaik.simulators.feeder_entities import (
     BUS_INPUTS,
     CONTROLLED_GEN,
@@ -98,8 +99,9 @@ class Feeder(SingleModelSimulator):
         self._elements = {child["eid"]: element for child, element in children}
         self._extra_info = {child["eid"]: child["extra_info"] for child, _ in children}
         placement = {
-            device: {f"Bus-{bus}": share for bus, share in buses.items()}
-            for device, buses in (source.site.shares if source.site else {}).items()
+            within(community, device): {f"Bus-{bus}": share for bus, share in buses.items()}
+            for community, devices in (source.site.shares if source.site else {}).items()
+            for device, buses in devices.items()
         }
         return {
             "eid": GRID,
@@ -173,6 +175,8 @@ class Feeder(SingleModelSimulator):
             return None
         if (site := self._grid.source.site) is None:
             raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
+        if len(proposal["power_kw"]) != len(DEVICES) * len(site.shares):
+            raise InputError("the proposal is for other communities. Give both the same scenario.")
         return review_plan(site, self._grid.flow, proposal)
 
     def _time_after(self, time: int) -> int | None:

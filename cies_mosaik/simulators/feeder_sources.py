@@ -17,7 +17,8 @@ from cies_mosaik.grid.site import Site, load_site
 from cies_mosaik.grid.state import Limits
 from cies_mosaik.scenario.calendar import build_calendar
 from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
-from cies_mosaik.scenario.loading import Scenario, read_scenario
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import read_scenario
 from cies_mosaik.scenario.schema import Time
 from cies_mosaik.simulators.base import Clock
 
@@ -77,15 +78,14 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     key = (id(scenario), seconds_per_tick, str(power_flow))
     if source := _in_use.get(key):
         return source
-    site, clock = load_site(scenario), Clock(scenario.calendar, seconds_per_tick)
+    site, clock = load_site(scenario), Clock(scenario, seconds_per_tick)
     _tell(each for each in feeder_warnings(site.net) if each not in scenario.warnings)
-    grid = site.grid
-    engine = power_flow or grid.power_flow
+    engine = power_flow or site.grid.power_flow
     _in_use[key] = source = Source(
         site.net,
         engine,
         PowerFlow(site.net, engine),
-        Limits(grid.vm_min_pu, grid.vm_max_pu, grid.max_loading_percent),
+        site.limits,
         lambda time: site.background(clock.step(time)),
         clock.ticks_per_step,
         site,

@@ -2,12 +2,15 @@
 
 import logging
 from os import PathLike
-from typing import ClassVar
+from pathlib import Path
+from statistics import fmean
+from typing import Any, ClassVar
 
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.results.tables import Observed
+from cies_mosaik.report import report_or_warn
+from cies_mosaik.results.tables import GridState, Observed
 from cies_mosaik.results.writer import ResultsWriter
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.simulators.base import (
@@ -21,6 +24,7 @@ from cies_mosaik.simulators.base import (
 logger = logging.getLogger("cies_mosaik")
 
 RESULTS = "Results"
+GRID_INPUTS = ("grid_state", "unscheduled_grid_state")
 
 
 class Recorder(SingleModelSimulator):
@@ -33,15 +37,14 @@ class Recorder(SingleModelSimulator):
                 "params": ["scenario", "out"],
                 "attrs": [
                     "plan",
-                    "grid_state",
-                    "unscheduled_grid_state",
+                    *GRID_INPUTS,
                     "building_state",
                     *INDOOR_INPUTS.values(),
                 ],
             }
         },
     }
-    _closes_writer = False
+    _own_folder: Path | None = None
 
     def _create(
         self, scenario: ScenarioSource, out: str | PathLike[str] | ResultsWriter
@@ -49,40 +52,68 @@ class Recorder(SingleModelSimulator):
         loaded = read_scenario(scenario)
         self._served_buildings = loaded.spec.served_buildings
         self._calendar = loaded.calendar
-        self._clock = Clock(loaded.calendar, self.time_resolution)
+        self._clock = Clock(loaded, self.time_resolution)
         # `run` brings its own writer, so that it can note why a run stopped.
         self._writer = out if isinstance(out, ResultsWriter) else ResultsWriter(loaded, out)
-        self._closes_writer = self._writer is not out
+        self._own_folder = None if isinstance(out, ResultsWriter) else Path(out).resolve()
         self._observed = Observed()
+        self._within_step: dict[str, list[GridState]] = {}
         return {"eid": RESULTS, "type": RESULTS}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         received = inputs.get(RESULTS, {})
         if (plan := only(received, "plan")) is None:
             raise InputError("the Recorder receives no plan. Connect the Community's plan to it.")
+        step_end = (time // self._clock.ticks_per_step + 1) * self._clock.ticks_per_step
+        if (next_time := self._follow_feeders(time, received, step_end)) < step_end:
+            return next_time
         temperatures = indoor_temperatures(received, self._served_buildings)
-        buildings = {name: {"simulated_c": indoor_c} for name, indoor_c in temperatures.items()}
+        buildings = {("", name): {"simulated_c": value} for name, value in temperatures.items()}
         for state in received.get("building_state", {}).values():
-            buildings |= state
-        for name, state in buildings.items():
-            self._observed.buildings.setdefault(name, []).append(state)
-        if state := only(received, "grid_state"):
-            self._observed.grid.append(state)
-        if state := only(received, "unscheduled_grid_state"):
-            self._observed.unscheduled_grid.append(state)
+            buildings[state["community"], state["building"]] = state["values"]
+        for (community, name), values in buildings.items():
+            self._observed.buildings.setdefault(community, {}).setdefault(name, []).append(values)
+        if states := self._within_step.pop("grid_state", None):
+            self._observed.grid.append(_worst(states))
+        if states := self._within_step.pop("unscheduled_grid_state", None):
+            self._observed.unscheduled_grid.append(_worst(states))
 
         if self._clock.step(time) + 1 in self._calendar.day_starts:
             self._writer.add_day(plan, self._observed)
             self._observed = Observed()
             if self._writer.is_complete:
                 self.finalize()  # the results are there even before the world shuts down
-        return time + self._clock.ticks_per_step
+        return step_end
+
+    def _follow_feeders(self, time: int, received: dict[str, Any], step_end: int) -> int:
+        """Keep the Feeders' states, and say when the next one is due within this step."""
+        due = [step_end]
+        for name in GRID_INPUTS:
+            if state := only(received, name):
+                self._within_step.setdefault(name, []).append(state)
+                due.append(state["next_time"] or step_end)
+        return min(each for each in due if each > time)
 
     def finalize(self) -> None:
-        if self._closes_writer:
+        folder, self._own_folder = self._own_folder, None  # this is called twice
+        if folder:
             self._writer.close()
-            if not self._writer.days_done:
+            if self._writer.days_done:
+                report_or_warn(folder)
+            else:
                 logger.warning(
                     "the world ended before the first day did, so no results were written. "
                     f"Run it with until={self._clock.until}."
                 )
+
+
+def _worst(states: list[GridState]) -> GridState:
+    """Of a Feeder's shorter steps, the one that stands for them all, with their mean losses."""
+
+    def severity(state: GridState) -> tuple[bool, int, float]:
+        overview = state["overview"]
+        return not overview["converged"], overview["violations"], -overview["vm_min_pu"]
+
+    worst = max(states, key=severity)
+    losses_kw = fmean(state["overview"]["losses_kw"] for state in states)
+    return {**worst, "overview": {**worst["overview"], "losses_kw": losses_kw}}

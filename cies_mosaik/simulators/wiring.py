@@ -3,7 +3,7 @@
 import operator
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, product
 from os import PathLike
 from typing import Any
 
@@ -13,12 +13,12 @@ from mosaik.async_scenario import Entity
 from mosaik.starters import PythonStarter
 
 from cies_mosaik.results.writer import ResultsWriter
-from cies_mosaik.scenario.loading import Scenario
-from cies_mosaik.simulators.base import INDOOR_INPUTS
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.simulators.base import INDOOR_INPUTS, within
 from cies_mosaik.simulators.building import PLANT_INPUTS, Building
 from cies_mosaik.simulators.feeder import Feeder
 from cies_mosaik.simulators.recorder import Recorder
-from cies_mosaik.simulators.scheduler import DEVICE_OUTPUTS, UNSCHEDULED, Scheduler
+from cies_mosaik.simulators.scheduler import COMMUNITY, DEVICE_OUTPUTS, UNSCHEDULED, Scheduler
 
 _serial_numbers = count()
 
@@ -28,6 +28,7 @@ class WiredCommunity:
     """The entities that `add_community` made, for connections of your own."""
 
     community: Entity
+    """The District, if the scenario has several communities."""
     buildings: dict[str, Entity]
     grid: Entity | None
     """None if the scenario has no [grid]."""
@@ -42,25 +43,29 @@ def wire_community(
     *,
     with_unscheduled_feeder: bool = False,
 ) -> WiredCommunity:
-    community = _add_scheduler(world, scenario)
+    top = _add_scheduler(world, scenario)
+    entities = {entity.eid: entity for entity in (top, *top.children)}
     results = None if out is None else _start(world, Recorder).Results(scenario=scenario, out=out)
-    buildings = _add_buildings(world, scenario, community)
-    grid = _add_feeder(world, scenario, community) if scenario.spec.grid else None
-    for name, building in buildings.items():
-        if grid and name in scenario.spec.buildings_with_thermostat:
-            _connect_at(world, building, grid, "households", DEVICE_OUTPUTS["Households"])
-            _connect_at(world, building, grid, "turbine", DEVICE_OUTPUTS["Turbine"])
-        if results:
-            world.connect(building, results, ("state", "building_state"))
+    feeder = _Feeder(world, scenario, entities) if scenario.spec.grid else None
+    buildings = {}
+    for community, member in scenario.members.items():
+        planner = entities[within(community, COMMUNITY)]
+        for name, building in _add_buildings(world, scenario, community, planner).items():
+            buildings[within(community, name)] = building
+            if feeder and name in member.spec.buildings_with_thermostat:
+                feeder.connect(building, community, "Households")
+                feeder.connect(building, community, "Turbine")
+            if results:
+                world.connect(building, results, ("state", "building_state"))
     if results:
-        world.connect(community, results, "plan")
-        if grid:
-            world.connect(grid, results, ("state", "grid_state"))
-        if grid and with_unscheduled_feeder:
-            twin = _add_feeder(world, scenario, community, prefix=UNSCHEDULED)
-            world.connect(twin, results, ("state", "unscheduled_grid_state"))
-    until = community.extra_info["until"]
-    return WiredCommunity(community=community, buildings=buildings, grid=grid, until=until)
+        world.connect(top, results, "plan")
+        if feeder:
+            world.connect(feeder.grid, results, ("state", "grid_state"))
+        if feeder and with_unscheduled_feeder:
+            twin = _Feeder(world, scenario, entities, prefix=UNSCHEDULED)
+            world.connect(twin.grid, results, ("state", "unscheduled_grid_state"))
+    grid, until = feeder.grid if feeder else None, top.extra_info["until"]
+    return WiredCommunity(community=top, buildings=buildings, grid=grid, until=until)
 
 
 def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator]) -> Any:
@@ -72,7 +77,9 @@ def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator]) -> Any
 
 def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
     def start_community() -> Entity:
-        community: Entity = _start(world, Scheduler).Community(scenario=scenario)
+        scheduler = _start(world, Scheduler)
+        model = scheduler.District if scenario.communities else scheduler.Community
+        community: Entity = model(scenario=scenario)
         return community
 
     if not scenario.spec.enforces_limits:
@@ -87,43 +94,46 @@ def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
     return community
 
 
-def _add_buildings(world: mosaik.World, scenario: Scenario, community: Entity) -> dict[str, Entity]:
+def _add_buildings(
+    world: mosaik.World, scenario: Scenario, community_name: str, community: Entity
+) -> dict[str, Entity]:
+    member = scenario.members[community_name]
     buildings: dict[str, Entity] = {}
-    for carrier, name in scenario.spec.served_buildings.items():
+    for carrier, name in member.spec.served_buildings.items():
         if name not in buildings:
-            buildings[name] = _start(world, Building).Building(scenario=scenario, name=name)
+            buildings[name] = _start(world, Building).Building(
+                scenario=scenario, name=name, community=community_name
+            )
             world.connect(community, buildings[name], *PLANT_INPUTS)
         world.connect(community, buildings[name], (f"served_{carrier}_kw", f"{carrier}_kw"))
+        initial_c = member.carried("mean_c").get(name, member.spec.buildings[name].initial_c)
         # Shifted, the temperature at the end of one step arrives at the start of the next.
         world.connect(
             buildings[name],
             community,
             ("mean_c", INDOOR_INPUTS[carrier]),
             time_shifted=True,
-            initial_data={"mean_c": scenario.spec.buildings[name].initial_c},
+            initial_data={"mean_c": initial_c},
         )
     return buildings
 
 
-def _add_feeder(
-    world: mosaik.World, scenario: Scenario, community: Entity, prefix: str = ""
-) -> Entity:
-    grid: Entity = _start(world, Feeder).Grid(scenario=scenario)
-    for device in community.children:
-        _connect_at(world, device, grid, device.type.lower(), DEVICE_OUTPUTS[device.type], prefix)
-    return grid
+class _Feeder:
+    """A Feeder with every community's devices on it."""
 
+    def __init__(
+        self, world: mosaik.World, scenario: Scenario, devices: dict[str, Entity], prefix: str = ""
+    ) -> None:
+        self._world, self._prefix = world, prefix
+        self.grid: Entity = _start(world, Feeder).Grid(scenario=scenario)
+        self._buses = {child.eid: child for child in self.grid.children}
+        for community, device in product(scenario.members, DEVICE_OUTPUTS):
+            self.connect(devices[within(community, device)], community, device)
 
-def _connect_at(
-    world: mosaik.World,
-    source: Entity,
-    grid: Entity,
-    device: str,
-    powers: list[str],
-    prefix: str = "",
-) -> None:
-    """Spread the source's power over the buses where that device sits."""
-    buses = {child.eid: child for child in grid.children}
-    pairs = [(prefix + power, power) for power in powers]
-    for bus, share in grid.extra_info["placement"][device].items():
-        world.connect(source, buses[bus], *pairs, transform=partial(operator.mul, share))
+    def connect(self, source: Entity, community: str, device: str) -> None:
+        """Spread the source's power over the buses where that device sits."""
+        pairs = [(self._prefix + power, power) for power in DEVICE_OUTPUTS[device]]
+        shares = self.grid.extra_info["placement"][within(community, device.lower())]
+        for bus, share in shares.items():
+            scaled = partial(operator.mul, share)
+            self._world.connect(source, self._buses[bus], *pairs, transform=scaled)

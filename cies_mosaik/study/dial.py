@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from cies_mosaik.results.sources import series_sources
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.study.subject import Variant
 
 _UNITS = {"_kw": "kW", "_kwh": "kWh"}

@@ -12,7 +12,7 @@ import pandas as pd
 from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
 from cies_mosaik.model.network import violation_excess
 from cies_mosaik.results.reader import Results
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 
 OK, INVALID, INFEASIBLE, FAILED, PENDING = "ok", "invalid", "infeasible", "failed", "pending"
 TOTALS = (

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.results.sources import input_files
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.study.cluster import Cluster
 from cies_mosaik.study.folder import Manifest, StudyFolder, check_folder
 from cies_mosaik.study.outcome import FAILED, Outcome

@@ -14,7 +14,7 @@ from cies_mosaik.api import load_scenario
 from cies_mosaik.errors import InputError
 from cies_mosaik.preflight import check_inputs, load_with_feeder
 from cies_mosaik.results.resolved import store_inputs
-from cies_mosaik.scenario.loading import Scenario
+from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.study.task import PRICES_STEM, RELEASE, SCENARIO_FOLDER
 
 STRATEGY = "strategy"

@@ -27,15 +27,15 @@ class NetworkPrices:
     """A row for each device, and a column for each step."""
 
 
-def binding_rows(day: Day, limits: LinearLimits, verified: VerifiedResponse) -> np.ndarray:
-    beyond_kw = limits.beyond_aim_kw(device_power_kw(day, verified.dispatch))
+def binding_rows(day: Day, verified: VerifiedResponse) -> np.ndarray:
+    beyond_kw = day.network.beyond_aim_kw(device_power_kw(day, verified.dispatch))
     return beyond_kw > -BINDING_PER_KW * day.size_kw
 
 
 def network_prices(day: Day, verified: VerifiedResponse) -> NetworkPrices | None:
     """None unless the charges, with no limits at all, are seen to give the same dispatch."""
     limits = day.network
-    binding = binding_rows(day, limits, verified)
+    binding = binding_rows(day, verified)
     per_kw: Array | None = np.zeros(0)
     if binding.any():
         per_kw = _multipliers(day, limits[binding], verified)

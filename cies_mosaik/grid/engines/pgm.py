@@ -44,7 +44,7 @@ class Pgm:
 
     def solve(self, draw_mva: Phasors, background: Background) -> Results | None:
         """None for a step that is left to `runpp`."""
-        if any(column not in ("p_mw", "q_mvar") for _, column in background.setpoints):
+        if not _sets_only_power(background):
             return None
         circuit = self._circuit
         results: Results = {}
@@ -73,6 +73,32 @@ class Pgm:
             **dict(self._branch_results(voltage_pu)),
         }
 
+    def solve_many(self, draws_mva: Phasors, background: Background) -> tuple[Results, np.ndarray]:
+        """Voltages and loadings with a column for each row of draws, and which can be trusted."""
+        circuit, bus_mva = self._circuit, draws_mva * self._bus_supplied
+        for elements in self._elements:
+            power_mva = elements.power_mva(background) * self._bus_supplied[elements.bus]
+            bus_mva += _sum_at(elements.bus, elements.sign * power_mva, bus_mva.shape[1])
+        node_mva = np.zeros((len(bus_mva), len(circuit.supplied)), dtype=complex)
+        np.add.at(node_mva.T, circuit.node_of_bus, bus_mva.T)
+        loads: Any = {"p_specified": 1e6 * node_mva.real, "q_specified": 1e6 * node_mva.imag}
+        nodes = self._model.calculate_power_flow(
+            error_tolerance=TOLERANCE_PU,
+            calculation_method=CalculationMethod.newton_raphson,
+            update_data={ComponentType.sym_load: loads},
+            output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
+            continue_on_batch_error=True,
+        )[ComponentType.node]
+        supplied_pu, (low, high) = nodes["u_pu"][:, circuit.supplied], TRUSTED_VOLTAGES_PU
+        trusted = np.asarray(((supplied_pu > low) & (supplied_pu < high)).all(axis=1))
+        trusted &= np.isfinite(node_mva).all(axis=1) & _sets_only_power(background)
+        if error := self._model.batch_error:
+            trusted[error.failed_scenarios] = False
+        magnitude, angle = (np.where(trusted, nodes[name].T, 0) for name in ("u_pu", "u_angle"))
+        bus_pu = np.where(self._bus_supplied[:, None], magnitude[circuit.node_of_bus], np.nan)
+        branches = self._branch_results(magnitude * np.exp(1j * angle))
+        return {("bus", "vm_pu"): bus_pu, **dict(branches)}, trusted
+
     def _voltages(self, node_mva: Phasors) -> Phasors | None:
         """0 where a node is not supplied."""
         if not np.isfinite(node_mva).all():  # power-grid-model would keep the value before
@@ -98,20 +124,27 @@ class Pgm:
         return np.asarray(nodes["u_pu"] * np.exp(1j * nodes["u_angle"]), dtype=complex)
 
     def _branch_results(self, voltage_pu: Phasors) -> Iterator[tuple[tuple[str, str], Array]]:
+        """`voltage_pu` may have a column for each of many cases."""
         circuit = self._circuit
+        per_case = (..., *[None] * (voltage_pu.ndim - 1))
         current_pu = np.array([admittance @ voltage_pu for admittance in circuit.end_admittance])
         end_mw = (voltage_pu[circuit.ends] * np.conj(current_pu)).real
         base_ka = np.where(circuit.supplied, 1 / (math.sqrt(3) * circuit.node_kv), np.nan)
-        end_ka = np.abs(current_pu) * base_ka[circuit.ends]
+        end_ka = np.abs(current_pu) * base_ka[circuit.ends][per_case]
         for table, rows in circuit.branches_of.items():
             terminal_ka = _terminals(table, end_ka[:, rows])
             yield (table, "pl_mw"), _terminals(table, end_mw[:, rows]).sum(axis=0)
             if table == "line":
                 yield (table, "i_ka"), terminal_ka.max(axis=0)
-            if (rated_ka := self._rated_ka.get(table)) is not None:
+            if table in self._rated_ka:
+                rated_ka = self._rated_ka[table][per_case]
                 share = np.full_like(terminal_ka, np.inf)
                 np.divide(terminal_ka, rated_ka, out=share, where=rated_ka != 0)
                 yield (table, "loading_percent"), 100 * share.max(axis=0)
+
+
+def _sets_only_power(background: Background) -> bool:
+    return all(column in ("p_mw", "q_mvar") for _, column in background.setpoints)
 
 
 def _terminals(table: str, at_ends: Array) -> Array:

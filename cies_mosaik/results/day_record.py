@@ -1,0 +1,84 @@
+"""One day as it is stored: its figures, its rows of each table, and what the next day needs."""
+
+from typing import Any
+
+import pandas as pd
+
+from cies_mosaik.planning import Plans
+from cies_mosaik.planning.assessment import Assessment
+from cies_mosaik.results.csv_text import to_csv_text
+from cies_mosaik.results.draws import draws_table
+from cies_mosaik.results.summary import (
+    Summary,
+    combine_totals,
+    summarise_buildings,
+    summarise_communities,
+    summarise_grid,
+)
+from cies_mosaik.results.tables import Observed, grid_tables, plan_tables, risk_table
+from cies_mosaik.scenario.calendar import Calendar
+
+
+def day_record(
+    calendar: Calendar, day_index: int, plans: Plans, observed: Observed, assessment: Assessment
+) -> dict[str, Any]:
+    times = [time.isoformat() for time in calendar.times[calendar.steps_of(day_index)]]
+    summary, tables = _communities(times, calendar.step_hours, plans, observed, assessment)
+    for suffix, states, kept in (
+        ("", observed.grid, ("grid", "violations", "buses", "lines", "transformers")),
+        ("_unscheduled", observed.unscheduled_grid, ("grid", "violations")),
+        ("_actual", assessment.actual_grid, ("grid", "violations")),
+    ):
+        summary[f"grid{suffix}"] = None
+        if states:
+            feeder = grid_tables(times, states)
+            tables |= {name + suffix: feeder[name] for name in kept}
+            figures = summarise_grid(feeder, calendar.step_hours)
+            summary[f"grid{suffix}"] = figures | {"engine": states[0]["engine"]}
+    if assessment.drawn:
+        tables["draws"] = draws_table(assessment)
+    if assessment.risk:
+        tables["risk"] = risk_table(times, assessment.risk.violations)
+    return {
+        "summary": summary,
+        "tables": {name: to_csv_text(table) for name, table in tables.items()},
+        "carried": _carried(plans, observed),
+    }
+
+
+def _communities(
+    times: list[str], step_hours: float, plans: Plans, observed: Observed, assessment: Assessment
+) -> tuple[Summary, dict[str, pd.DataFrame]]:
+    summaries, tables = {}, {}
+    for name, plan in plans.items():
+        tables[name] = plan_tables(times, plan, observed.buildings.get(name, {}))
+        actual = assessment.actual.get(name)
+        summaries[name] = {
+            **plan["summary"],
+            "actual_totals": combine_totals(actual) if actual else None,
+            "buildings": summarise_buildings(tables[name]["buildings"], step_hours),
+        }
+    if "" in plans:
+        return summaries[""], tables[""]
+    for name, own in tables.items():
+        for rows in own.values():
+            rows.insert(1, "community", name)
+    joined = {}
+    for table, first in next(iter(tables.values())).items():
+        filled = [own[table] for own in tables.values() if len(own[table])]
+        joined[table] = pd.concat(filled) if filled else first
+    return summarise_communities(summaries), joined
+
+
+def _carried(plans: Plans, observed: Observed) -> dict[str, Any]:
+    """Each building's temperatures at midnight, to the last digit."""
+    return {
+        community: {
+            name: {
+                **{column: table[column][-1] for column in ("planned_c", "unscheduled_c")},
+                **observed.buildings.get(community, {}).get(name, [{}])[-1],
+            }
+            for name, table in plan["buildings"].items()
+        }
+        for community, plan in plans.items()
+    }

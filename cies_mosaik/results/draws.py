@@ -1,0 +1,70 @@
+"""The outcomes of a plan under forecast errors: a row for each draw, and their spread."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.planning.assessment import Assessment
+
+_PICKS = {
+    "vm_min_pu": np.fmin,
+    "vm_max_pu": np.fmax,
+    "line_max_percent": np.fmax,
+    "trafo_max_percent": np.fmax,
+}
+
+
+def draws_table(assessment: Assessment) -> pd.DataFrame:
+    """One day's. With several communities, each one's money follows the sums."""
+    accounts = {name: pd.DataFrame(rows, dtype=float) for name, rows in assessment.drawn.items()}
+    table = _combined(accounts.values())
+    if assessment.risk:
+        table = table.assign(**assessment.risk.cases)
+    for name in filter(None, accounts):
+        money = accounts[name][["operator_profit", "aggregator_surplus"]]
+        table = table.join(money.add_prefix(f"communities.{name}."))
+    return table
+
+
+def joined_draws(day_texts: Iterable[str]) -> pd.DataFrame:
+    """Draw k of a run is draw k of each of its days."""
+    days = (pd.read_csv(io.StringIO(text), float_precision="round_trip") for text in day_texts)
+    table = _combined(days)
+    table.insert(0, "draw", table.index + 1)
+    return table
+
+
+def _combined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Sums, but the worst of the feeder's values and the mean of the correlation."""
+    rest = iter(parts)
+    whole = next(rest).copy()
+    known = whole.peak_correlation.notna().astype(int)
+    for part in rest:
+        known += part.peak_correlation.notna()
+        correlation = whole.peak_correlation.add(part.peak_correlation, fill_value=0)
+        for column in part:
+            whole[column] = _PICKS.get(str(column), np.add)(whole[column], part[column])
+        whole["peak_correlation"] = correlation
+    return whole.assign(peak_correlation=whole.peak_correlation / known)
+
+
+def summarise_draws(table: pd.DataFrame) -> dict[str, Any]:
+    spread = {
+        str(column): {
+            "mean": float(values.mean()),
+            "standard_deviation": float(values.std(ddof=0)),
+            **{f"p{share}": float(values.quantile(share / 100)) for share in (5, 50, 95)},
+        }
+        if values.notna().any()
+        else None
+        for column, values in table.drop(columns="draw").items()
+    }
+    steps = table.get("violating_steps")
+    return {
+        "draws": len(table),
+        "violating_share": None if steps is None else float((steps > 0).mean()),
+        "spread": spread,
+    }

@@ -1,0 +1,41 @@
+"""The keys that say how a day can turn out differently from its forecast."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from cies_mosaik.scenario.fields import PowerSeries, Share, Table, TemperatureSeries
+
+MOST_DRAWS = 100_000
+
+
+class ForecastError(Table):
+    """Random errors of the day-ahead forecast. Their default sizes are assumptions."""
+
+    draws: Annotated[int, Field(ge=0, le=MOST_DRAWS)] = 0
+    """How many random outcomes of each day's plan are evaluated."""
+    load_share: Share = 0.1
+    """The standard deviation of each base load, as a share of its forecast."""
+    pv_share: Share = 0.2
+    """The standard deviation of PV power, as a share of its forecast."""
+    outdoor_k: Annotated[float, Field(ge=0, le=20)] = 1.5
+    """The standard deviation of the outdoor temperature."""
+    correlation_hours: Annotated[float, Field(gt=0, le=10_000)] = 4
+    """Errors this far apart have a correlation of 1/e."""
+    risk: Annotated[float, Field(ge=0.001, le=0.5)] | None = None
+    """Under `enforce`, the highest probability with which a limit may break in a step."""
+
+
+class Actuals(Table):
+    """What really happened, to be held against the plan. What is left out came as forecast."""
+
+    electricity_kw: PowerSeries | None = None
+    """The base load of electricity."""
+    heat_kw: PowerSeries | None = None
+    """The base load of heat, in place of one that follows from the weather."""
+    cooling_kw: PowerSeries | None = None
+    """The base load of cooling, likewise."""
+    pv_kw: PowerSeries | None = None
+    """The PV power available."""
+    outdoor_c: TemperatureSeries | None = None
+    """The outdoor temperature of every building."""
