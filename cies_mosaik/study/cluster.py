@@ -83,13 +83,13 @@ class Cluster:
             raise RunError("the connection to the Dask scheduler was lost.") from error
 
     def _outcome(self, future: Any) -> str:
-        try:
-            release, outcome = future.result(self._patience_s)
-        except distributed.KilledWorker:
+        error = future.exception(self._patience_s)
+        if isinstance(error, distributed.KilledWorker):
             reason = "every worker that tried this run died. It may need more memory."
             return Outcome(FAILED, reason).to_json()
-        except ImportError as error:
-            release = error
+        if error and not isinstance(error, ImportError):
+            return Outcome.of_error(error).to_json()
+        release, outcome = (error, "") if error else future.result(self._patience_s)
         if problem := _release_problem("a worker", release):
             raise InputError(problem)
         return str(outcome)

@@ -8,7 +8,7 @@ from cies_mosaik.model.network import violation_excess
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
 from cies_mosaik.report.figures import axis, figure, label
-from cies_mosaik.report.page import Chart, Finding, Page, Section, Tile
+from cies_mosaik.report.page import Chart, Finding, Page, Section
 from cies_mosaik.study.capacity import ENFORCED, SCHEDULED, UNSCHEDULED, Capacity, Trial
 from cies_mosaik.study.outcome import FAILED, OK
 from cies_mosaik.study.pages import common
@@ -23,7 +23,7 @@ _SPILLED = Account("pv_spilled_kwh", "PV spilled", "kWh")
 def capacity_page(capacity: Capacity) -> Page:
     manifest, values = capacity.manifest, list(capacity.trials[SCHEDULED])
     outcomes = [t.outcome for case in (SCHEDULED, ENFORCED) for t in capacity.trials[case].values()]
-    largest = {case: _largest(capacity, case) for case in STYLES}
+    largest = ", ".join(f"{_largest(capacity, case)} {case}" for case in STYLES)
     method = (
         f"A scan of {manifest['scan']} values, then bisection of each edge to "
         f"{_amount(capacity, manifest['resolution'])}: {len(outcomes)} runs in all. The feeder "
@@ -36,9 +36,8 @@ def capacity_page(capacity: Capacity) -> Page:
     return Page(
         name=manifest["name"],
         scope=f"{manifest['title']}, from {_span(capacity, values[0], values[-1])}",
-        headline=f"Hosting capacity: {', '.join(f'{largest[c]} {c}' for c in STYLES)}.",
+        headline=f"Hosting capacity: {largest}.",
         tone="plain",
-        tiles=[Tile(case, case.capitalize(), text) for case, text in largest.items()],
         findings=[
             *(Finding(case.capitalize(), _verdict(capacity, case)) for case in STYLES),
             *_cost(capacity),
@@ -49,8 +48,8 @@ def capacity_page(capacity: Capacity) -> Page:
             Section("The feeder", "scan.csv has every value tried.", list(_feeder(capacity))),
             Section(
                 "What enforcing costs",
-                "Enforcing can make any PV fit by spilling it. Changes are against the same value "
-                "scheduled without limits.",
+                "Enforcing makes room by moving and cutting load, and can make any PV fit by "
+                "spilling it. Changes are against the same value, scheduled without limits.",
                 list(_costs(capacity)),
             ),
             common.method_section(manifest, method),
@@ -103,6 +102,8 @@ def _binding(trial: Trial) -> str:
         return f"no result ({trial.outcome.status}): {trial.outcome.reason}"
     worst = trial.troubles[0]
     when = f", {common.moment(worst['time'])}" if worst["time"] else ""
+    if (steps := trial.figures["violating_steps"]) != 1:
+        when += f"; {steps} steps are out of limits"
     if worst["kind"] in KINDS:
         return f"{KINDS[worst['kind']]}{when}."
     unit = "%" if worst["kind"] == "overload" else "pu"
@@ -141,7 +142,8 @@ def _feeder(capacity: Capacity) -> Iterator[Chart]:
 
 def _costs(capacity: Capacity) -> Iterator[Chart]:
     cases = [SCHEDULED, ENFORCED]
-    yield from _chart(capacity, _SPILLED, cases, lambda t, _: t.outcome.pv_spilled_kwh)
+    if any(round(t.outcome.pv_spilled_kwh or 0) for t in capacity.trials[ENFORCED].values()):
+        yield from _chart(capacity, _SPILLED, cases, lambda t, _: t.outcome.pv_spilled_kwh)
     for cost in _COSTS:
         account = Account(cost.key, f"Change in {cost.name.lower()}", cost.unit)
         yield from _chart(

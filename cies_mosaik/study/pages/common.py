@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+import numpy as np
+
 from cies_mosaik.report import wording
 from cies_mosaik.report.accounts import Account
 from cies_mosaik.report.figures import Trace, axis, figure, label, level, numbers, stroke
@@ -38,13 +40,14 @@ def against(
     lines: Sequence[Line],
     limits: Iterable[float] = (),
 ) -> Chart:
+    lines = [line for line in lines if np.isfinite(line.y).any()]
     is_numeric = not any(isinstance(value, str) for line in lines for value in line.x)
     levels = sorted(set(limits))
     traces = [_trace(line, levels, is_numeric=is_numeric) for line in lines]
     shapes = [level(value, f"Limit, {value:g} {account.unit}") for value in levels]
     xaxis = axis(key, type="linear" if is_numeric else "category", zeroline=False)
-    if is_numeric and len(ticks := {value for line in lines for value in line.x}) <= 6:
-        xaxis["tickvals"] = sorted(ticks)
+    if all(value in range(10) for line in lines for value in line.x):
+        xaxis["dtick"] = 1  # there is no strategy 2.5
     yaxis = axis(account.unit_in(currency), zeroline=False)
     if not account.digits:
         yaxis["rangemode"] = "tozero"
@@ -62,6 +65,7 @@ def _trace(line: Line, limits: Sequence[float], *, is_numeric: bool) -> Trace:
         "y": numbers(line.y, limits),
         "line": stroke(line.style),
         "marker": {"color": line.style.colour, "size": 6 if is_numeric else 10},
+        "cliponaxis": False,
         "hovertemplate": "%{x}: %{y}" + ("" if line.name else "<extra></extra>"),
     }
     if line.whiskers:
