@@ -7,7 +7,6 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-import cies_mosaik
 from cies_mosaik.study.dial import Dial
 from cies_mosaik.study.ranges import Ruler, holding_ranges
 from cies_mosaik.study.subject import Subject
@@ -119,12 +118,19 @@ def test_a_series_keeps_its_shape_and_gets_the_value_as_its_peak(given, override
     rows = "".join(f"2024-01-15 {hour:02}:00,{hour % 2}\n" for hour in range(24))
     (tmp_path / "pv.csv").write_text(f"time,kw\n{rows}")
     subject = Subject(str(write_scenario(tmp_path, {"pv.power_kw": given})), overrides)
-    dial = Dial.of("pv.power_kw", subject.load({}), overrides)
+    dial = Dial.of("pv.power_kw", subject)
     assert subject.load(dial.variant(90)).series["pv.power_kw"] == pytest.approx([30, 90] * 12)
 
 
+def test_several_communities_share_the_peak_in_their_proportions():
+    subject = Subject("district", {})
+    series = subject.load(Dial.of("pv.power_kw", subject).variant(600)).series
+    peaks = {key: values.max() for key, values in series.items() if key.endswith("pv.power_kw")}
+    assert sorted(peaks.values()) == pytest.approx([100, 100, 400])
+
+
 def test_any_other_key_is_set_outright():
-    dial = Dial.of("storage.max_kw", cies_mosaik.load_scenario("paper"), {})
+    dial = Dial.of("storage.max_kw", Subject("paper", {}))
     assert (dial.variant(70), dial.unit) == ({"storage.max_kw": 70}, "kW")
 
 

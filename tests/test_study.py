@@ -79,7 +79,7 @@ def test_rows_are_those_of_single_runs(study, tmp_path):
         )
         assert rows.violating_steps[row] == (alone.grid.violations > 0).sum()
     assert "4 of 4 runs done" in done.stderr
-    assert "The feeder holds in 0 of 4 variants." in done.stdout
+    assert "In 0 of 4 variants, the feeder holds." in done.stdout
 
 
 def test_a_killed_worker_loses_no_run_and_doubles_none(cluster, study, unbroken, tmp_path):
@@ -180,6 +180,33 @@ def test_a_run_without_a_result_is_a_row_with_its_reason(study, tmp_path):
     assert study(case, "--vary", "electric_heater.max_kw=1").exit_code == 2
 
 
+def test_draws_are_those_of_single_runs(study, tmp_path):
+    case = write_small_case(tmp_path)
+    done = study(case, "--vary", f"{BASE}=10,72", "--draws", 40)
+
+    alone = cies_mosaik.run(cies_mosaik.load_scenario(case, {BASE: 72, "forecast_error.draws": 40}))
+    rows, risk = table(tmp_path), table(tmp_path, "risk.csv")
+    assert rows.draw.tolist() == [*range(1, 41)] * 2
+    expected = alone.draws.to_numpy()
+    assert rows[list(alone.draws)][40:].to_numpy() == pytest.approx(expected, nan_ok=True)
+    assert list(risk) == [BASE, "time", "element", "name", "kind", "probability"]
+    assert set(risk[BASE]) == {72}
+    assert risk.probability.tolist() == alone.risk.probability.tolist()
+    assert f"For the riskiest variant, {BASE} = 72." in done.stdout
+    assert f"{alone.draws.operator_profit.quantile(0.05):,.2f}" in done.stdout
+    assert f"{100 * alone.risk.probability.max():.1f} %" in done.stdout.partition("Riskiest")[2]
+
+
+def test_a_scenario_that_is_edited_meanwhile_stops_the_study(study, tmp_path):
+    case = write_small_case(tmp_path)
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(study, case, *SWEEP)
+        wait_until(lambda: stored_runs(tmp_path) or running.done())
+        write_small_case(tmp_path, {"tariff.grid_buy": 0.45})
+    assert running.result().exit_code == 1
+    assert "changed while the study ran" in running.result().stderr
+
+
 def test_workers_with_another_release_or_none_are_refused(cluster, study, tmp_path):
     other = tmp_path / "other/cies_mosaik"
     shutil.copytree(cies_mosaik.__path__[0], other)
@@ -193,13 +220,38 @@ def test_workers_with_another_release_or_none_are_refused(cluster, study, tmp_pa
         assert not (tmp_path / "out").exists()
 
 
-def test_a_cluster_that_cannot_work_gives_a_message(tmp_path):
+def test_an_address_where_no_scheduler_answers(tmp_path):
     arguments = ["study", write_small_case(tmp_path), "--out", tmp_path / "out", "--cluster"]
     with socket.socket() as deaf, dask.config.set(IMPATIENT):
         deaf.bind(("127.0.0.1", 0))
         done = invoke(*arguments, f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert (done.exit_code, "no Dask scheduler answers" in done.stderr) == (2, True)
-    with dask_processes(tmp_path / "empty") as empty, dask.config.set(IMPATIENT):
-        done = invoke(*arguments, empty.address)
-    assert (done.exit_code, "has had no workers for 2 s" in done.stderr) == (1, True)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_cluster_with_no_workers_then_a_deadly_run_then_no_scheduler(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with dask_processes(tmp_path / "frail") as frail, ThreadPoolExecutor(1) as thread:
+        case = write_small_case(tmp_path)
+        arguments = ["study", case, "--out", tmp_path / "out", "--cluster", frail.address]
+        with dask.config.set(IMPATIENT):
+            done = invoke(*arguments)
+        assert (done.exit_code, "has had no workers for 2 s" in done.stderr) == (1, True)
+
+        def start_study():
+            process, address = frail.add_worker()
+            running = thread.submit(invoke, *arguments)
+            wait_until(lambda: frail.client.processing()[address])
+            return process, running
+
+        worker, running = start_study()
+        worker.kill()
+        assert running.result().exit_code == 1
+        assert table(tmp_path).status.tolist() == ["failed"]
+        assert "every worker that tried this run died" in table(tmp_path).reason[0]
+
+        _, running = start_study()  # a failed run is tried again
+        frail.client.close()
+        frail.scheduler.kill()
+        assert running.result().exit_code == 1
+        assert "the connection to the Dask scheduler was lost" in running.result().stderr

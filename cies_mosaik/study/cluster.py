@@ -18,6 +18,7 @@ try:
     import distributed
     from dask.system import CPU_COUNT
     from dask.utils import parse_timedelta
+    from distributed.utils import silence_logging_cmgr
     from toolz import compose
 except ImportError as error:
     raise InputError(
@@ -74,11 +75,12 @@ class Cluster:
         """
         try:
             while True:
-                self._wait_for_workers()
+                self._workers = self._count_workers()
                 with suppress(TimeoutError), self._client.as_current():
                     future, *_ = distributed.wait(list(self._running), 1, "FIRST_COMPLETED").done
                     outcome = self._outcome(future)
                     return self._running.pop(future), outcome
+                self._wait_for_workers()
         except (CancelledError, OSError) as error:
             raise RunError("the connection to the Dask scheduler was lost.") from error
 
@@ -97,6 +99,7 @@ class Cluster:
     def _connect(self) -> None:
         enter = self._stack.enter_context
         enter(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
+        enter(silence_logging_cmgr(logging.CRITICAL))  # our errors say it without a traceback
         target = self._address or enter(self._local_cluster())
         try:
             self._client = enter(distributed.Client(target, set_as_default=False))

@@ -37,10 +37,9 @@ def find_capacity(
 ) -> Capacity:
     if MODE in (key, *subject.overrides):
         raise InputError(f"{MODE}: capacity tries both modes itself. Leave this key out.")
-    written = subject.load({})
-    if written.spec.grid is None:
+    if subject.load({}).spec.grid is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
-    dial, values = Dial.of(key, written, subject.overrides), ruler.scan(scan)
+    dial, values = Dial.of(key, subject), ruler.scan(scan)
     sample = subject.first_sound(dial.variant(_number(value)) for value in reversed(values))
     with open_runner(subject, sample, venue_of(sample.spec.name), 2 * len(values)) as runner:
         runs = _search(runner, dial, ruler, values)

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
-from cies_mosaik.model.network import violation_excess
+from cies_mosaik.model.network import EXCESS_PER_UNIT
 from cies_mosaik.results.reader import Results
 from cies_mosaik.scenario.loaded import Scenario
 
@@ -24,12 +23,12 @@ TOTALS = (
     "emissions_kg",
     "peak_correlation",
 )
-# For each column: its key in summary.json, the kind of violation, and the limit's key in [grid].
+# For each column: its key in summary.json, and the limit's key in [grid].
 _EXTREMES = {
-    "vm_min_pu": ("lowest_voltage_pu", "undervoltage", "vm_min_pu"),
-    "vm_max_pu": ("highest_voltage_pu", "overvoltage", "vm_max_pu"),
-    "line_max_percent": ("highest_line_loading_percent", "overload", "max_loading_percent"),
-    "trafo_max_percent": ("highest_trafo_loading_percent", "overload", "max_loading_percent"),
+    "vm_min_pu": ("lowest_voltage_pu", "vm_min_pu"),
+    "vm_max_pu": ("highest_voltage_pu", "vm_max_pu"),
+    "line_max_percent": ("highest_line_loading_percent", "max_loading_percent"),
+    "trafo_max_percent": ("highest_trafo_loading_percent", "max_loading_percent"),
 }
 GRID_FIGURES = ("violating_steps", *_EXTREMES)
 FIGURES = (*TOTALS, *GRID_FIGURES)
@@ -50,7 +49,7 @@ class Outcome:
     unscheduled: Figures = field(default_factory=dict)
     limits: Figures = field(default_factory=dict)
     worst: list[Violation] = field(default_factory=list)
-    """The worst violation of each limit that breaks, the very worst first."""
+    """The worst violation of each kind, the very worst first."""
     worst_unscheduled: list[Violation] = field(default_factory=list)
     enforcement_change: Figures = field(default_factory=dict)
     pv_used_kwh: float | None = None
@@ -69,21 +68,21 @@ class Outcome:
     @classmethod
     def of_results(cls, scenario: Scenario, results: Results) -> Self:
         summary, grid = results.summary, scenario.spec.grid
-        limits = {name: getattr(grid, key) for name, (*_, key) in _EXTREMES.items() if grid}
-        parts = [summary, *summary.get("days", [])]
+        limits = {name: getattr(grid, key) for name, (_, key) in _EXTREMES.items() if grid}
+        parts = [summary, *summary["days"]]
         return cls(
             OK,
-            warnings=list(dict.fromkeys(w for part in parts for w in part.get("warnings", []))),
+            warnings=list(dict.fromkeys(w for part in parts for w in part["warnings"])),
             figures={key: summary["totals"][key] for key in TOTALS} | _figures(summary["grid"]),
             unscheduled=_figures(summary["grid_unscheduled"]),
             limits=limits,
-            worst=_worst(summary["grid"], results.grid, limits),
-            worst_unscheduled=_worst(summary["grid_unscheduled"], results.grid_unscheduled, limits),
+            worst=_worst(results.violations),
+            worst_unscheduled=_worst(results.violations_unscheduled),
             enforcement_change=(summary["enforcement"] or {}).get("change", {}),
             pv_used_kwh=_planned_kwh(results, "pv_kw"),
             pv_spilled_kwh=_planned_kwh(results, "pv_spill_kw"),
-            draws=_columns(getattr(results, "draws", None)),
-            risk=_columns(getattr(results, "risk", None)),
+            draws=_columns(results.draws),
+            risk=_columns(results.risk),
         )
 
     def without(self, *folders: Path) -> Self:
@@ -103,39 +102,21 @@ class Outcome:
 def _figures(grid: dict[str, Any] | None) -> Figures:
     if grid is None:
         return {}
-    extremes = {name: grid[key] and grid[key]["value"] for name, (key, *_) in _EXTREMES.items()}
+    extremes = {name: grid[key] and grid[key]["value"] for name, (key, _) in _EXTREMES.items()}
     return {"violating_steps": grid["violating_steps"], **extremes}
 
 
-def _worst(
-    grid: dict[str, Any] | None, steps: pd.DataFrame | None, limits: Figures
-) -> list[Violation]:
-    if not grid or not grid["violating_steps"]:
+def _worst(violations: pd.DataFrame | None) -> list[Violation]:
+    if violations is None:
         return []
-    extremes = [
-        {**grid[key], "kind": kind, "limit": limits[name]}
-        for name, (key, kind, _) in _EXTREMES.items()
-        if grid[key]
-    ]
-    broken = [extreme for extreme in extremes if violation_excess(extreme) > 0]
-    return [*_outages(grid, steps), *sorted(broken, key=violation_excess, reverse=True)]
+    excess = violations.kind.map(EXCESS_PER_UNIT) * (violations["value"] - violations["limit"])
+    order = excess.astype(float).sort_values(ascending=False, kind="stable", na_position="first")
+    columns = _columns(violations.loc[order.index].drop_duplicates("kind"))
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _outages(grid: dict[str, Any], steps: pd.DataFrame | None) -> Iterator[Violation]:
-    """The first step with no power flow solution, and the first with a bus cut off."""
-    for kind, count, query in (
-        ("not_converged", "unconverged_steps", "not converged"),
-        ("cut_off", "cut_off_steps", "cut_off_buses > 0"),
-    ):
-        if grid[count]:
-            time = None if steps is None else steps.query(query).time.iloc[0].isoformat()
-            yield {"element": "Grid", "name": "the whole feeder", "kind": kind, "time": time}
-
-
-def _planned_kwh(results: Results, column: str) -> float | None:
-    if (schedule := getattr(results, "schedule", None)) is None:
-        return None
-    return float(schedule[column].sum() * results.summary["time"]["step_minutes"] / 60)
+def _planned_kwh(results: Results, column: str) -> float:
+    return float(results.schedule[column].sum() * results.summary["time"]["step_minutes"] / 60)
 
 
 def _columns(table: pd.DataFrame | None) -> Columns:

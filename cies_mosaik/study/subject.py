@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from cies_mosaik.api import load_scenario
 from cies_mosaik.errors import InputError
 from cies_mosaik.preflight import check_inputs, load_with_feeder
-from cies_mosaik.results.resolved import store_inputs
+from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.study.task import PRICES_STEM, RELEASE, SCENARIO_FOLDER
 
@@ -71,14 +70,8 @@ class Subject:
         raise errors[0]
 
     def bundle(self, variant: Variant) -> Bundle:
-        scenario = self.load(variant)
-        with TemporaryDirectory(prefix="cies-mosaik-") as name:
-            store_inputs(Path(name), scenario, with_feeder=True)
-            files = {
-                f"{SCENARIO_FOLDER}/{path.relative_to(name).as_posix()}": path.read_bytes()
-                for path in Path(name).rglob("*")
-                if path.is_file()
-            }
+        texts = resolved_inputs(self.load(variant), with_feeder=True)
+        files = {f"{SCENARIO_FOLDER}/{name}": text.encode() for name, text in texts.items()}
         if self.prices is not None:
             prices = Path(self.prices)
             files[PRICES_STEM + prices.suffix] = prices.read_bytes()

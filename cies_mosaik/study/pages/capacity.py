@@ -101,11 +101,11 @@ def _binding(trial: Trial) -> str:
     if trial.outcome.status != OK:
         return f"no result ({trial.outcome.status}): {trial.outcome.reason}"
     worst = trial.troubles[0]
-    when = f", {common.moment(worst['time'])}" if worst["time"] else ""
+    when = f", {common.moment(worst['time'])}"
     if (steps := trial.figures["violating_steps"]) != 1:
         when += f"; {steps} steps are out of limits"
     if worst["kind"] in KINDS:
-        return f"{KINDS[worst['kind']]}{when}."
+        return f"{KINDS[worst['kind']]} for {worst['name']}{when}."
     unit = "%" if worst["kind"] == "overload" else "pu"
     value = wording.beside_limit(worst["value"], worst["limit"], unit)
     return f"{worst['kind']} at {worst['name']} ({value}){when}."

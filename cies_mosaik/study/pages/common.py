@@ -20,7 +20,7 @@ GRID_ACCOUNTS = (
     Account("violating_steps", "Steps out of limits", "", digits=0),
     *(Account(each.column, each.name, each.unit, each.digits) for each in MEASURES),
 )
-KINDS = {"not_converged": "no power flow solution", "cut_off": "a bus cut off"}
+KINDS = {"not_converged": "no power flow solution", "cut_off": "no supply"}
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ def against(
     if not account.digits:
         yaxis["rangemode"] = "tozero"
     drawn = figure(traces, xaxis=xaxis, yaxis=yaxis, shapes=shapes, showlegend=True)
+    if not is_numeric:
+        drawn["layout"] |= {"scattermode": "group", "scattergap": 0.7}
     return Chart(account.name, [drawn])
 
 

@@ -51,9 +51,10 @@ def sweep_page(sweep: Sweep) -> Page:
     sections = [_against(key, runs, currency) for key in sweep.labels if len(sweep.labels[key]) > 1]
     lead = "study.csv has every figure of every run."
     if draws:
-        focus = max((run for run in runs if run.draws), key=lambda run: run.share_broken or 0)
+        focus = max((run for run in runs if run.draws), key=_riskiness)
         outcome = sweep.folder.outcome(manifest["runs"][focus.position])
-        whose = f"For the riskiest variant, {focus.name()}." if len(runs) > 1 else ""
+        why = "the riskiest variant, " if focus.share_broken else ""
+        whose = f"For {why}{focus.name()}." if len(runs) > 1 else ""
         overview += forecast_tables(outcome, currency, whose)
         story = f"Prices and plan stay as forecast; what happens differs in each draw. {whose}"
         sections.append(Section("Forecast error", story, [*forecast_charts(outcome, currency)]))
@@ -75,6 +76,12 @@ def sweep_page(sweep: Sweep) -> Page:
     )
 
 
+def _riskiness(run: Digest) -> tuple[float, float]:
+    if run.share_broken is None:
+        return 0, 0
+    return run.share_broken, run.spread("violating_steps").high
+
+
 def _scope(sweep: Sweep, variants: int, draws: int) -> str:
     keys = f" of {wording.listed(list(sweep.labels))}" if sweep.labels else ""
     each = f", with {wording.count(draws, 'draw')} of the forecast's error" if draws else ""
@@ -91,7 +98,7 @@ def _headline(runs: Sequence[Digest], draws: int) -> tuple[str, Tone]:
     tone: Tone = "good" if holding == len(runs) else "plain" if holding else "bad"
     always = " in every draw" if draws else ""
     if len(runs) > 1:
-        return f"The feeder holds{always} in {holding:,} of {len(runs):,} variants.", tone
+        return f"In {holding:,} of {len(runs):,} variants, the feeder holds{always}.", tone
     if holding:
         return f"The feeder holds{always}.", tone
     if draws:
