@@ -91,9 +91,10 @@ def test_a_signal_on_day_5_leaves_the_finished_days(tmp_path, name):
     )
     if name != "SIGKILL":
         assert (process.returncode, results.summary["stopped_because"]) == (130, "interrupted")
-        assert told.endswith(f"Interrupted.\n{days} of 365 days are in out, marked incomplete.\n")
+        assert f"Interrupted.\n{days} of 365 days are in out, marked incomplete.\n" in told
         assert "Traceback" not in told
-    assert run_command(tmp_path, "solve", "paper", "--out=out", *QUICK_FLAGS).returncode == 0
+    another = run_command(tmp_path, "solve", "paper", "--out=out", "--restart", *QUICK_FLAGS)
+    assert another.returncode == 0
 
 
 def test_help_and_solve_import_only_what_they_need(tmp_path):

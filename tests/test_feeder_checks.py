@@ -85,7 +85,7 @@ def test_what_only_warns(tmp_path, changes, grid, expected):
 
 def test_households_replace_only_the_loads_that_are_supplied(tmp_path):
     changes = [("load", EVERY, "p_mw", 0), ("line", 9, "in_service", False)]
-    shares = load_site(checked(tmp_path, changes)).shares["households"]
+    shares = load_site(checked(tmp_path, changes)).shares[""]["households"]
     assert shares == dict.fromkeys([2, 16, 17, 18, 19], 0.2)
 
 

@@ -39,6 +39,8 @@ class Piqp:
         settings = self._solver.settings
         settings.eps_abs = settings.eps_rel = 1e-10
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-11, 1e-13
+        usual = settings.reg_lower_limit, settings.reg_finetune_lower_limit
+        self._regularisations = [usual, (1e-8, 1e-10)]
         self._solver.setup(
             diagonal(self._curvature),
             np.zeros(feasible.size),
@@ -57,8 +59,13 @@ class Piqp:
         else:
             self._curvature = objective.curvature
             self._solver.update(P=diagonal(objective.curvature), c=objective.slope)
-        solved = self._solver.solve() == piqp.PIQP_SOLVED
-        return np.array(self._solver.result.x) if solved else None
+        settings = self._solver.settings
+        # Among near-parallel rows it can stall, unless it keeps more of its regularisation.
+        for lowest in self._regularisations:
+            settings.reg_lower_limit, settings.reg_finetune_lower_limit = lowest
+            if self._solver.solve() == piqp.PIQP_SOLVED:
+                return np.array(self._solver.result.x)
+        return None
 
     @property
     def row_multipliers(self) -> Array:

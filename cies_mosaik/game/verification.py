@@ -71,6 +71,10 @@ def _agreed_response(program: FollowerProgram, prices: Array) -> VerifiedRespons
         (Clarabel, Osqp),
     ]
     tolerance_kw = AGREEMENT_PER_KW * program.day.size_kw
+    if len(program.day.network):
+        # A feeder's limits are near-parallel rows. OSQP often gives up, and Clarabel loses a digit.
+        pairs[:2] = pairs[1::-1]
+        tolerance_kw *= 5
     for first, second in pairs:
         with suppress(RunError):
             response = Follower(program, [first]).respond(prices)

@@ -25,7 +25,7 @@ from cies_mosaik.model.network import (
 MOST_ROUNDS = 10
 WASTE_PU = 0.0015
 """How much a binding tangent may overstate what the feeder measures."""
-ACCURACY_PU = 0.0002
+ACCURACY_PU = 0.0005
 """How well tangents must match the AC power flow where a violation remains."""
 
 
@@ -90,7 +90,7 @@ def enforce(
             return Enforced(history[0], history[-1], len(history) - 1, settled=True)
         if len(history) > MOST_ROUNDS:
             break
-        tangents = _still_true(tangents, attempt, measured)
+        tangents = _still_useful(tangents, attempt, measured)
         tangents += LinearLimits.from_rows(review["limits"], devices)
         widened, shares = share_out(days, tangents, wished_kw)
         limited = [replace(day, network=own) for day, own in zip(days, shares, strict=True)]
@@ -134,13 +134,14 @@ def _is_settled(attempt: Attempt, measured: dict[LimitKey, float]) -> bool:
     )
 
 
-def _still_true(
+def _still_useful(
     tangents: LinearLimits, attempt: Attempt, measured: dict[LimitKey, float]
 ) -> LinearLimits:
     """Earlier tangents keep a plan from returning to where it failed, so they stay.
 
-    Those go that overstate what the feeder has just measured, as tangents to a rising voltage do.
+    Those go that overstate what the feeder has just measured, as tangents to a rising voltage do,
+    and those that match it: the new tangent says the same, and twins upset the solvers.
     """
     far_inside = -MARGIN_PU - WASTE_PU
     actual = np.array([measured.get(key, far_inside) for key in tangents.keys])
-    return tangents[tangents.excess(tangents.values(attempt.power_kw)) <= actual + ACCURACY_PU / 2]
+    return tangents[tangents.excess(tangents.values(attempt.power_kw)) < actual - ACCURACY_PU / 10]

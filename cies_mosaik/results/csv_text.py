@@ -1,6 +1,7 @@
 """Tables as CSV text in which users' names stay text, in a spreadsheet and when read back."""
 
 import io
+from pathlib import Path
 
 import pandas as pd
 
@@ -19,15 +20,27 @@ def to_csv_text(table: pd.DataFrame) -> str:
 
 
 def from_csv_text(text: str, timezone: str) -> pd.DataFrame:
+    return read_csv(io.StringIO(text), timezone)
+
+
+def read_csv(source: Path | io.StringIO, timezone: str) -> pd.DataFrame:
+    """Times and names repeat in every row of a long table, so each is converted only once."""
     table = pd.read_csv(
-        io.StringIO(text),
-        dtype=dict.fromkeys(TEXT_COLUMNS, str),
+        source,
+        dtype=dict.fromkeys(("time", *TEXT_COLUMNS), "category"),
+        encoding="utf-8-sig",
         keep_default_na=False,
         na_values=[""],
         float_precision="round_trip",
     )
     for column in table.columns.intersection(list(TEXT_COLUMNS)):
-        table[column] = table[column].str.removeprefix("'")
+        table[column] = table[column].map(_unescaped, na_action="ignore").astype(object)
     if "time" in table:
-        table["time"] = pd.to_datetime(table["time"], utc=True).dt.tz_convert(timezone)
+        stamps = table["time"].cat
+        times = pd.to_datetime(stamps.categories, utc=True).tz_convert(timezone)
+        table["time"] = pd.Series(times).reindex(stamps.codes).array
     return table
+
+
+def _unescaped(name: str) -> str:
+    return name.removeprefix("'")

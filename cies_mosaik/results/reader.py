@@ -9,7 +9,7 @@ import pandas as pd
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
-from cies_mosaik.results.csv_text import from_csv_text
+from cies_mosaik.results.csv_text import from_csv_text, read_csv
 from cies_mosaik.results.joining import joined_figures, joined_table
 
 
@@ -66,17 +66,18 @@ def load_results(folder: str | PathLike[str]) -> Results:
             "Upgrade cies-mosaik."
         )
     try:
+        zone = summary["time"]["timezone"]
         if summary["tables"]:
             names = [name for name in layout.TABLES if name in summary["tables"]]
-            texts = {name: (path / f"{name}.csv").read_text("utf-8-sig") for name in names}
+            tables = {name: read_csv(path / f"{name}.csv", zone) for name in names}
         elif days := [day["summary"] for day in layout.stored_days(path)]:
             names = list(next(layout.stored_days(path))["tables"])
             summary |= joined_figures(path, days, names)
-            texts = {name: "".join(joined_table(path, name)) for name in names}
+            tables = {
+                name: from_csv_text("".join(joined_table(path, name)), zone) for name in names
+            }
         else:
             raise LookupError("no day was finished")
-        zone = summary["time"]["timezone"]
-        tables = {name: from_csv_text(text, zone) for name, text in texts.items()}
         steps = sum(day["steps"] for day in summary["days"])
         per_step = {"schedule": len(summary.get("communities", [""])), "grid": 1}
         for name in tables.keys() & per_step.keys():

@@ -8,11 +8,16 @@ from cies_mosaik.model.dispatch import device_ranges_kw
 from cies_mosaik.model.network import LinearLimits
 
 ROUNDING = 1e-9
+NEGLIGIBLE_PU = 1e-4
+"""A limit that is broken anyway counts as implied if others keep it to within this."""
 
 
 def without_implied(day: Day, limits: LinearLimits) -> LinearLimits:
     """Fewer rows that allow the same plans."""
     weights, room_kw = limits.in_kw()
+    # Widened limits all pass through one plan, many nearly in line, which upsets the solvers.
+    is_widened = limits.excess(limits.aim) > 0
+    give_kw = np.where(is_widened, NEGLIGIBLE_PU / limits.excess_per_kw, ROUNDING * day.size_kw)
     ranges_kw = np.array(device_ranges_kw(day)).T
     kept = []
     for step in np.unique(limits.step):
@@ -23,7 +28,7 @@ def without_implied(day: Day, limits: LinearLimits) -> LinearLimits:
             first, rest = open_rows[0], open_rows[1:]
             kept.append(first)
             most_kw = _highest_under(weights[rest], ranges_kw[step], weights[first], room_kw[first])
-            open_rows = rest[most_kw > room_kw[rest] + ROUNDING * day.size_kw]
+            open_rows = rest[most_kw > room_kw[rest] + give_kw[rest]]
     return limits[np.array(kept, dtype=int)]
 
 
