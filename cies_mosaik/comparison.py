@@ -108,8 +108,12 @@ def redraw_comparison(folder: Path) -> None:
 
 def _same_scenario(run: StoredRun, other: StoredRun) -> bool:
     switches = {scheme: {"enabled"} for scheme in FIRST_STRATEGY_WITH}
+    ours, theirs = (
+        [own.spec.model_dump(exclude=switches) for own in it.members] for it in (run, other)
+    )
     return (
-        run.spec.model_dump(exclude=switches) == other.spec.model_dump(exclude=switches)
+        ours == theirs
+        and run.inputs.keys() == other.inputs.keys()
         and run.summary["sources"] == other.summary["sources"]
         and all(np.array_equal(run.inputs[key], other.inputs[key]) for key in run.inputs)
     )

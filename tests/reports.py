@@ -1,9 +1,15 @@
 """Runs and readers that the tests of the report and of `compare` share."""
 
+import base64
 import html
 import json
 import re
+import zlib
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
 from click.testing import CliRunner
 
 from cies_mosaik.cli import commands
@@ -16,22 +22,64 @@ def invoke(*arguments):
     return CliRunner().invoke(commands, [str(argument) for argument in arguments])
 
 
-def body_of(folder):
-    """A report without its copy of plotly."""
+def body_of(folder, community=None):
+    """A report without its copy of plotly, or the part that is one community's own."""
     text = (folder / "report.html").read_text("utf-8")
+    if community:
+        (packed,) = re.findall(f'data-packed="([^"]*)">{community}<', text)
+        return zlib.decompress(base64.b64decode(packed)).decode()
     return text[text.index("<body>") : text.index("</footer>")]
 
 
-def text_of(folder):
-    markup = re.sub(r"<script.*?</script>", "", body_of(folder), flags=re.DOTALL)
+def text_of(folder, community=None):
+    markup = re.sub(r"<script.*?</script>", "", body_of(folder, community), flags=re.DOTALL)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
-def charts_of(folder):
+def charts_of(folder, community=None):
     """Each chart's data, by its title."""
-    found = re.findall(r'aria-label="([^"]*)".*?json">(.*?)</script>', body_of(folder), re.DOTALL)
+    found = re.findall(
+        r'aria-label="([^"]*)".*?json">(.*?)</script>', body_of(folder, community), re.DOTALL
+    )
     return {html.unescape(title): json.loads(data) for title, data in found}
 
 
 def traces_of(chart, name, view=0):
     return [trace for trace in chart["figures"][view]["data"] if trace.get("name") == name]
+
+
+def rows_of(folder, title, community=None):
+    """A table's cells, by the first of each row."""
+    table = body_of(folder, community).partition(f"<h3>{title}</h3>")[2].partition("</table>")[0]
+    rows = (re.findall(r"<td[^>]*>(.*?)</td>", row) for row in table.split("<tr>"))
+    plain = ([html.unescape(cell).replace("−", "-") for cell in row] for row in rows if row)
+    return {first: rest for first, *rest in plain}
+
+
+def check_figures(folder, community=None):
+    """Plotly accepts every figure, and each axis that shows has a title."""
+    for chart in charts_of(folder, community).values():
+        figure = chart["figures"][0]
+        go.Figure(figure)
+        for key in {"xaxis", "yaxis", "yaxis2"} & figure["layout"].keys():
+            axis = figure["layout"][key]
+            assert axis.get("visible") is False or axis["title"]["text"]
+
+
+def repeated(run, days):
+    """A stored day as a long run, with noise in its voltages, loadings, powers and prices."""
+    rng = np.random.default_rng(0)
+
+    def longer(table):
+        rows = table.iloc[np.tile(np.arange(len(table)), days)].reset_index(drop=True)
+        rows["time"] += pd.to_timedelta(np.arange(len(rows)) // len(table), unit="D")
+        for column in rows.filter(regex="^vm_pu|^loading_|^price_|_kw$|^(pl|si|un).*ed_c$"):
+            rows[column] *= rng.uniform(0.99, 1.01, len(rows))
+        return rows
+
+    names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
+    stored = {name: getattr(run.results, name) for name in [*names, "risk", "grid_actual"]}
+    tables = {name: longer(rows) for name, rows in stored.items() if rows is not None and len(rows)}
+    summary = {**run.summary, "days": run.summary["days"] * days}
+    inputs = {key: np.tile(values, days) for key, values in run.inputs.items()}
+    return replace(run, results=replace(run.results, summary=summary, **tables), inputs=inputs)

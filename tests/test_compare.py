@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 import pytest
 
 import cies_mosaik
-from tests.reports import charts_of, invoke, text_of
+from tests.reports import charts_of, invoke, rows_of, text_of
 from tests.support import QUICK, QUICK_FLAGS, ROOT, quick, write_scenario
 
 
@@ -48,6 +48,21 @@ def test_report_draws_a_comparison_again_but_never_a_mixed_one(compared, tmp_pat
     cies_mosaik.run(quick("paper", {"storage.max_kw": 5}, strategy=2), out=folder / "strategy-2")
     done = invoke("report", folder)
     assert (done.exit_code, "of another scenario" in done.stderr) == (2, True)
+
+
+def test_several_communities_are_compared_one_by_one(tmp_path):
+    assert invoke("compare", "district", "--out", tmp_path, *QUICK_FLAGS).exit_code == 0
+    page = (tmp_path / "report.html").read_bytes()
+    runs = [cies_mosaik.load_results(tmp_path / f"strategy-{strategy}") for strategy in range(1, 5)]
+    profits = [run.summary["communities"]["solar"]["totals"]["operator_profit"] for run in runs]
+    shown = rows_of(tmp_path, "Operator&#39;s profit (EUR)")["solar"]
+    assert shown == [*(f"{x:,.2f}" for x in profits), f"{profits[3] - profits[0]:+,.2f}"]
+    assert invoke("report", tmp_path).exit_code == 0
+    assert (tmp_path / "report.html").read_bytes() == page
+
+    other = quick("district", {"communities.solar.storage.max_kw": 5}, strategy=2)
+    cies_mosaik.run(other, out=tmp_path / "strategy-2")
+    assert "of another scenario" in invoke("report", tmp_path).stderr
 
 
 def test_a_scenario_without_schemes_or_feeder_twice_into_the_default_folder(tmp_path, monkeypatch):

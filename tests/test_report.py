@@ -1,14 +1,13 @@
 """What the report says and draws. tests/test_report_browser.py opens it."""
 
+import re
 import shutil
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 import pytest
 
 import cies_mosaik
@@ -16,7 +15,16 @@ from cies_mosaik.report import wording, write_page
 from cies_mosaik.report.figures import numbers
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
-from tests.reports import ONE_DESCENT, charts_of, invoke, text_of, traces_of
+from tests.reports import (
+    ONE_DESCENT,
+    charts_of,
+    check_figures,
+    invoke,
+    repeated,
+    rows_of,
+    text_of,
+    traces_of,
+)
 from tests.support import DATA, ROOT, quick, write_scenario
 
 
@@ -24,16 +32,6 @@ from tests.support import DATA, ROOT, quick, write_scenario
 def paper(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     return folder, cies_mosaik.run(cies_mosaik.load_scenario("paper", ONE_DESCENT), out=folder)
-
-
-def check_figures(folder):
-    """Plotly accepts every figure, and each axis that shows has a title."""
-    for chart in charts_of(folder).values():
-        figure = chart["figures"][0]
-        go.Figure(figure)
-        for key in {"xaxis", "yaxis", "yaxis2"} & figure["layout"].keys():
-            axis = figure["layout"][key]
-            assert axis.get("visible") is False or axis["title"]["text"]
 
 
 def test_the_answer_comes_first(paper):
@@ -51,6 +49,19 @@ def test_the_answer_comes_first(paper):
     ):
         assert sentence in answer
     check_figures(folder)
+
+
+def test_the_engine_is_named(paper):
+    (told,) = rows_of(paper[0], "Solver and versions")["Power flow"]
+    assert told == "{name}, as {reason}".format(**paper[1].summary["grid"]["engine"])
+
+
+def test_elements_that_only_the_schedule_breaks_are_named(paper):
+    folder, results = paper
+    names = set(results.violations.name) - set(results.violations_unscheduled.name)
+    told = text_of(folder).partition("no response to prices.")[2]
+    told = told.partition("out of limits only under the schedule")[0]
+    assert set(re.findall(r"Bus R\d+", told)) == names != set()
 
 
 def test_supply_and_use_balance_in_every_stack(paper):
@@ -180,6 +191,25 @@ def test_a_feeder_without_a_solution_is_never_called_sound(tmp_path):
     check_figures(tmp_path / "out")
 
 
+def test_one_step_without_a_solution_is_shaded_and_hides_no_other(tmp_path):
+    base_kw = [100] * 12 + [1e4] + [100] * 11
+    overrides = {"grid.network": "cigre_lv_residential", "demand.electricity.base_kw": base_kw}
+    cies_mosaik.run(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    chart = charts_of(tmp_path / "out")["Lowest voltage"]
+    (shade,) = (it for it in chart["figures"][0]["layout"]["shapes"] if it["name"] == "No solution")
+    (curve,) = traces_of(chart, "Scheduled")
+    drawn = {x[11:] for x, y in zip(curve["x"], curve["y"], strict=True) if y}
+    assert (shade["x0"][11:], shade["x1"][11:]) == ("12:00", "13:00")
+    assert {"12:00", "13:00"} < drawn
+    assert "That happens at 12:00–13:00" in text_of(tmp_path / "out")
+
+
+def test_solve_says_that_it_enforced_nothing(tmp_path):
+    overrides = {"grid.network": "ieee33", "grid.mode": "enforce"}
+    cies_mosaik.solve(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    assert "its plan knows no limits" in text_of(tmp_path / "out")
+
+
 def test_enforcing_and_a_thermostat_are_told(tmp_path):
     two_node = {"air_capacity_kwh_per_k": 20, "mass_resistance_k_per_kw": 0.05}
     overrides = {"time.days": 1, "grid.mode": "enforce", "grid.vm_min_pu": 0.965}
@@ -200,28 +230,17 @@ def test_a_clock_change_loses_no_hour(tmp_path):
     axis = charts_of(tmp_path / "out")["Net draw"]["figures"][0]["layout"]["xaxis"]
     assert axis["range"] == ["2024-10-27T00:00:00", "2024-10-28T01:00:00"]
     assert axis["title"]["text"] == "Time (UTC+02:00)"
+    first = pd.Timestamp("2024-10-27 02:00+02:00").tz_convert("Europe/Berlin")
+    assert wording.span(first, first + pd.Timedelta(hours=1), dated=False) == "02:00 CEST–02:00 CET"
 
 
 def test_a_year_on_300_buses_stays_small_and_shows_its_worst_day(tmp_path):
     """One real day, repeated with noise that no short numbers can hide."""
     grid = {"network": "pandapower:create_kerber_vorstadtnetz_kabel_1", "households": [5]}
     cies_mosaik.run(quick("paper", {"grid": grid}), out=tmp_path)
-    day, rng = open_run(tmp_path), np.random.default_rng(0)
-
-    def repeated(table):
-        year = table.iloc[np.tile(np.arange(len(table)), 365)].reset_index(drop=True)
-        year["time"] += pd.to_timedelta(np.arange(len(year)) // len(table), unit="D")
-        for column in {"vm_pu", "loading_percent"} & set(year):
-            year[column] *= rng.uniform(0.99, 1.01, len(year))
-        return year
-
-    names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
-    tables = {name: repeated(getattr(day.results, name)) for name in names}
-    tables["grid"].loc[200 * 24 + 7, "vm_min_pu"] = 0.5
-    summary = {**day.summary, "days": day.summary["days"] * 365}
-    inputs = {key: np.tile(values, 365) for key, values in day.inputs.items()}
-    results = replace(day.results, summary=summary, **tables)
-    write_page(tmp_path, page_of(replace(day, results=results, inputs=inputs)))
+    year = repeated(open_run(tmp_path), 365)
+    year.results.grid.loc[200 * 24 + 7, "vm_min_pu"] = 0.5
+    write_page(tmp_path, page_of(year))
 
     assert (tmp_path / "report.html").stat().st_size < 15e6
     assert "3 Aug 2023, the feeder's worst day" in text_of(tmp_path)

@@ -9,7 +9,10 @@ import pandapower as pp
 import pytest
 
 import cies_mosaik
-from tests.reports import ONE_DESCENT, invoke
+from cies_mosaik.report import write_page
+from cies_mosaik.report.run_page import page_of
+from cies_mosaik.report.stored_run import open_run
+from tests.reports import ONE_DESCENT, invoke, repeated
 from tests.support import QUICK_FLAGS, ROOT, quick, write_scenario
 
 MARKS = ".scatterlayer .trace path, .barlayer .point, .heatmaplayer image, .sankey-link"
@@ -51,15 +54,25 @@ def bus_colours(page):
     return page.eval_on_selector_all("[aria-label=Map] .trace:last-child .point", script)
 
 
+def check_tiles(page, summary, how_many):
+    tiles = page.locator(".tile").all()
+    assert len(tiles) == how_many
+    for tile in tiles:
+        key = tile.get_attribute("data-key")
+        stored = reduce(dict.get, key.split("."), summary) * (100 if key.endswith("share") else 1)
+        shown = tile.locator("b").inner_text().replace("−", "-").replace(",", "")
+        assert shown == f"{stored:.{len(shown.partition('.')[2])}f}"
+
+
+def choose(page, community):
+    page.locator(".chooser select").select_option(community)
+    page.wait_for_selector(f"#community[aria-busy=false] .whose:text-is('{community}')")
+
+
 def test_the_papers_day(browser, tmp_path):
     results = cies_mosaik.run(cies_mosaik.load_scenario("paper", ONE_DESCENT), out=tmp_path)
     with opened(browser, tmp_path) as page:
-        tiles = page.locator(".tile").all()
-        assert len(tiles) == 8
-        for tile in tiles:
-            stored = reduce(dict.get, tile.get_attribute("data-key").split("."), results.summary)
-            shown = tile.locator("b").inner_text().replace("−", "-").replace(",", "")
-            assert shown == f"{stored:.{len(shown.partition('.')[2])}f}"
+        check_tiles(page, results.summary, 8)
 
         worst = results.grid.loc[results.grid.vm_min_pu.idxmin()]
         readout = page.locator("output")
@@ -90,6 +103,42 @@ def test_a_long_run_shows_the_day_that_is_picked(browser, tmp_path):
         assert page.locator("output").inner_text().startswith(f"{day} Jan")
         start = page.locator("[aria-label='Net draw']").evaluate("(it) => it.layout.xaxis.range[0]")
         assert start.startswith(f"2024-01-{day}")
+
+
+def test_several_communities_with_draws_and_actuals(browser, tmp_path):
+    overrides = {"forecast_error.draws": 20, "communities.shops.actuals.pv_kw": 0}
+    results = cies_mosaik.run(quick("district", overrides), out=tmp_path)
+    with opened(browser, tmp_path) as page:
+        check_tiles(page, results.summary, 10)
+        legend = page.locator("[aria-label=Map] .legend2 .traces text").all_text_contents()
+        assert legend == ["heat_pumps", "shops", "solar"]
+        for name in ("solar", "shops"):
+            choose(page, name)
+            own = results.schedule[results.schedule.community == name]
+            chart = page.locator("#community [aria-label^='Net draw']")
+            shown = chart.evaluate("(it) => it.data[0].y")
+            assert shown[:-1] == pytest.approx(own.net_draw_kw.tolist(), abs=0.1)
+            assert page.locator("[aria-label=Battery]").count() == (name == "solar")
+        page.locator(".chooser a:text-is('Actuals')").click()
+        heading = page.locator("#community h2", has_text="Actuals").bounding_box()
+        bar = page.locator(".chooser").bounding_box()
+        assert 0 < bar["y"] < bar["y"] + bar["height"] < heading["y"] < 200
+
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        widths = page.eval_on_selector_all(".chart", "(all) => all.map((it) => it.layout.width)")
+        assert set(widths) == {690}
+
+
+def test_the_picked_day_holds_for_each_community(browser, tmp_path):
+    cies_mosaik.solve(quick("district"), out=tmp_path)
+    write_page(tmp_path, page_of(repeated(open_run(tmp_path), 20)))
+    with opened(browser, tmp_path) as page:
+        page.locator("nav select").select_option(index=1)
+        choose(page, "solar")
+        picked = page.locator("nav option").nth(1).inner_text()
+        assert set(page.locator(".view").all_inner_texts()) == {picked}
+        chart = page.locator("#community [aria-label=Battery]")
+        assert int(chart.evaluate("(it) => it.layout.xaxis.range[0]")[8:10]) == int(picked[:2])
 
 
 def test_a_comparison(browser, tmp_path):
@@ -129,10 +178,19 @@ def test_names_stay_text(browser, tmp_path):
         ):
             assert set(names) <= set(page.locator(selector).all_text_contents())
         assert "Price (<b>x</b>/kWh)" in page.locator(".ytitle").all_text_contents()
-        assert "<b>x</b>" in page.locator(".sankey .node-label").first.text_content()
+        assert page.get_by_text("In <b>x</b>, from the payer").count() == 1
         assert "load.csv, column </script><b>x</b>" in page.locator("td").all_text_contents()
         assert "Temperature in “=1+1”" in page.locator("h3").all_text_contents()
         assert not page.locator("b:text-is('x'), svg a").count()
     for path in out.glob("*.csv"):
         cells = path.read_text("utf-8").replace("\n", ",").replace('"', "").split(",")
         assert not [cell for cell in cells if cell.startswith("=")]
+
+
+def test_names_stay_text_in_a_communitys_own_part(browser, tmp_path):
+    overrides = {"currency": "</script><b>x</b>"}
+    cies_mosaik.solve(quick("district", overrides), out=tmp_path)
+    with opened(browser, tmp_path) as page:
+        choose(page, "solar")
+        assert "Accounts (</script><b>x</b>)" in page.locator("#community h3").all_text_contents()
+        assert not page.locator("b:text-is('x')").count()

@@ -22,6 +22,11 @@ class Account:
         return f"{self.name} ({unit})" if (unit := self.unit_in(currency)) else self.name
 
 
+SETTLEMENT = (
+    "What really flows is settled at the published prices and the grid tariff, with no penalty for "
+    "departing from the plan. The energy's worth to residents stays the plan's, so only their bill "
+    "moves their surplus."
+)
 ACCOUNTS = (
     Account("operator_profit", "Operator's profit", relative=True),
     Account("aggregator_surplus", "Residents' surplus", relative=True),

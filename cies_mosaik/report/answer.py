@@ -1,32 +1,62 @@
 """What a reader sees first: the verdict, a few sentences and the headline figures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from cies_mosaik.report import wording
 from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.page import Finding, Tile, Tone
-from cies_mosaik.report.sections import carbon, comfort, enforcement, feeder, impact, method, money
+from cies_mosaik.report.sections import (
+    actuals,
+    carbon,
+    comfort,
+    communities,
+    enforcement,
+    feeder,
+    forecast,
+    impact,
+    method,
+    money,
+)
 from cies_mosaik.report.stored_run import StoredRun
 
 
 def headline(run: StoredRun) -> tuple[str, Tone]:
     if (grid := run.summary["grid"]) is None:
-        profit = run.summary["totals"]["operator_profit"]
-        verb = "loses" if profit < 0 else "earns"
-        return f"The operator {verb} {run.money(abs(profit))}. No feeder was checked.", "plain"
+        return f"{money.profit_told(run)}. No feeder was checked.", "plain"
     whole = run.timeline.hours(grid["steps"])
-    if not grid["violating_steps"]:
-        return f"The feeder holds: it keeps its limits for all {whole}.", "good"
-    broken = run.timeline.hours(grid["violating_steps"]).split()[0]
-    return f"The feeder does not hold: it is out of limits for {broken} of {whole}.", "bad"
+    actual, drawn = run.summary.get("grid_actual"), run.summary.get("forecast_error")
+
+    def how_long(figures: dict[str, Any]) -> str:
+        broken = run.timeline.hours(figures["violating_steps"]).split()[0]
+        return f"for {broken} of {whole}"
+
+    if grid["violating_steps"]:
+        subject = "In the plan, the feeder" if actual else "The feeder"
+        return f"{subject} does not hold: it is out of limits {how_long(grid)}.", "bad"
+    if actual and actual["violating_steps"]:
+        return (
+            f"The plan keeps the limits, but the actual loads break them {how_long(actual)}.",
+            "bad",
+        )
+    if drawn and drawn["violating_share"]:
+        share = wording.per_cent(drawn["violating_share"])
+        return (
+            f"The feeder holds if the forecast does; {share} of the draws break a limit.",
+            "plain",
+        )
+    return f"The feeder holds: it keeps its limits for all {whole}.", "good"
 
 
 def findings(run: StoredRun) -> Iterator[Finding]:
     for topic, text in {
-        "Feeder": feeder.finding(run),
+        "Feeder, planned" if run.summary.get("grid_actual") else "Feeder": feeder.finding(run),
         "Grid impact": impact.finding(run),
         "Enforcement": enforcement.finding(run),
+        "Forecast error": forecast.finding(run),
+        "Actuals": actuals.finding(run),
         "Money": money.finding(run),
+        "Communities": communities.finding(run),
         "Emissions": carbon.finding(run),
         "Comfort": comfort.finding(run),
         "Prices": method.finding(run),
@@ -44,7 +74,8 @@ def tiles(run: StoredRun) -> Iterator[Tile]:
         if value is not None and its_own:
             text = wording.number(value, account.digits if abs(value) < 100_000 else 0)
             unit = account.unit_in(run.spec.currency)
-            yield Tile(f"totals.{account.key}", account.name, text, unit)
+            note = ("in all" if unit else "their mean") if run.communities else ""
+            yield Tile(f"totals.{account.key}", account.name, text, unit, note)
     if (gap := run.summary["solver"]["gap"]) is not None:
         yield Tile("solver.gap", "Gap to the proven bound", wording.number(100 * gap), "%")
 
@@ -61,6 +92,14 @@ def _feeder_tiles(run: StoredRun) -> Iterator[Tile]:
         f"unscheduled {before['violating_steps']:,}" if before else "",
         "bad" if grid["violating_steps"] else "good",
     )
+    if actual := run.summary.get("grid_actual"):
+        steps, name = actual["violating_steps"], "Actually out of limits"
+        unit, key = f"of {actual['steps']:,} steps", "grid_actual.violating_steps"
+        yield Tile(key, name, f"{steps:,}", unit, tone="bad" if steps else "good")
+    if drawn := run.summary.get("forecast_error"):
+        share = wording.per_cent(drawn["violating_share"]).split()[0]
+        name, note = "Draws out of limits", f"of {drawn['draws']:,}"
+        yield Tile("forecast_error.violating_share", name, share, "%", note)
     for measure in impact.telling_measures(run):
         value = grid[measure.key]["value"]
         earlier = before and before[measure.key]

@@ -25,6 +25,8 @@ def bus_heat_map(run: StoredRun, limits: FeederLimits, buses: Elements) -> Chart
     note = "The most strained bus is at the top. Dark cells are out of limits."
     if len(rows) < len(buses.ids):
         note = f"The {len(rows)} most strained buses, worst at the top. Dark is out of limits."
+    if np.isnan(buses.values[:, rows]).any():
+        note += " Blank cells have no voltage."
     columns = max(MOST_CELLS // len(rows), 1)
     if timeline.is_long:
         size = math.ceil(len(timeline.days) / columns)

@@ -6,8 +6,9 @@ import numpy as np
 
 from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.report import palette, run_page, wording
+from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.figures import axis, figure, level
-from cies_mosaik.report.page import Chart, Finding, Page, Section, Tone
+from cies_mosaik.report.page import Chart, Finding, Page, Section, Table, Tone
 from cies_mosaik.report.sections import impact, method
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.strategies import SCHEMES, Row, Runs, comparison_tables, known_rows, rows_of
@@ -33,6 +34,7 @@ def comparison_page(runs: Runs) -> Page:
         warnings=run_page.warnings(list(runs.values())),
         sections=[
             Section("Side by side", lead, [table, *_bars(runs), changes]),
+            *_communities(runs),
             Section("Over time", "What the strategies do differently.", list(_curves(runs))),
             Section("Method", f"Strategy {max(runs)}'s inputs.", list(method.tables(fullest))),
         ],
@@ -50,10 +52,15 @@ def _best(runs: Runs, row: Row, sign: int) -> str:
     return _strategies([s for s, score in zip(runs, scores, strict=True) if score == max(scores)])
 
 
+def _earns_most(runs: Runs) -> str:
+    several = runs[min(runs)].communities
+    return "Together, the operators earn most" if several else "The operator earns most"
+
+
 def _headline(runs: Runs) -> tuple[str, Tone]:
     if runs[min(runs)].feeder is None:
         best = _best(runs, rows_of(runs)["operator_profit"], 1)
-        return f"The operator earns most under {best}. No feeder was checked.", "plain"
+        return f"{_earns_most(runs)} under {best}. No feeder was checked.", "plain"
     holding = [s for s, run in runs.items() if not run.summary["grid"]["violating_steps"]]
     if len(holding) == len(runs):
         return "The feeder holds under all four strategies.", "good"
@@ -94,10 +101,10 @@ def _findings(runs: Runs) -> Iterator[Finding]:
     yield Finding("4 against 1", text)
 
     best = [
-        f"The operator earns most under {_best(runs, rows['operator_profit'], 1)}.",
+        f"{_earns_most(runs)} under {_best(runs, rows['operator_profit'], 1)}.",
         f"Residents fare best under {_best(runs, rows['aggregator_surplus'], 1)}.",
     ]
-    if first.spec.carbon:
+    if None not in rows["emissions_kg"].values:
         best.append(f"Emissions are lowest under {_best(runs, rows['emissions_kg'], -1)}.")
     yield Finding("Who gains", " ".join(best))
     gaps = [run.summary["solver"]["gap"] for run in runs.values()]
@@ -145,6 +152,27 @@ def _bars(runs: Runs) -> Iterator[Chart]:
         yield Chart(title, [drawn], note)
 
 
+def _communities(runs: Runs) -> Iterator[Section]:
+    if not (first := runs[min(runs)]).communities:
+        return
+    own = {
+        name: rows_of({strategy: run.communities[name] for strategy, run in runs.items()})
+        for name in first.communities
+    }
+    header = ["Community", *(f"Strategy {strategy}" for strategy in runs), "4 less 1"]
+    tables = []
+    for account in ACCOUNTS[:2]:
+        values = {name: np.array(rows[account.key].values, float) for name, rows in own.items()}
+        cells = [
+            [name, *map(wording.number, its), wording.number(its[-1] - its[0], signed=True)]
+            for name, its in values.items()
+        ]
+        title = account.title(first.spec.currency)
+        tables.append(Table(title, header, cells, "l" + "r" * (len(runs) + 1)))
+    lead = "All communities follow the same strategy. The figures above are their sums."
+    yield Section("Communities", lead, tables)
+
+
 def _curves(runs: Runs) -> Iterator[Chart]:
     first = runs[min(runs)]
 
@@ -176,6 +204,8 @@ def _curves(runs: Runs) -> Iterator[Chart]:
             values = on_feeder(measure.column)
             yield chart(measure.name, measure.axis_title, values, limit, measure.lower_is_worse)
     yield chart("Net draw", "Net draw (kW)", planned("net_draw_kw"))
+    if first.communities:  # they have no price in common
+        return
     for carrier in filter(first.spec.sells, CARRIERS):
         unit = f"Price ({first.spec.currency}/kWh)"
         yield chart(f"Price of {carrier}", unit, planned(f"price_{carrier}"))

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
+from cies_mosaik.report.community_marks import add_communities, community_buses
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements, elements_of
 from cies_mosaik.report.figures import Trace, colour_bar, figure, numbers
 from cies_mosaik.report.limits import FeederLimits
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 MOST_MAP_VALUES = 400_000
 """Keeps the page small, whatever the feeder's size and the run's length."""
+FARTHEST_SUPPLY_SHARE = 0.4
+"""Of the map's extent."""
 _SIDES = {"middle right": 0, "middle left": 180, "top center": 90, "bottom center": -90}
 
 
@@ -34,7 +38,24 @@ def feeder_map(run: StoredRun, feeder: FeederTables, buses: Elements) -> Chart |
     branches = elements_of(run, feeder.branches, "loading_percent")
     if {*buses.ids, *branches.ids} != {*layout.positions, *layout.branches}:
         return None
-    return _map(run, feeder, layout, buses, branches)
+    return _map(run, feeder, _with_supply_at_hand(layout), buses, branches)
+
+
+def _with_supply_at_hand(layout: "Layout") -> "Layout":
+    """SimBench puts the bus above a transformer far off, which draws that across the feeder."""
+    positions = dict(layout.positions)
+    points = np.array(list(positions.values()))
+    reach = FARTHEST_SUPPLY_SHARE * np.ptp(points, axis=0).max()
+    for supply in layout.supplies:
+        links = {name: ends for name, ends in layout.branches.items() if supply in ends}
+        below = {bus for ends in links.values() for bus in ends} - {supply}
+        if len(below) == 1 and not any(name.startswith("Line") for name in links):
+            station = np.array(positions[below.pop()])
+            outwards = station - points.mean(axis=0)
+            if math.dist(station, positions[supply]) > reach and outwards.any():
+                x, y = (station + outwards / np.hypot(*outwards) * reach / 3).tolist()
+                positions[supply] = x, y
+    return replace(layout, positions=positions)
 
 
 def _worst_rows(strain: Array, most: int) -> list[int]:
@@ -54,6 +75,10 @@ def _map(
         [],
         "It opens at the worst step. A diamond is a bus out of limits, a ring a transformer.",
     )
+    idle = ~(branches.values > 0).any(axis=0)  # such as an open tie, which must not look closed
+    loadings = np.where(idle, np.nan, branches.values)
+    if idle.any():
+        note += " A dotted line never carries power."
     for window in timeline.windows:
         steps = window.steps.start + np.array(_worst_rows(strain[window.steps], most))
         replays.append(
@@ -63,7 +88,7 @@ def _map(
                 "converged": feeder.grid["converged"].to_numpy()[steps].tolist(),
                 "start": int(strain[steps].argmax()),
                 "voltages": numbers(buses.values[steps], limits.band_pu),
-                "loadings": numbers(branches.values[steps], [limits.loading_percent]),
+                "loadings": numbers(loadings[steps], [limits.loading_percent]),
                 "band": limits.band_pu,
                 "classes": _class_edges(limits)[1:],
                 "paths": paths,
@@ -75,6 +100,9 @@ def _map(
     if not layout.from_coordinates:
         note += " The feeder has no coordinates, so it is drawn as a tree from its supply."
     drawn = _map_figure(layout, limits, buses, branches)
+    if homes := community_buses(run, feeder):
+        note += " A square frames a community's bus; point at it to see what sits there."
+        add_communities(drawn, run, layout, buses, homes)
     return Chart("Map", [drawn] * len(replays), note, replays=replays)
 
 
@@ -102,6 +130,10 @@ def _map_figure(
     def hovering(names: list[str], value: str) -> dict[str, Any]:
         template = f"%{{text}}<br>{value}<extra></extra>"
         return {"text": names, "hoverinfo": "all", "hovertemplate": template}
+
+    def outwards(bus: str) -> int:
+        """Where a pointer is least likely to cover the feeder."""
+        return -26 if at[bus][1] > np.mean([y for _, y in at.values()]) else 26
 
     at, named = layout.positions, len(buses.ids) <= MOST_NAMED_BUSES
     classes = [f"{low:g}–{high:g} %" for low, high in pairwise(_class_edges(limits))]
@@ -149,10 +181,18 @@ def _map_figure(
             **hovering(buses.labels, "%{marker.color:.4f} pu"),
         ),
     ]
-    pointers = [_pointer(at[bus], "Supply", 26) for bus in layout.supplies]
+    pointers = [
+        _pointer(at[bus], "Supply", 26 if named else outwards(bus)) for bus in layout.supplies
+    ]
     if not named:
         worst = int(np.nan_to_num(limits.voltage_strain(buses.values)).max(axis=0).argmax())
-        pointers.append(_pointer(at[buses.ids[worst]], f"{buses.labels[worst]} (worst bus)", -26))
+        pointers.append(
+            _pointer(
+                at[buses.ids[worst]],
+                f"{buses.labels[worst]} (worst bus)",
+                outwards(buses.ids[worst]),
+            )
+        )
     to_scale = {"scaleanchor": "x"} if layout.to_scale else {}
     drawn = figure(
         traces,

@@ -1,6 +1,7 @@
 """What every plotly figure shares: its look, and how text and numbers get into it."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ Trace = dict[str, Any]
 
 HEIGHT_PX = 290
 SIGNIFICANT_DIGITS = 5
+MOST_BINS = 30
 
 
 def label(text: str) -> str:
@@ -55,6 +57,13 @@ def colour_bar(title: str, **more: Any) -> dict[str, Any]:
     return {"title": heading, "thickness": 12, "outlinewidth": 0, "exponentformat": "none", **more}
 
 
+def even_scale(colours: Sequence[str], lowest: float, highest: float) -> dict[str, Any]:
+    """For a heat map."""
+    shares = np.linspace(0, 1, len(colours)).tolist()
+    scale = list(zip(shares, colours, strict=True))
+    return {"colorscale": scale, "zmin": float(lowest), "zmax": float(highest)}
+
+
 def figure(traces: Sequence[Trace], height: int = HEIGHT_PX, **layout: Any) -> Figure:
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
     legend["font"] = {"size": 11.5}
@@ -84,3 +93,27 @@ def level(value: float, text: str, style: Style = palette.LIMIT) -> dict[str, An
         "name": label(text),
         "showlegend": True,
     }
+
+
+def mark(value: float, text: str, style: Style) -> dict[str, Any]:
+    """As `level`, but upright."""
+    upright = {"xref": "x", "x0": value, "x1": value, "yref": "paper", "y0": 0, "y1": 1}
+    return level(value, text, style) | upright
+
+
+def histogram(values: ArrayLike, title: str, marks: Sequence[dict[str, Any]]) -> Figure:
+    """Of a value in each draw."""
+    counts, edges = np.histogram(values, min(MOST_BINS, 2 * math.isqrt(np.size(values))))
+    bars = {
+        "type": "bar",
+        "x": ((edges[:-1] + edges[1:]) / 2).tolist(),
+        "y": counts.tolist(),
+        "marker": {"color": palette.USE.colour},
+        "hovertemplate": "%{y} draws near %{x:,.2f}<extra></extra>",
+        "showlegend": False,
+    }
+    shown = [edges[0], edges[-1], *(line["x0"] for line in marks)]
+    margin = 0.03 * float(np.ptp(shown))  # or a mark at the end would lie on the axis
+    across = axis(title, zeroline=False, range=[min(shown) - margin, max(shown) + margin])
+    layout = {"xaxis": across, "yaxis": axis("Draws (count)"), "bargap": 0.05, "showlegend": True}
+    return figure([bars], 250, shapes=list(marks), **layout)

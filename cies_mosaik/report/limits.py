@@ -68,10 +68,14 @@ def _scale(stops: list[float], colours: list[str], prefix: str) -> dict[str, Any
     return {"colorscale": scale, f"{prefix}min": first, f"{prefix}max": last}
 
 
-def limits_of(grid: Grid | None, violations: pd.DataFrame) -> FeederLimits:
+def limits_of(grid: Grid | None, *violations: pd.DataFrame) -> FeederLimits:
     """A Feeder wired by hand may have limits of its own, which only its violations tell."""
     stated = grid or Grid(network="")
-    seen = violations.groupby("kind")["limit"].first()
+    seen = {
+        kind: limit
+        for table in violations
+        for kind, limit in table.groupby("kind")["limit"].first().items()
+    }
     return FeederLimits(
         float(seen.get("undervoltage", stated.vm_min_pu)),
         float(seen.get("overvoltage", stated.vm_max_pu)),

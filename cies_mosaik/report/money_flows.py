@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cies_mosaik.report import palette, wording
-from cies_mosaik.report.figures import figure, label
+from cies_mosaik.report.figures import figure
 from cies_mosaik.report.page import Chart
 from cies_mosaik.report.palette import Style
 
@@ -36,7 +36,7 @@ def money_flows(payments: list[Payment], currency: str) -> Chart:
         )
         verb, total = ("gets", got) if got and (at[0] != RESIDENTS or not paid) else ("pays", paid)
         verb = verb.removesuffix("s") if at[0] == RESIDENTS else verb
-        return f"{at[0]}<br>{verb} {label(wording.amount(total, currency, 0))}"
+        return f"{at[0]}<br>{verb} {wording.number(total, 0)}"
 
     trace = {
         "type": "sankey",
@@ -76,5 +76,5 @@ def money_flows(payments: list[Payment], currency: str) -> Chart:
     drawn = figure([*key, trace], 430, xaxis=hidden, yaxis=hidden, showlegend=True)
     drawn["layout"]["margin"] |= {"l": 4, "r": 4, "b": 20}
     drawn["layout"]["legend"] |= {"y": 1.06, "itemclick": False, "itemdoubleclick": False}
-    note = "From the payer on the left to the payee on the right."
+    note = f"In {currency}, from the payer on the left to the payee on the right."
     return Chart("Money flows", [drawn], note)

@@ -3,8 +3,10 @@
 All text in a block is plain, and is escaped here. Text inside a figure is not: see `figures.label`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import base64
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any, ClassVar, Literal
 
@@ -46,6 +48,8 @@ class Section:
     title: str
     lead: str
     blocks: Sequence[Chart | Table]
+    communities: Mapping[str, Sequence["Section"]] = field(default_factory=dict)
+    """Each one's own sections. The reader sees those of one at a time."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,11 @@ class Page:
     """What the reader can choose between, such as a year's worst days."""
 
 
+def _packed(markup: str) -> str:
+    """For page.js to unpack. Unpacked, a year of 30 communities is too large for an e-mail."""
+    return base64.b64encode(zlib.compress(markup.encode())).decode()
+
+
 def render(page: Page) -> str:
     from jinja2 import Environment, PackageLoader, StrictUndefined
     from plotly.offline import get_plotlyjs
@@ -93,6 +102,7 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["packed"] = _packed
     return templates.get_template("page.html").render(
         page=page, palette=palette, plotly=get_plotlyjs(), version=version("cies-mosaik")
     )

@@ -36,6 +36,7 @@ REGION = Style("#e69f00", "dot")
 SCHEDULED = Style(INK)
 UNSCHEDULED = Style("#8791a0", "dash", 1.6)
 PLANNED = Style("#44aa99", "solid", 5.0)
+ACTUAL = Style("#ee7733", "dash")
 LIMIT = Style("#b2182b", "dot", 1.4)
 BEYOND = Style("#e8a0a8", width=0)
 ALLOWED = Style("#dfe5ec", width=0)
@@ -46,9 +47,19 @@ STRATEGY = {
     3: Style("#aa4499", "dash"),
     4: Style("#114466", width=1.6),
 }
+COMMUNITY = (
+    Style("#4477aa"),
+    Style("#ddaa33", "dash"),
+    Style("#228833", "dot"),
+    Style("#aa3377", width=1.3),
+    Style("#66ccee", "dash", 2.8),
+    Style("#ee6677", "dot", 2.8),
+)
 
 # Each scale jumps at a limit, so that a violation stands out by its darkness alone.
 TOO_LOW, LOW, NOMINAL = ("#67001f", LIMIT.colour), "#f4a582", "#f4f4f2"
 HIGH, TOO_HIGH = "#92c5de", ("#2166ac", "#053061")
 LOADING = ("#cfd3dc", "#b3acd6", "#8f80c2", "#6a51a3")
 AMOUNT = ("#ffffd9", "#c7e9b4", "#41b6c4", "#225ea8", "#081d58")
+EITHER_WAY = ("#8c510a", "#dfc27d", NOMINAL, "#80cdc1", "#01665e")
+RISK = ("#fddbc7", LOW, "#d6604d", *TOO_LOW[::-1])

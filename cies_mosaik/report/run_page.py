@@ -1,13 +1,19 @@
 """The report of one run: the answer, then the evidence."""
 
+from collections.abc import Iterable
+from types import ModuleType
+
 from cies_mosaik.report import answer, wording
-from cies_mosaik.report.page import Page
+from cies_mosaik.report.page import Page, Section
 from cies_mosaik.report.sections import (
+    actuals,
     carbon,
     comfort,
+    communities,
     energy,
     enforcement,
     feeder,
+    forecast,
     impact,
     method,
     money,
@@ -16,7 +22,8 @@ from cies_mosaik.report.sections import (
 )
 from cies_mosaik.report.stored_run import StoredRun
 
-SECTIONS = (impact, enforcement, feeder, prices, energy, peak, money, carbon, comfort, method)
+OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals)
+OF_A_COMMUNITY = (prices, energy, peak, money, carbon, comfort)
 MOST_WARNINGS = 8
 
 
@@ -32,13 +39,35 @@ def page_of(run: StoredRun) -> Page:
         tiles=list(answer.tiles(run)),
         warnings=warnings([run]),
         views=[window.caption for window in run.timeline.windows if window.caption],
-        sections=[section for module in SECTIONS if (section := module.section(run))],
+        sections=_sections(run),
     )
+
+
+def _sections(run: StoredRun) -> list[Section]:
+    if not run.communities:
+        return _drawn(run, (*OF_THE_WHOLE, *OF_A_COMMUNITY, method))
+    each = {
+        name: _drawn(own, (*OF_A_COMMUNITY, enforcement, actuals, method))
+        for name, own in run.communities.items()
+    }
+    lead = "Each community's own charts, accounts and inputs, one community at a time."
+    return [
+        *_drawn(run, OF_THE_WHOLE),
+        Section("One community", lead, [], each),
+        method.section(run),
+    ]
+
+
+def _drawn(run: StoredRun, modules: Iterable[ModuleType]) -> list[Section]:
+    return [section for module in modules if (section := module.section(run))]
 
 
 def scope(run: StoredRun) -> str:
     time = run.spec.time
-    return f"{run.timeline.period} ({time.timezone}), in steps of {time.step_minutes} minutes"
+    text = f"{run.timeline.period} ({time.timezone}), in steps of {time.step_minutes} minutes"
+    if run.communities:
+        return f"{wording.count(len(run.communities), 'community', 'communities')} · {text}"
+    return text
 
 
 def alert(run: StoredRun) -> str:

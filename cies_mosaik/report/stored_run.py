@@ -1,7 +1,7 @@
 """A results folder, read for drawing."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -12,12 +12,14 @@ import pandas as pd
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.report import wording
+from cies_mosaik.report import district, wording
+from cies_mosaik.report.accounts import Account
 from cies_mosaik.report.limits import FeederLimits, limits_of
 from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text
 from cies_mosaik.results.reader import Results, load_results
+from cies_mosaik.scenario.district import series_key
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
 
@@ -37,18 +39,44 @@ class FeederTables:
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A whole run, or one of its several communities."""
+
     folder: Path
     results: Results
     spec: ScenarioFile
+    """With several communities, only what they have in common."""
     inputs: dict[str, Array]
     """Each series, for the days that were finished."""
+    community_specs: dict[str, ScenarioFile] = field(default_factory=dict)
+    whole: "StoredRun | None" = None
+    """The run of which this is one community."""
 
     @property
     def summary(self) -> dict[str, Any]:
         return self.results.summary
 
+    @cached_property
+    def communities(self) -> dict[str, "StoredRun"]:
+        return {
+            name: StoredRun(
+                self.folder,
+                district.own_results(self.results, name),
+                spec,
+                district.own_keys(self.inputs, name),
+                whole=self,
+            )
+            for name, spec in self.community_specs.items()
+        }
+
+    @property
+    def members(self) -> list["StoredRun"]:
+        """Its communities, or itself if it is one."""
+        return list(self.communities.values()) or [self]
+
     def planned(self, column: str) -> Array:
-        return self.results.schedule[column].to_numpy(float)
+        """Summed over the communities."""
+        columns = [own.results.schedule[column].to_numpy(float) for own in self.members]
+        return np.asarray(np.sum(columns, axis=0))
 
     def flows(self, column: str) -> bool:
         """Whether this power is ever more than the solvers' noise."""
@@ -68,9 +96,18 @@ class StoredRun:
         return wording.amount(value, self.spec.currency)
 
     def uses(self, scheme: str) -> bool:
-        """Whether `storage`, `peak_incentive` or `carbon` is there and switched on."""
-        table = getattr(self.spec, scheme)
-        return bool(table and table.enabled)
+        """Whether `storage`, `peak_incentive` or `carbon` is switched on, in any community."""
+        tables = (getattr(own.spec, scheme) for own in self.members)
+        return any(table and table.enabled for table in tables)
+
+    def keeps(self, account: Account) -> bool:
+        known = self.summary["totals"][account.key] is not None
+        return known and (not account.scheme or self.uses(account.scheme))
+
+    @property
+    def chosen_risk(self) -> float | None:
+        """That for which the plan keeps a margin to the feeder's limits."""
+        return self.spec.forecast_error.risk if self.summary["enforcement"] else None
 
     @cached_property
     def feeder(self) -> FeederTables | None:
@@ -79,7 +116,8 @@ class StoredRun:
             return None
         tables = [table for table in (results.lines, results.transformers) if table is not None]
         branches = pd.concat([table for table in tables if len(table)] or tables)
-        limits = limits_of(self.spec.grid, results.violations)
+        broken = results.violations, results.violations_unscheduled
+        limits = limits_of(self.spec.grid, *(table for table in broken if table is not None))
         unscheduled = results.grid_unscheduled
         return FeederTables(
             results.grid, unscheduled, results.violations, results.buses, branches, limits
@@ -100,7 +138,9 @@ class StoredRun:
 
     @cached_property
     def timeline(self) -> Timeline:
-        times = pd.DatetimeIndex(self.results.schedule["time"])
+        if self.whole:
+            return self.whole.timeline
+        times = pd.DatetimeIndex(self.results.schedule["time"].unique())
         windows = [Window(slice(0, len(times)))]
         if len(self.days) > MOST_DAYS_IN_FULL:
             windows = [
@@ -117,10 +157,11 @@ class StoredRun:
             for day, rank in zip(self.worst_days, ranks, strict=False)
         }
         draw_kw = self.planned("net_draw_kw")
+        operators = "operators'" if self.communities else "operator's"
         for scores, why in (
             ([draw_kw[day].max() for day in self.days], "the day of the highest draw"),
             ([-draw_kw[day].min() for day in self.days], "the day of the lowest draw"),
-            (-self.daily("totals", "operator_profit"), "the operator's worst day"),
+            (-self.daily("totals", "operator_profit"), f"the {operators} worst day"),
         ):
             reasons.setdefault(int(np.argmax(scores)), why)
         return reasons
@@ -131,10 +172,20 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
     results = results or load_results(folder)
     try:
         document = tomllib.loads((folder / layout.SCENARIO).read_text("utf-8-sig"))
-        spec = ScenarioFile.model_validate(document)
+        documents = dict(district.own_documents(document))
+        specs = {name: ScenarioFile.model_validate(own) for name, own in documents.items()}
+        if list(specs) != list(results.summary.get("communities", {})):
+            raise LookupError(f"its communities are not those of {layout.SUMMARY}")
+        spec = ScenarioFile.model_validate(
+            district.common_document(document) if specs else document
+        )
         table = from_csv_text((folder / layout.INPUTS).read_text("utf-8-sig"), spec.time.timezone)
-        table = table.set_index("time").loc[results.schedule["time"]]
-        keys = [".".join(path) for path, _, _ in series_in(document, ScenarioFile)]
+        table = table.set_index("time").loc[results.schedule["time"].unique()]
+        keys = [
+            series_key(name, ".".join(path))
+            for name, own in (documents or {"": document}).items()
+            for path, _, _ in series_in(own, ScenarioFile)
+        ]
         inputs = {key: np.asarray_chkfinite(table[key], float) for key in keys}
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
@@ -147,7 +198,7 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
                 f"{folder / name}.csv does not have every element in every step. "
                 "Run the scenario again."
             )
-    return StoredRun(folder, results, spec, inputs)
+    return StoredRun(folder, results, spec, inputs, specs)
 
 
 def _is_whole(rows: pd.DataFrame, steps: int) -> bool:

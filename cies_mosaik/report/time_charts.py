@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
 from cies_mosaik.report.figures import (
+    HEIGHT_PX,
     Trace,
     axis,
     colour_bar,
+    even_scale,
     figure,
     label,
     level,
@@ -53,8 +56,10 @@ def over_time(
     limits: Mapping[str, float] | None = None,
     right_unit: str = "",
     from_zero: bool = False,
+    unsolved: ArrayLike = False,
 ) -> Chart:
-    """Each of the timeline's windows, step by step."""
+    """Each of the timeline's windows, step by step. The `unsolved` steps are shaded."""
+    shaded = np.broadcast_to(unsolved, len(timeline.times))
 
     def draw(steps: slice) -> Figure:
         traces = [trace for curve in curves for trace in _traces(timeline, steps, curve)]
@@ -70,13 +75,49 @@ def over_time(
             showlegend=True,
             shapes=[level(value, text) for text, value in (limits or {}).items()],
         )
+        drawn["layout"]["shapes"] += _shades(timeline, steps, shaded[steps])
         if right_unit:
             beside = {"overlaying": "y", "side": "right", "tickmode": "auto"}
             drawn["layout"]["yaxis2"] = axis(right_unit, showgrid=False, zeroline=False, **beside)
         return drawn
 
     figures = [draw(window.steps) for window in timeline.windows]
-    return Chart(title, figures, note, wide=len(timeline.days) > 2 and not timeline.is_long)
+    return Chart(title, figures, note, wide=_needs_width(timeline))
+
+
+def rows_over_time(
+    timeline: Timeline,
+    title: str,
+    unit: str,
+    noun: str,
+    rows: Mapping[str, Array],
+    scale: Mapping[str, Any],
+    note: str = "",
+) -> Chart:
+    """As `over_time`, but a heat map, for more things than lines can show."""
+    height = max(HEIGHT_PX, 90 + 14 * len(rows))
+
+    def draw(steps: slice) -> Figure:
+        trace = {
+            "type": "heatmap",
+            **step_positions(timeline, steps, 0.5),
+            "y": [label(name) for name in rows],
+            "z": numbers([values[steps] for values in rows.values()]),
+            "ygap": 1,
+            **scale,
+            "colorbar": colour_bar(unit),
+            "hovertemplate": "%{y}, around %{x}<br>%{z}<extra></extra>",
+        }
+        names = axis(noun, type="category", autorange="reversed", showgrid=False, dtick=1)
+        names["tickfont"] = {"size": 10}
+        return figure([trace], height, xaxis=time_axis(timeline, steps), yaxis=names)
+
+    figures = [draw(window.steps) for window in timeline.windows]
+    return Chart(title, figures, note, wide=_needs_width(timeline) or height > HEIGHT_PX)
+
+
+def _needs_width(timeline: Timeline) -> bool:
+    return len(timeline.days) > 2 and not timeline.is_long
 
 
 def time_axis(timeline: Timeline, steps: slice) -> dict[str, Any]:
@@ -103,17 +144,41 @@ def step_positions(timeline: Timeline, steps: slice, shift: float = 0.0) -> dict
     return {"x0": start.isoformat(), "dx": timeline.step_hours * HOUR_MS}
 
 
+def _step_edges(timeline: Timeline, steps: slice) -> list[str]:
+    start = timeline.times[steps.start].tz_localize(None)
+    edges = pd.date_range(start, periods=steps.stop - steps.start + 1, freq=timeline.step)
+    return list(edges.strftime("%Y-%m-%d %H:%M"))
+
+
+def _shades(timeline: Timeline, steps: slice, shaded: np.ndarray) -> list[dict[str, Any]]:
+    if not shaded.any():
+        return []
+    changes = np.flatnonzero(np.diff(shaded, prepend=False, append=False))
+    ends = np.take(_step_edges(timeline, steps), changes).reshape(-1, 2).tolist()
+    look = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    look |= {"fillcolor": palette.LIMIT.tint(0.45), "line": {"width": 0}, "name": "No solution"}
+    return [
+        look | {"x0": first, "x1": end, "showlegend": not position}
+        for position, (first, end) in enumerate(ends)
+    ]
+
+
 def _traces(timeline: Timeline, steps: slice, curve: Curve) -> list[Trace]:
     def trace(values: Array, **more: Any) -> Trace:
         if curve.initial is None:
             shown = np.append(values[steps], values[steps][-1])
         else:
             shown = np.append(curve.initial, values)[steps.start : steps.stop + 1]
+        x = step_positions(timeline, steps)
+        if curve.initial is None and np.isnan(shown).any():
+            # Each step needs both of its ends, or a gap would swallow the step before it.
+            x = {"x": np.repeat(_step_edges(timeline, steps), 2)[1:-1].tolist()}
+            shown = np.repeat(values[steps], 2)
         return {
             "type": "scatter",
             "mode": "lines",
             "name": label(curve.name),
-            **step_positions(timeline, steps),
+            **x,
             "y": numbers(shown),
             "yaxis": "y2" if curve.on_right else "y",
             "line": stroke(curve.style, shape="hv" if curve.initial is None else "linear"),
@@ -184,7 +249,6 @@ def calendar(
     """The whole run, with a column for each day and a row for each hour."""
     local = timeline.times.tz_localize(None)
     cells = pd.Series(values).groupby([local.hour, local.normalize()]).agg(pooled_by).unstack()
-    shares = np.linspace(0, 1, len(palette.AMOUNT)).tolist()
     trace = {
         "type": "heatmap",
         "x": [f"{day:%Y-%m-%d}" for day in cells.columns],
@@ -192,7 +256,7 @@ def calendar(
         "z": numbers(cells),
         "colorbar": colour_bar(unit),
         "hovertemplate": "%{x|%-d %b %Y}<br>%{z}<extra></extra>",
-        **(scale or {"colorscale": list(zip(shares, palette.AMOUNT, strict=True))}),
+        **(scale or even_scale(palette.AMOUNT, np.nanmin(cells), np.nanmax(cells))),
     }
     drawn = figure(
         [trace],

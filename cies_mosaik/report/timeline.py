@@ -49,6 +49,9 @@ class Timeline:
             return f"{local:%H:%M}"
         return f"{wording.day_name(local, year=len(self.days) > 366)} {local:%H:%M}"
 
+    def at(self, time: datetime | str) -> str:
+        return f"{'at' if len(self.days) == 1 else 'on'} {self.moment(time)}"
+
     def spells(self, times: "pd.Series[pd.Timestamp]", most: int) -> list[str]:
         """The first unbroken stretches among these steps, and how many more there are."""
         ordered = pd.DatetimeIndex(times.unique()).sort_values()

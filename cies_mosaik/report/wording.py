@@ -34,6 +34,12 @@ def beside_limit(value: float, limit: float, unit: str) -> str:
     return amount(value, unit, next(telling, usual))
 
 
+def per_cent(share: float) -> str:
+    """With enough digits that a rare event does not read as none, nor a likely one as certain."""
+    digits = 1 if 0.001 <= share <= 0.999 else 3
+    return f"{100 * share:.{digits}f}".rstrip("0").rstrip(".") + "\N{NO-BREAK SPACE}%"
+
+
 def count(how_many: float, noun: str, plural: str = "") -> str:
     figure = f"{how_many:,.2f}".rstrip("0").rstrip(".")
     return f"{figure} {noun if how_many == 1 else plural or noun + 's'}"
@@ -41,6 +47,13 @@ def count(how_many: float, noun: str, plural: str = "") -> str:
 
 def listed(items: Sequence[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def some(items: Sequence[str], most: int) -> str:
+    """The first few, and how many more there are."""
+    if len(items) <= most + 1:
+        return listed(items)
+    return listed([*items[:most], f"{len(items) - most:,} more"])
 
 
 def day_name(day: date, *, year: bool = True) -> str:
@@ -56,6 +69,8 @@ def span(first: pd.Timestamp, end: pd.Timestamp, *, dated: bool) -> str:
     last_day = (end - pd.Timedelta(seconds=1)).date()
     start = f"{day_name(first, year=False)} {first:%H:%M}" if dated else f"{first:%H:%M}"
     until = f"{end:%H:%M}" if end.date() == last_day else "24:00"
+    if first.utcoffset() != end.utcoffset():  # or two hours would read as 02:00–03:00
+        start, until = f"{start} {first:%Z}", f"{until} {end:%Z}"
     if last_day == first.date():
         return f"{start}–{until}"
     return f"{start} to {day_name(last_day, year=False)} {until}"

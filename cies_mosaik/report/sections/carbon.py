@@ -15,16 +15,16 @@ def finding(run: StoredRun) -> str:
     if totals["emissions_kg"] is None:
         return ""
     text = f"Grid import and gas emit {wording.amount(totals['emissions_kg'], 'kg', 0)} of CO₂"
-    if not run.spec.turbine:
+    if not any(own.spec.turbine for own in run.members):
         text = text.replace("and gas emit", "emits")
     if not run.uses("carbon"):
         return f"{text}, which is not priced."
-    excess, cost = totals["emissions_kg"] - run.ledger("allowance_kg"), totals["carbon_cost"]
-    return (
-        f"{text}, {wording.amount(abs(excess), 'kg', 0)} {'under' if excess < 0 else 'over'} the "
-        f"free allowance. Carbon trading {'earns' if cost < 0 else 'costs'} residents "
-        f"{run.money(abs(cost))}."
-    )
+    if all(own.uses("carbon") for own in run.members):
+        excess = totals["emissions_kg"] - run.ledger("allowance_kg")
+        side = "under" if excess < 0 else "over"
+        text += f", {wording.amount(abs(excess), 'kg', 0)} {side} the free allowance"
+    verb = "earns" if (cost := totals["carbon_cost"]) < 0 else "costs"
+    return f"{text}. Carbon trading {verb} residents {run.money(abs(cost))}."
 
 
 def section(run: StoredRun) -> Section | None:

@@ -16,6 +16,8 @@ UNIT = "Temperature (°C)"
 
 def finding(run: StoredRun) -> str:
     """Only what went wrong belongs at the top."""
+    if missed := [f"“{name}”" for name, own in run.communities.items() if finding(own)]:
+        return f"A building leaves its comfort band in {wording.some(missed, 5)}."
     buildings = run.summary["buildings"]
     return " ".join(
         _verdict(run, name) for name in buildings if buildings[name]["hours_outside_band"]

@@ -12,9 +12,9 @@ from cies_mosaik.report.time_charts import Curve, over_time
 MOST_LIMITS = 10
 NOISE_SHARE = 1e-6
 _PLAYERS = {
-    "operator_profit": "the operator",
-    "aggregator_surplus": "residents",
-    "storage_revenue": "the storage operator",
+    "operator_profit": ("the operator", "the operators"),
+    "aggregator_surplus": ("residents", "residents"),
+    "storage_revenue": ("the storage operator", "the storage operators"),
 }
 _DEVICES = {
     "households": ("Households", "households_kw", palette.CARRIER["electricity"]),
@@ -26,52 +26,116 @@ _DEVICES = {
 
 def finding(run: StoredRun) -> str:
     if not (figures := run.summary["enforcement"]):
-        return ""
-    before = figures["unenforced_violating_steps"]
-    if figures["fits"] and not before:
-        return "The plan keeps the feeder's limits without being made to, so nothing is given up."
+        unheeded = "The scenario asks for it, but this run had no feeder: its plan knows no limits."
+        return unheeded if run.spec.enforces_limits and run.feeder is None else ""
+    if figures["fits"] and not figures["unenforced_violating_steps"]:
+        return f"The plan keeps {_aim(run)} without being made to, so nothing is given up."
     effects = [
         f"{'earns' if change > 0 else 'costs'} {player} {run.money(abs(change))}"
-        for key, player in _PLAYERS.items()
+        for key, players in _PLAYERS.items()
+        for player in [players[bool(run.communities)]]
         if round(change := figures["change"][key], 2)
     ]
-    verdict = f"Enforcing the limits clears {run.timeline.hours(before)} of violations"
-    if not figures["fits"]:
-        verdict = (
-            f"No schedule {'fits' if figures['settled'] else 'was found that fits'} the feeder. "
-            f"The nearest is out of limits for {run.timeline.hours(figures['violating_steps'])} "
-            f"(unenforced: {run.timeline.hours(before)})"
-        )
-    text = f"{verdict}. It {wording.listed(effects) or 'costs nobody anything'}."
+    subject = "It" if figures["fits"] and run.chosen_risk is None else "Enforcing"
+    text = f"{_verdict(run)}. {subject} {wording.listed(effects) or 'costs nobody anything'}."
+    losses = {name: -_change_for_all(own) for name, own in run.communities.items()}
+    if len(losses) > 1 and round(most := max(losses.values()), 2) > 0:
+        first = max(losses, key=losses.__getitem__)
+        text += f" “{first}” gives up the most, {run.money(most)} in all."
     if figures["fits"] and run.feeder and run.summary["grid"]["violating_steps"]:
         text += " The plan fits; the violations come from power that it did not foresee."
     return text
 
 
+def _aim(run: StoredRun) -> str:
+    if (risk := run.chosen_risk) is None:
+        return "the feeder's limits"
+    return f"the feeder's limits with a margin for a risk of {wording.per_cent(risk)}"
+
+
+def _verdict(run: StoredRun) -> str:
+    """With a chosen risk, a step that lacks the margin counts, even if its plan breaks no limit."""
+    figures, with_margin = run.summary["enforcement"], run.chosen_risk is not None
+    before, left = (
+        run.timeline.hours(figures[key])
+        for key in ("unenforced_violating_steps", "violating_steps")
+    )
+    if figures["fits"] and with_margin:
+        return f"The plan keeps {_aim(run)}; unenforced, it lacks that margin for {before}"
+    if figures["fits"]:
+        return f"Enforcing the limits clears {before} of violations"
+    found = "" if figures["settled"] else "was found that "
+    fault = "lacks that margin" if with_margin else "is out of limits"
+    return (
+        f"No schedule {found}keeps {_aim(run)}. "
+        f"The nearest {fault} for {left} (unenforced: {before})"
+    )
+
+
+def _change_for_all(run: StoredRun) -> float:
+    return float(sum(run.summary["enforcement"]["change"][key] for key in _PLAYERS))
+
+
 def section(run: StoredRun) -> Section | None:
     if not (figures := run.summary["enforcement"]) or not figures["rounds"]:
         return None
-    rows = [
-        [
-            account.title(run.spec.currency),
-            wording.number(figures["unenforced_totals"][account.key]),
-            wording.number(enforced),
-            wording.number(figures["change"][account.key], signed=True),
-        ]
-        for account in ACCOUNTS
-        if (enforced := run.summary["totals"][account.key]) is not None
-        and (not account.scheme or run.uses(account.scheme))
-    ]
-    steps = [figures["unenforced_violating_steps"], figures["violating_steps"]]
-    change = wording.number(steps[1] - steps[0], 0, signed=True)
-    rows.insert(0, ["Planned steps out of limits", *(f"{count:,}" for count in steps), change])
-    header = ["", "Unenforced", "Enforced", "Change"]
-    given_up = Table("What was given up", header, rows, "lrrr", wide=False)
     lead = (
         "The feeder's limits were made part of the game, which took "
         f"{wording.count(figures['rounds'], 'round')}. The unenforced plan knew no limits."
     )
-    return Section("Enforcement", lead, [given_up, *_charges(run), *_binding_limits(run)])
+    if run.whole:
+        lead = "What its share of the feeder's limits changed for this community."
+    elif risk := run.chosen_risk:
+        lead += (
+            " The margin is there so that, when the forecast is wrong, each limit breaks with a "
+            f"probability of at most {wording.per_cent(risk)} in each step."
+        )
+    if run.communities:
+        lead += (
+            " Communities share the room so that their plans change as little as possible, each "
+            "in proportion to its size."
+        )
+        return Section("Enforcement", lead, [_given_up(run), _given_up_by_community(run)])
+    return Section("Enforcement", lead, [_given_up(run), *_charges(run), *_binding_limits(run)])
+
+
+def _given_up(run: StoredRun) -> Table:
+    figures = run.summary["enforcement"]
+    rows = [
+        [
+            account.title(run.spec.currency),
+            wording.number(figures["unenforced_totals"][account.key]),
+            wording.number(run.summary["totals"][account.key]),
+            wording.number(figures["change"][account.key], signed=True),
+        ]
+        for account in filter(run.keeps, ACCOUNTS)
+    ]
+    if not run.whole:  # the steps are the feeder's
+        steps = [figures["unenforced_violating_steps"], figures["violating_steps"]]
+        change = wording.number(steps[1] - steps[0], 0, signed=True)
+        name = "Steps without the margin" if run.chosen_risk else "Planned steps out of limits"
+        rows.insert(0, [name, *(f"{count:,}" for count in steps), change])
+    header = ["", "Unenforced", "Enforced", "Change"]
+    return Table("What was given up", header, rows, "lrrr", wide=False)
+
+
+def _given_up_by_community(run: StoredRun) -> Table:
+    accounts = [it for it in ACCOUNTS if it.key in _PLAYERS and run.keeps(it)]
+
+    def row(name: str, part: StoredRun) -> list[str]:
+        changes = [part.summary["enforcement"]["change"][account.key] for account in accounts]
+        return [name, *(wording.number(x, signed=True) for x in (*changes, _change_for_all(part)))]
+
+    by_loss = sorted(run.communities.items(), key=lambda item: _change_for_all(item[1]))
+    return Table(
+        f"Who gave up what ({run.spec.currency})",
+        ["Community", *(account.name for account in accounts), "In all"],
+        [*(row(*item) for item in by_loss), row("All together", run)],
+        "l" + "r" * (len(accounts) + 1),
+        "The change against the unenforced plan, with the largest loss first.",
+        wide=False,
+        ends_in_total=True,
+    )
 
 
 def _charges(run: StoredRun) -> Iterator[Chart]:

@@ -1,9 +1,7 @@
 """Where and when the feeder is strained: its map, its buses over time, and its violations."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from cies_mosaik.report import wording
@@ -13,16 +11,9 @@ from cies_mosaik.report.feeder_map import feeder_map
 from cies_mosaik.report.measures import MEASURES
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
+from cies_mosaik.report.violations import violations_table
 
-MOST_ELEMENTS = 20
 MOST_DAYS = 10
-_KINDS = {
-    "undervoltage": "Voltage too low",
-    "overvoltage": "Voltage too high",
-    "overload": "Overloaded",
-    "cut_off": "Cut off",
-    "not_converged": "No power flow solution",
-}
 _BREACHES = {
     "lowest_voltage_pu": "The voltage at {name} falls to {value}",
     "highest_voltage_pu": "The voltage at {name} rises to {value}",
@@ -47,10 +38,13 @@ def finding(run: StoredRun) -> str:
         what = _BREACHES[measure.key].format(
             name=at["name"], value=measure.text(at["value"], limits)
         )
-        when = f"{'at' if len(run.days) == 1 else 'on'} {timeline.moment(at['time'])}"
+        when = timeline.at(at["time"])
         sentences.append(f"{what} {when}; the limit is {measure.limit_text(limits)}.")
     for key, trouble in (
-        ("unconverged_steps", "The power flow has no solution for {}."),
+        (
+            "unconverged_steps",
+            "The power flow has no solution for {}, which counts as out of limits.",
+        ),
         ("cut_off_steps", "A bus is cut off for {}."),
     ):
         if grid[key]:
@@ -66,13 +60,14 @@ def _extent(run: StoredRun, violations: pd.DataFrame) -> str:
         wording.count(how_many, str(kind).lower(), "buses" if kind == "Bus" else "")
         for kind, how_many in kinds.value_counts().sort_index().items()
     ]
-    where = f" at {wording.listed(elements)}" if elements else ""
+    opening = f"Limits break at {wording.listed(elements)}" if elements else "That happens"
     if len(run.days) == 1:
-        return f"Limits break{where}: {wording.listed(run.timeline.spells(violations['time'], 4))}."
+        spells = wording.listed(run.timeline.spells(violations["time"], 4))
+        return f"{opening}{':' if elements else ' at'} {spells}."
     days = sum(bool(day["grid"]["violating_steps"]) for day in run.summary["days"])
     hour = violations["time"].drop_duplicates().dt.hour.mode()[0]
     return (
-        f"Limits break{where} on {days} of {len(run.days)} days, "
+        f"{opening} on {days} of {len(run.days)} days, "
         f"most often from {hour:02}:00 to {hour + 1:02}:00."
     )
 
@@ -81,11 +76,11 @@ def section(run: StoredRun) -> Section | None:
     if (feeder := run.feeder) is None:
         return None
     voltages = elements_of(run, feeder.buses, "vm_pu")
-    wide = len(voltages.ids) > MOST_NAMED_BUSES or len(run.days) > 2
+    wide = len(voltages.ids) > MOST_NAMED_BUSES or len(run.days) > 2 or bool(run.communities)
     charts = [feeder_map(run, feeder, voltages), bus_heat_map(run, feeder.limits, voltages)]
     blocks: list[Chart | Table] = [replace(chart, wide=wide) for chart in charts if chart]
     if len(feeder.violations):
-        blocks.append(_violations(run, feeder.violations))
+        blocks.append(violations_table(run, feeder.violations, "Violations", "violations"))
     if len(run.days) > 1:
         blocks.append(_worst_days(run, feeder))
     buses, branches = len(voltages.ids), len(feeder.branches) // len(feeder.grid)
@@ -98,36 +93,6 @@ def section(run: StoredRun) -> Section | None:
     if charts[0] is None:
         lead += " There is no map, as the results do not hold the feeder's net."
     return Section("Feeder", lead, blocks)
-
-
-def _violations(run: StoredRun, violations: pd.DataFrame) -> Table:
-    excess = (violations["value"] / violations["limit"] - 1).abs().astype(float).fillna(np.inf)
-    groups = violations.assign(excess=excess).groupby(["element", "kind"], sort=False)
-    worst = violations.loc[groups["excess"].idxmax()].assign(excess=excess)
-    # The worst of each kind come first, so that many low buses do not hide one overloaded line.
-    worst = worst.sort_values("excess", ascending=False, kind="stable")
-    place = worst.groupby("kind").cumcount().to_numpy()
-    shown = worst.iloc[np.argsort(place, kind="stable")[:MOST_ELEMENTS]]
-
-    def rows() -> Iterator[list[str]]:
-        for _, row in shown.sort_values("kind", kind="stable").iterrows():
-            times = groups.get_group((row["element"], row["kind"]))["time"]
-            unit, known = "%" if row["kind"] == "overload" else "pu", pd.notna(row["value"])
-            yield [
-                row["name"],
-                _KINDS[row["kind"]],
-                wording.beside_limit(row["value"], row["limit"], unit) if known else "",
-                f"{row['limit']:g} {unit}" if known else "",
-                run.timeline.moment(row["time"]) if known else "",
-                wording.brief(len(times) * run.timeline.step_hours),
-                wording.listed(run.timeline.spells(times, 3 if len(run.days) == 1 else 1)),
-            ]
-
-    note = ""
-    if len(worst) > len(shown):
-        note = f"The worst {len(shown)} of {len(worst)}. violations.csv lists every step of each."
-    header = ["Element", "Violation", "Worst", "Limit", "Worst at", "Hours", "When"]
-    return Table("Violations", header, list(rows()), "llrrlrl", note)
 
 
 def _worst_days(run: StoredRun, feeder: FeederTables) -> Table:

@@ -1,14 +1,17 @@
 """The grid impact: the same feeder with the community scheduled and unscheduled."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cies_mosaik.report import palette, wording
+from cies_mosaik.report.limits import FeederLimits
 from cies_mosaik.report.measures import MEASURES, Measure
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
+from cies_mosaik.results.summary import GRIDS
 
 SAME_DEPTH_SHARE = 0.02
 
@@ -17,7 +20,7 @@ def telling_measures(run: StoredRun) -> list[Measure]:
     """The voltage and the loading that come nearest their limits, and any other that breaks one."""
     if (feeder := run.feeder) is None:
         return []
-    grids = [grid for grid in (run.summary["grid"], run.summary["grid_unscheduled"]) if grid]
+    grids = [grid for key in GRIDS if (grid := run.summary.get(key))]
     used = {
         measure: max(
             measure.used_share(grid[measure.key]["value"], feeder.limits)
@@ -65,33 +68,58 @@ def finding(run: StoredRun) -> str:
     if len(run.days) == 1:
         broken = feeder.unscheduled.loc[feeder.unscheduled["violations"] > 0, "time"]
         when = f" ({wording.listed(run.timeline.spells(broken, 3))})"
-    worst = [
-        f"a {measure.name.lower()} of {measure.text(extreme['value'], feeder.limits)}"
-        for measure in MEASURES
-        if (extreme := before[measure.key]) and measure.breaks(extreme["value"], feeder.limits)
-    ]
     return (
         f"{verdict}. Unscheduled, the feeder is out of limits for "
-        f"{run.timeline.hours(then)}{when}"
-        f"{', with ' if worst else ''}{wording.listed(worst)}."
+        f"{run.timeline.hours(then)}{when}{breaches(before, feeder.limits)}."
     )
+
+
+def breaches(grid: dict[str, Any], limits: FeederLimits) -> str:
+    """The end of a sentence, such as ", with a lowest voltage of 0.94 pu"."""
+    worst = [
+        f"a {measure.name.lower()} of {measure.text(extreme['value'], limits)}"
+        for measure in MEASURES
+        if (extreme := grid[measure.key]) and measure.breaks(extreme["value"], limits)
+    ]
+    return f", with {wording.listed(worst)}" if worst else ""
 
 
 def section(run: StoredRun) -> Section | None:
     if (feeder := run.feeder) is None:
         return None
+    battery = ", no use of storage" if run.uses("storage") else ""
     lead = (
-        "The same feeder under the schedule, and with the community unscheduled: base loads, "
-        "an idle battery and no response to prices."
+        f"The same feeder under the schedule, and with {'every' if run.communities else 'the'} "
+        f"community unscheduled: base loads{battery} and no response to prices."
+        f"{_elements_changed(run, feeder)}"
     )
     if feeder.unscheduled is None:
         lead = "The feeder under the schedule. This run did not simulate the unscheduled community."
     return Section("Grid impact", lead, [*_charts(run, feeder), _table(run, feeder)])
 
 
+def _elements_changed(run: StoredRun, feeder: FeederTables) -> str:
+    """Which elements break a limit only with the schedule, and which only without."""
+    if (unscheduled := run.results.violations_unscheduled) is None:
+        return ""
+    text = ""
+    for rows, others, when in (
+        (feeder.violations, unscheduled, "under the schedule"),
+        (unscheduled, feeder.violations, "without the schedule"),
+    ):
+        # A step without a solution tells nothing of any element.
+        if "not_converged" in others["kind"].array:
+            continue
+        only = rows[~rows["element"].isin(others["element"]) & (rows["kind"] != "not_converged")]
+        if names := only.drop_duplicates("element")["name"].tolist():
+            verb = "is" if len(names) == 1 else "are"
+            text += f" {wording.some(names, 4)} {verb} out of limits only {when}."
+    return text
+
+
 def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
     timeline, limits = run.timeline, feeder.limits
-    in_detail = []
+    in_detail, unsolved = [], ~feeder.grid["converged"].to_numpy(bool)
     for measure in telling_measures(run):
         values = feeder.grid[measure.column].to_numpy(float)
         curves = [Curve("Scheduled", values, palette.SCHEDULED)]
@@ -109,7 +137,11 @@ def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
         edge = np.full_like(values, measure.limit(limits))
         if ((beyond := (np.fmin if low else np.fmax)(values, edge)) != edge).any():
             curves.insert(0, Curve("Out of limits", beyond, palette.BEYOND, floor=edge))
-        in_detail.append(over_time(timeline, title, unit, curves, limits=limit, from_zero=loading))
+        in_detail.append(
+            over_time(
+                timeline, title, unit, curves, limits=limit, from_zero=loading, unsolved=unsolved
+            )
+        )
     yield from in_detail
 
 
@@ -134,4 +166,7 @@ def _table(run: StoredRun, feeder: FeederTables) -> Table:
     rows.append(row("Losses (kWh)", [grid["losses_kwh"] for grid in grids], 1))
     columns = ["Unscheduled", "Scheduled", "Change"] if len(grids) > 1 else ["Scheduled"]
     header = ["", "Limit", *columns, "Where and when, scheduled"]
-    return Table("The feeder in figures", header, rows, f"lr{'r' * len(columns)}l")
+    note = ""
+    if any(grid["unconverged_steps"] for grid in grids):
+        note = "Voltages, loadings and losses leave out the steps without a power flow solution."
+    return Table("The feeder in figures", header, rows, f"lr{'r' * len(columns)}l", note)

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.figures import axis, figure, level, numbers, stroke
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.scenario.district import COMMON_KEYS, OWN_GRID_KEYS
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.units import own_unit
@@ -23,10 +26,11 @@ def finding(run: StoredRun) -> str:
         return "The prices were given, not optimised: this is the residents' response to them."
     if solver["bound"] is None:
         return (
-            f"They are the best that {_METHODS[solver['method']]} found, without a proof. "
+            f"They are the best that {_method(run)} found, without a proof. "
             "A run with --method exact tells how near the best they are."
         )
-    text = f"It is proven that no prices earn the operator more than {run.money(solver['bound'])}"
+    who = "the operators together" if run.communities else "the operator"
+    text = f"It is proven that no prices earn {who} more than {run.money(solver['bound'])}"
     if (run.summary["enforcement"] or {}).get("rounds"):
         text += " within the enforced limits"
     if solver["gap"] is None:
@@ -34,18 +38,29 @@ def finding(run: StoredRun) -> str:
     return f"{text}, which is {wording.amount(100 * solver['gap'], '%')} more than these do."
 
 
+def _method(run: StoredRun) -> str:
+    """Communities may differ in theirs."""
+    names = run.summary["solver"]["method"].split(" and ")
+    return " or ".join(_METHODS.get(name, "given") for name in names)
+
+
 def section(run: StoredRun) -> Section:
     blocks: list[Chart | Table] = [*_convergence(run), *tables(run)]
-    return Section("Method", "What it takes to check these results, or to get them again.", blocks)
+    lead = "What it takes to check these results, or to get them again."
+    if run.whole:
+        return Section("Inputs", "This community's own game, series and keys.", blocks)
+    if run.communities:
+        lead += " Each community's own series and keys are under “One community”."
+    return Section("Method", lead, blocks)
 
 
 def tables(run: StoredRun) -> list[Table]:
-    return [_solver(run), _series(run), _settings(run)]
+    return [table for table in (_solver(run), _series(run), _settings(run)) if table.rows]
 
 
 def _convergence(run: StoredRun) -> Iterator[Chart]:
     history, currency = run.results.convergence, run.spec.currency
-    if not len(history):
+    if run.communities or not len(history):
         return
     if run.timeline.is_long:
         shown = [f"{run.timeline.times[w.steps.start]:%Y-%m-%d}" for w in run.timeline.windows]
@@ -63,10 +78,11 @@ def _convergence(run: StoredRun) -> Iterator[Chart]:
         }
         for date, rows in history.groupby("date")
     ]
+    whole_numbers = {"dtick": 1} if history["responses"].max() <= 12 else {}
     bound = run.summary["solver"]["bound"] if one_day else None
     drawn = figure(
         traces,
-        xaxis=axis("Responses of the residents solved (count)"),
+        xaxis=axis("Responses of the residents solved (count)", **whole_numbers),
         yaxis=axis(f"Profit ({currency})" if one_day else f"Profit less the final ({currency})"),
         shapes=[] if bound is None else [level(bound, "Proven bound")],
         showlegend=one_day,
@@ -79,12 +95,15 @@ def _convergence(run: StoredRun) -> Iterator[Chart]:
 
 def _solver(run: StoredRun) -> Table:
     summary, solver = run.summary, run.summary["solver"]
-    checkers = sorted({day["solver"]["confirmed_by"] for day in summary["days"]})
+    days = [day for own in run.members for day in own.summary["days"]]
+    checkers = sorted({day["solver"]["confirmed_by"] for day in days})
+    agreement_kw = np.format_float_positional(float(f"{solver['difference_kw']:.1g}"), trim="-")
+    seeds = sorted({own.spec.game.seed for own in run.members})
     rows = [
-        ["Prices", _METHODS.get(solver["method"], "given")],
-        ["Seed", str(summary["seed"])],
+        ["Prices", _method(run)],
+        ["Seed", wording.some([str(seed) for seed in seeds], MOST_LISTED)],
         ["Time to solve", wording.amount(solver["seconds"], "s", 1)],
-        ["Second solver", f"{wording.listed(checkers)} agrees to {solver['difference_kw']:.1g} kW"],
+        ["Second solver", f"{' or '.join(checkers)} agrees to {agreement_kw} kW"],
     ]
     if solver["bound"] is not None:
         rows.append(
@@ -92,6 +111,10 @@ def _solver(run: StoredRun) -> Table:
         )
     if solver["price_step_cost"] is not None:
         rows.append(["Cost of the price step", run.money(solver["price_step_cost"])])
+    if run.whole:
+        return Table("Solver", [], rows, "ll", wide=False)
+    if engine := (summary["grid"] or {}).get("engine"):
+        rows.append(["Power flow", f"{engine['name']}, as {engine['reason']}"])
     rows.append(["Versions", ", ".join(f"{k} {v}" for k, v in summary["versions"].items())])
     return Table("Solver and versions", [], rows, "ll", wide=False)
 
@@ -126,6 +149,16 @@ def _settings(run: StoredRun) -> Table:
     document = run.spec.model_dump(mode="json", exclude_none=True)
     if run.spec.grid:
         document["grid"]["network"] = _file_name(run.spec.grid.network)
+    errors = run.spec.forecast_error
+    if not (errors.draws or errors.risk):
+        del document["forecast_error"]
+    if run.communities:
+        document = {key: document[key] for key in COMMON_KEYS if key in document}
+    if run.spec.grid and (run.communities or run.whole):
+        own = bool(run.whole)
+        document["grid"] = {
+            k: v for k, v in document["grid"].items() if (k in OWN_GRID_KEYS) == own
+        }
 
     def rows(name: str, table: dict[str, Any]) -> Iterator[list[str]]:
         keys = {key: value for key, value in table.items() if f"{name}.{key}" not in run.inputs}
@@ -145,6 +178,5 @@ def _told(value: object) -> str:
     if isinstance(value, dict):
         value = [f"{key}: {_told(member)}" for key, member in value.items()]
     if isinstance(value, list):
-        rest = [f"{len(value) - MOST_LISTED} more"] if len(value) > MOST_LISTED else []
-        return wording.listed([*map(_told, value[:MOST_LISTED]), *rest])
+        return wording.some([_told(member) for member in value], MOST_LISTED)
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -19,12 +19,20 @@ from cies_mosaik.report.time_charts import Curve, by_day
 HALF_A_CENT = 0.005
 
 
+def profit_told(run: StoredRun) -> str:
+    profit = run.summary["totals"]["operator_profit"]
+    verb, amount = "lose" if round(profit, 2) < 0 else "earn", run.money(abs(profit))
+    if run.communities:
+        return f"The operators {verb} {amount} in all"
+    return f"The operator {verb}s {amount}"
+
+
 def finding(run: StoredRun) -> str:
     totals = run.summary["totals"]
-    profit, surplus = totals["operator_profit"], totals["aggregator_surplus"]
-    text = f"The operator {'loses' if profit < 0 else 'earns'} {run.money(abs(profit))}"
+    text, surplus = profit_told(run), totals["aggregator_surplus"]
     if run.uses("storage"):
-        text += f", and the storage operator takes {run.money(totals['storage_revenue'])} in fees"
+        takes = "operators take" if run.communities else "operator takes"
+        text += f", and the storage {takes} {run.money(totals['storage_revenue'])} in fees"
     bill = run.ledger("benefit") - surplus
     return (
         f"{text}. Residents {'receive' if bill < 0 else 'pay'} {run.money(abs(bill))} on balance; "

@@ -27,10 +27,12 @@ def section(run: StoredRun) -> Section:
                 charts.append(calendar(run.timeline, title, unit, prices))
         cap = getattr(run.spec.prices, carrier).mean_max
         note = "" if cap is None else f"A day's mean may be {wording.brief(cap)} at most."
-        charts.append(over_time(run.timeline, title, unit, [allowed, *curves], note=note))
         if run.flows(f"buy_{carrier}_kw"):
             mean = wording.brief(prices @ bought_kw / bought_kw.sum())
             means.append(f"{mean} {run.spec.currency} for {carrier}")
+        else:
+            note = f"Residents buy no {carrier}. {note}"
+        charts.append(over_time(run.timeline, title, unit, [allowed, *curves], note=note))
     if len(charts) % 2:
         charts[0] = replace(charts[0], wide=True)
     lead = "Residents buy nothing from the operator."

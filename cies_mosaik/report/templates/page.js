@@ -9,18 +9,22 @@ const CONFIG = {
 };
 
 const picker = document.querySelector("nav select");
-const charts = [...document.querySelectorAll("figure")].map((element) => ({
-  element,
-  plot: element.querySelector(".chart"),
-  slider: element.querySelector("input"),
-  ...JSON.parse(element.querySelector("script").textContent),
-}));
+const chooser = document.querySelector(".chooser select");
+const chartsIn = (parent) =>
+  [...parent.querySelectorAll("figure")].map((element) => ({
+    element,
+    plot: element.querySelector(".chart"),
+    slider: element.querySelector("input"),
+    ...JSON.parse(element.querySelector("script").textContent),
+  }));
+let charts = chartsIn(document);
 
 const widthOf = (plot) => Math.max(plot.clientWidth, LEAST_WIDTH_PX);
 
 // Always from scratch: after a mere change of width, plotly can leave a legend over the plot.
 function draw(chart) {
   const view = chart.figures.length > 1 ? picker.selectedIndex : 0;
+  if (chart.figures.length > 1) chart.element.querySelector(".view").textContent = picker.options[view].text;
   const { data, layout } = structuredClone(chart.figures[view]);
   chart.width = widthOf(chart.plot);
   const height = layout.height * (document.body.classList.contains("on-paper") ? PAPER_HEIGHT_SHARE : 1);
@@ -68,7 +72,25 @@ function showStep({ element, plot, slider }, replay, step) {
   slider.setAttribute("aria-valuetext", replay.times[step]);
 }
 
+// The markup is this page's own, escaped like the rest and packed by page.py.
+async function showCommunity() {
+  const place = document.getElementById("community");
+  const [chosen] = chooser.selectedOptions;
+  place.ariaBusy = true;
+  const bytes = Uint8Array.from(atob(chosen.dataset.packed), (letter) => letter.charCodeAt(0));
+  const markup = await new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"))).text();
+  if (!chosen.selected) return; // the reader has moved on meanwhile
+  place.querySelectorAll(".chart").forEach((plot) => Plotly.purge(plot));
+  place.innerHTML = markup;
+  charts = [...charts.filter(({ element }) => element.isConnected), ...chartsIn(place)];
+  const link = ({ id, dataset }) => Object.assign(document.createElement("a"), { href: `#${id}`, text: dataset.title });
+  document.querySelector(".chooser span").replaceChildren(...[...place.children].map(link));
+  fitWidths();
+  place.ariaBusy = false;
+}
+
 function fitWidths() {
+  document.body.style.setProperty("--nav-height", `${document.querySelector("nav").offsetHeight}px`);
   charts.filter(({ plot, width }) => width !== widthOf(plot)).forEach(draw);
 }
 
@@ -77,12 +99,8 @@ function setOnPaper(printing) {
   fitWidths();
 }
 
-picker?.addEventListener("change", () => {
-  for (const chart of charts.filter(({ figures }) => figures.length > 1)) {
-    chart.element.querySelector(".view").textContent = picker.selectedOptions[0].text;
-    draw(chart);
-  }
-});
+picker?.addEventListener("change", () => charts.filter(({ figures }) => figures.length > 1).forEach(draw));
+chooser?.addEventListener("change", showCommunity);
 let resizing;
 addEventListener("resize", () => {
   clearTimeout(resizing);
@@ -91,3 +109,4 @@ addEventListener("resize", () => {
 addEventListener("beforeprint", () => setOnPaper(true));
 addEventListener("afterprint", () => setOnPaper(false));
 fitWidths();
+if (chooser) showCommunity();

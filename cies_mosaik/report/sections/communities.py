@@ -1,0 +1,156 @@
+"""Several communities side by side: who earns what, who draws when, and at which prices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.accounts import ACCOUNTS
+from cies_mosaik.report.community_charts import side_by_side
+from cies_mosaik.report.community_marks import community_buses
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.stored_run import IDLE_KW, FeederTables, StoredRun
+from cies_mosaik.report.time_charts import Curve, calendar, over_time
+
+_DRAW_NOTE = "Households and battery, less PV and turbine. Below zero, the community feeds in."
+
+
+def finding(run: StoredRun) -> str:
+    if len(run.communities) < 2:
+        return ""
+    profits = {
+        name: own.summary["totals"]["operator_profit"] for name, own in run.communities.items()
+    }
+    least, *_, most = sorted(profits, key=profits.__getitem__)
+    text = (
+        f"An operator's profit ranges from {run.money(profits[least])} in “{least}” "
+        f"to {run.money(profits[most])} in “{most}”."
+    )
+    return f"{text} {_cause(run, run.feeder)}".strip() if run.feeder else text
+
+
+def _cause(run: StoredRun, feeder: FeederTables) -> str:
+    """The community that pushes the feeder hardest towards its limit in the worst step."""
+    strain = feeder.limits.strain(feeder.grid)
+    step = int(strain.argmax())
+    draws_kw = {name: _draw_kw(own)[step] for name, own in run.communities.items()}
+    low, high = feeder.limits.voltage_strain(
+        feeder.grid[["vm_min_pu", "vm_max_pu"]].to_numpy(float)[step]
+    )
+    feeding = low != strain[step] and (high == strain[step] or sum(draws_kw.values()) < 0)
+    pushes_kw = {name: -kw if feeding else kw for name, kw in draws_kw.items()}
+    if pushes_kw[first := max(pushes_kw, key=pushes_kw.__getitem__)] <= IDLE_KW:
+        return ""
+    when, power = (
+        run.timeline.moment(run.timeline.times[step]),
+        wording.amount(pushes_kw[first], "kW", 0),
+    )
+    verb = "feeds in" if feeding else "draws"
+    return f"In the feeder's worst step ({when}), “{first}” {verb} the most, {power}."
+
+
+def section(run: StoredRun) -> Section | None:
+    if not run.communities:
+        return None
+    lead = (
+        "Each community has its own operator, prices and game"
+        f"{'; they meet only on the feeder' if run.feeder else ''}."
+    )
+    blocks: list[Chart | Table] = [_accounts(run), *_draws(run), *_prices(run), _power(run)]
+    return Section("Communities", lead, blocks)
+
+
+def _draw_kw(run: StoredRun) -> Array:
+    kw = run.planned
+    return (
+        kw("households_kw") + kw("charge_kw") - kw("discharge_kw") - kw("pv_kw") - kw("turbine_kw")
+    )
+
+
+def _with_whole(run: StoredRun) -> list[tuple[str, StoredRun]]:
+    return [*run.communities.items(), ("All together", run)]
+
+
+def _accounts(run: StoredRun) -> Table:
+    accounts = [
+        account
+        for account in ACCOUNTS
+        if (not account.scheme or run.uses(account.scheme))
+        and any(own.summary["totals"][account.key] is not None for own in run.members)
+    ]
+    rows = [
+        [name, *(wording.number(part.summary["totals"][it.key], it.digits) for it in accounts)]
+        for name, part in _with_whole(run)
+    ]
+    header = ["Community", *(account.title(run.spec.currency) for account in accounts)]
+    note = "The last row has the sums"
+    note += ", but the mean of the correlations." if accounts[-1].key == "peak_correlation" else "."
+    return Table(
+        "Who earns what", header, rows, "l" + "r" * len(accounts), note, ends_in_total=True
+    )
+
+
+def _draws(run: StoredRun) -> Iterator[Chart]:
+    title, unit = "The draw of all together", "Draw (kW)"
+    whole = Curve("All together", _draw_kw(run), palette.SCHEDULED)
+    if run.timeline.is_long:
+        yield calendar(run.timeline, title, unit, whole.values)
+    yield over_time(run.timeline, title, unit, [whole], note=_DRAW_NOTE)
+    draws_kw = {name: _draw_kw(own) for name, own in run.communities.items()}
+    yield side_by_side(run, "Each community's draw", unit, draws_kw)
+
+
+def _prices(run: StoredRun) -> Iterator[Chart]:
+    for carrier in CARRIERS:
+        prices = {
+            name: own.planned(f"price_{carrier}")
+            for name, own in run.communities.items()
+            if own.spec.sells(carrier) and own.flows(f"buy_{carrier}_kw")
+        }
+        if prices:
+            note = "" if len(prices) == len(run.communities) else f"Of those that buy {carrier}."
+            unit = f"Price ({run.spec.currency}/kWh)"
+            yield side_by_side(run, f"Each community's price of {carrier}", unit, prices, note)
+
+
+def _power(run: StoredRun) -> Table:
+    timeline, feeder = run.timeline, run.feeder
+    worst = int(feeder.limits.strain(feeder.grid).argmax()) if feeder else None
+
+    def cells(part: StoredRun) -> list[str]:
+        draw_kw, bought_kw = _draw_kw(part), part.planned("buy_electricity_kw").sum()
+        paid = sum(
+            own.planned("price_electricity") @ own.planned("buy_electricity_kw")
+            for own in part.members
+        )
+        return [
+            wording.number(paid / bought_kw if bought_kw > IDLE_KW else None, 3),
+            wording.number(draw_kw.sum() * timeline.step_hours, 0),
+            wording.number(np.maximum(-draw_kw, 0).max(), 0),
+            wording.number(draw_kw.max(), 0),
+            timeline.moment(timeline.times[int(draw_kw.argmax())]),
+            *([] if worst is None else [wording.number(draw_kw[worst], 0)]),
+        ]
+
+    header = [
+        "Community",
+        f"Mean price of electricity ({run.spec.currency}/kWh)",
+        "Drawn on balance (kWh)",
+        "Highest feed-in (kW)",
+        "Highest draw (kW)",
+        "Highest draw at",
+    ]
+    note = "The mean price is that of the average kWh bought."
+    if worst is not None:
+        header.append("Draw in the feeder's worst step (kW)")
+        note += f" The feeder's worst step is {timeline.moment(timeline.times[worst])}."
+    rows = [[name, *cells(part)] for name, part in _with_whole(run)]
+    align = "l" + "r" * (len(header) - 1)
+    if feeder:
+        homes, names = community_buses(run, feeder), feeder.buses.groupby("element")["name"].first()
+        for row in rows:
+            buses = [names[bus] for bus, here in homes.items() if row[0] in here]
+            row.append(wording.some(buses, 2))
+        header, align = [*header, "Buses"], align + "l"
+    return Table("Who draws what", header, rows, align, note, ends_in_total=True)
