@@ -78,7 +78,7 @@ def repeated(run, days):
         return rows
 
     names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
-    stored = {name: getattr(run.results, name) for name in [*names, "risk", "grid_actual"]}
+    stored = {name: getattr(run.results, name) for name in [*names, "risk", "network_charges"]}
     tables = {name: longer(rows) for name, rows in stored.items() if rows is not None and len(rows)}
     summary = {**run.summary, "days": run.summary["days"] * days}
     inputs = {key: np.tile(values, days) for key, values in run.inputs.items()}

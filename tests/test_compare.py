@@ -60,8 +60,8 @@ def test_several_communities_are_compared_one_by_one(tmp_path):
     assert invoke("report", tmp_path).exit_code == 0
     assert (tmp_path / "report.html").read_bytes() == page
 
-    other = quick("district", {"communities.solar.storage.max_kw": 5}, strategy=2)
-    cies_mosaik.run(other, out=tmp_path / "strategy-2")
+    stored = tmp_path / "strategy-2" / "scenario.toml"
+    stored.write_text(stored.read_text("utf-8").replace("max_kw = 300", "max_kw = 5"), "utf-8")
     assert "of another scenario" in invoke("report", tmp_path).stderr
 
 

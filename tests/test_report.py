@@ -1,6 +1,5 @@
 """What the report says and draws. tests/test_report_browser.py opens it."""
 
-import re
 import shutil
 from datetime import date
 from functools import partial
@@ -54,14 +53,6 @@ def test_the_answer_comes_first(paper):
 def test_the_engine_is_named(paper):
     (told,) = rows_of(paper[0], "Solver and versions")["Power flow"]
     assert told == "{name}, as {reason}".format(**paper[1].summary["grid"]["engine"])
-
-
-def test_elements_that_only_the_schedule_breaks_are_named(paper):
-    folder, results = paper
-    names = set(results.violations.name) - set(results.violations_unscheduled.name)
-    told = text_of(folder).partition("no response to prices.")[2]
-    told = told.partition("out of limits only under the schedule")[0]
-    assert set(re.findall(r"Bus R\d+", told)) == names != set()
 
 
 def test_supply_and_use_balance_in_every_stack(paper):

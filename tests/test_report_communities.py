@@ -46,6 +46,14 @@ def test_the_feeder_comes_first_and_then_the_communities(enforced):
     check_figures(folder)
 
 
+def test_the_elements_that_the_schedule_relieves_are_named(enforced):
+    folder, results = enforced
+    names = results.violations_unscheduled.name.unique()
+    assert not len(results.violations)
+    told = f"{', '.join(names[:4])} and {len(names) - 4} more are out of limits only without the"
+    assert told in text_of(folder)
+
+
 def test_each_community_has_its_own_figures(enforced):
     folder, results = enforced
     earned, lost = rows_of(folder, "Who earns what"), rows_of(folder, "Who gave up what (EUR)")

@@ -112,7 +112,8 @@ def _table(run: StoredRun) -> Table:
         if run.keeps(account)
     ]
     if all(grids := [run.summary["grid"], run.summary["grid_actual"]]):
-        rows.append(row("Steps out of limits", *(grid["violating_steps"] for grid in grids), 0))
+        planned_steps, actual_steps = (grid["violating_steps"] for grid in grids)
+        rows.append(row("Steps out of limits", planned_steps, actual_steps, 0))
         for measure in MEASURES:
             before, after = extremes(measure)
             if before is not None or after is not None:

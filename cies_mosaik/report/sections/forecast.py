@@ -97,7 +97,7 @@ def _risk_charts(run: StoredRun, risk: pd.DataFrame, shown: pd.DataFrame) -> Ite
 
     def percent(rows: pd.DataFrame) -> Array:
         highest = rows.groupby("time")["probability"].max()
-        return 100 * highest.reindex(timeline.times, fill_value=0).to_numpy(float)
+        return (100 * highest).reindex(timeline.times, fill_value=0).to_numpy(float)
 
     highest, title = percent(risk), "The highest risk"
     scale = even_scale(palette.RISK, 0, max(highest.max(), 100 * (chosen or 0)))
