@@ -1,62 +1,19 @@
 """Schedules within a feeder's limits, held against plain pandapower and the plain follower."""
 
-import math
 
 import cvxpy as cp
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
 import cies_mosaik
 from cies_mosaik.results.closing import closing_summary
 from tests.communities import random_community
+from tests.plain_feeder import ENFORCE, HOMES, PlainFeeder, one_bus
 from tests.plain_follower import PlainFollower
-from tests.support import CARRIERS, ROOT, new_world, problems_of, quick, write_scenario
+from tests.support import CARRIERS, new_world, problems_of, quick, write_scenario
 
 DEVICES = ("households", "pv", "storage", "turbine")
-ENFORCE = {"grid.mode": "enforce"}
-HOMES = [f"Bus R{number}" for number in (1, 11, 16, 17, 18)]
-
-
-class PlainFeeder:
-    """The shipped low-voltage feeder under nothing but the community, by `runpp`."""
-
-    def __init__(self, households=HOMES, pv=HOMES, storage="Bus R18", turbine="Bus R1"):
-        self.net = net = pp.from_json(ROOT / "grid_models/cigre_lv_residential.json")
-        index = dict(zip(net.bus.name, net.bus.index, strict=True))
-        net.load = net.load.iloc[:0]
-        self.loads = [
-            pp.create_loads(net, [index[name] for name in names], 0.0)
-            for names in (households, pv, [storage], [turbine])
-        ]
-
-    def solve(self, households_kw, pv_kw=0, storage_kw=0, turbine_kw=0):
-        net = self.net
-        for loads, kw in zip(
-            self.loads, (households_kw, -pv_kw, storage_kw, -turbine_kw), strict=True
-        ):
-            net.load.loc[loads, "p_mw"] = kw / 1000 / len(loads)
-        net.load.loc[self.loads[0], "q_mvar"] = net.load.p_mw * math.tan(math.acos(0.95))
-        pp.runpp(net, numba=False)
-        return {
-            "lowest": net.res_bus.vm_pu.min(),
-            "highest": net.res_bus.vm_pu.max(),
-            "line": net.res_line.loading_percent.max(),
-        }
-
-    def under(self, schedule):
-        powers = np.array(device_powers(schedule)).T
-        return pd.DataFrame([self.solve(*power_kw) for power_kw in powers])
-
-
-def device_powers(schedule):
-    return [
-        schedule.served_electricity_kw + schedule.heater_kw + schedule.chiller_kw,
-        schedule.pv_kw,
-        schedule.charge_kw - schedule.discharge_kw,
-        schedule.turbine_kw,
-    ]
 
 
 def binding_steps(results, kind):
@@ -144,13 +101,6 @@ def test_a_shadow_price_is_what_easing_its_limit_is_worth(paper):
         add_stored_limits(plain, powers, limits.assign(aim=aim))
         worth.append(plain.best_objective())
     assert (worth[1] - worth[0]) / 2e-4 == pytest.approx(limits.shadow_price[row], rel=0.05)
-
-
-def one_bus(folder, overrides, bus="Bus R18"):
-    """The minimal community at one bus, under a flat tariff."""
-    grid = {"network": "cigre_lv_residential", "households": [bus], "background_scale": 0}
-    fixed = {"prices.electricity.min": 0.3, "time.step_minutes": 60}
-    return quick(write_scenario(folder, {"grid": grid, **ENFORCE, **fixed, **overrides}))
 
 
 def test_a_charge_is_the_price_rise_that_would_cut_as_much(tmp_path):
@@ -313,3 +263,13 @@ def test_a_scheduler_that_gets_no_review_says_so(tmp_path, proposal_is_sent):
 def test_solve_says_that_it_enforces_nothing(tmp_path, caplog):
     assert cies_mosaik.solve(one_bus(tmp_path, {})).summary["enforcement"] is None
     assert "not enforced" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "vm_min_pu"), [("paper", 0.997), ("flats", 0.993)])
+def test_the_solvers_cope_with_limits_that_are_widened_everywhere(name, vm_min_pu):
+    limits = {"grid.vm_min_pu": vm_min_pu, "grid.max_loading_percent": 20}
+    scenario = cies_mosaik.load_scenario(
+        name, {**ENFORCE, **limits, "time.days": 1, "game.effort": 0}
+    )
+    figures = cies_mosaik.run(scenario).summary["enforcement"]
+    assert (figures["fits"], figures["settled"], figures["violating_steps"]) == (False, True, 24)

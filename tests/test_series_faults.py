@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import cies_mosaik
 from cies_mosaik.cli import commands
-from cies_mosaik.results.resolved import store_inputs
+from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.scenario.series_files import containers, formats, limits
 from tests import series_samples as samples
 from tests.series_samples import AIR, LOAD, PRICE, PV, lines, load, read
@@ -209,7 +209,8 @@ def test_stored_inputs_read_back_to_the_last_bit(tmp_path):
     values = [9999, 1.234, 1e-7, 0.1 + 0.2, *np.random.default_rng(0).random(20)]
     (tmp_path / "s").write_text(day(changes=dict(enumerate(values))))
     first = load(tmp_path, {"file": "s", "missing": []}, **DAY)
-    store_inputs(tmp_path, first, with_feeder=False)
+    for name, text in resolved_inputs(first, with_feeder=False).items():
+        (tmp_path / name).write_text(text, "utf-8")
     assert cies_mosaik.load_scenario(tmp_path).series[LOAD].tolist() == values
 
 

@@ -27,6 +27,17 @@ def diagonal(values: Array) -> sparse.csc_matrix:
     return sparse.csc_matrix((values, np.arange(size), np.arange(size + 1)), shape=(size, size))
 
 
+# Among near-parallel rows PIQP can stall. These change its path there, not its tolerances.
+_RETRIES: list[dict[str, float]] = [
+    {"reg_lower_limit": 1e-8, "reg_finetune_lower_limit": 1e-10},
+    {
+        "iterative_refinement_always_enabled": True,
+        "iterative_refinement_static_regularization_eps": 1e-12,
+    },
+    {"reg_lower_limit": 1e-6, "reg_finetune_lower_limit": 1e-8, "tau": 0.9},
+]
+
+
 class Piqp:
     """A proximal interior-point method: the fast one."""
 
@@ -39,8 +50,7 @@ class Piqp:
         settings = self._solver.settings
         settings.eps_abs = settings.eps_rel = 1e-10
         settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-11, 1e-13
-        usual = settings.reg_lower_limit, settings.reg_finetune_lower_limit
-        self._regularisations = [usual, (1e-8, 1e-10)]
+        self._usual = {name: getattr(settings, name) for retry in _RETRIES for name in retry}
         self._solver.setup(
             diagonal(self._curvature),
             np.zeros(feasible.size),
@@ -59,10 +69,9 @@ class Piqp:
         else:
             self._curvature = objective.curvature
             self._solver.update(P=diagonal(objective.curvature), c=objective.slope)
-        settings = self._solver.settings
-        # Among near-parallel rows it can stall, unless it keeps more of its regularisation.
-        for lowest in self._regularisations:
-            settings.reg_lower_limit, settings.reg_finetune_lower_limit = lowest
+        for changes in ({}, *_RETRIES):
+            for name, value in (self._usual | changes).items():
+                setattr(self._solver.settings, name, value)
             if self._solver.solve() == piqp.PIQP_SOLVED:
                 return np.array(self._solver.result.x)
         return None

@@ -1,13 +1,12 @@
 """The scenario as it was run: every default written out, and every input beside it."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
 from cies_mosaik.results.csv_text import to_csv_text
-from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO, write_atomically
+from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO
 from cies_mosaik.scenario.district import as_one_document, series_key
 from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import series_in
@@ -71,8 +70,3 @@ def resolved_inputs(scenario: Scenario, *, with_feeder: bool) -> dict[str, str]:
     if (grid := scenario.spec.grid) and with_feeder:
         texts[FEEDER] = feeder_json(scenario, grid.network)
     return texts | {SCENARIO: resolved_toml(scenario, with_feeder=with_feeder)}
-
-
-def store_inputs(folder: Path, scenario: Scenario, *, with_feeder: bool) -> None:
-    for name, text in resolved_inputs(scenario, with_feeder=with_feeder).items():
-        write_atomically(folder / name, [text])

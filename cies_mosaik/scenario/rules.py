@@ -54,6 +54,16 @@ def _buildings_exist(spec: ScenarioFile) -> Iterator[str]:
             )
 
 
+def _actuals_have_a_forecast(spec: ScenarioFile) -> Iterator[str]:
+    demands = {f"{carrier}_kw": getattr(spec.demand, carrier) for carrier in CARRIERS}
+    by_weather = [table for table in demands.values() if table and table.base_kw is None]
+    forecasts = {**demands, "pv_kw": spec.pv, "outdoor_c": by_weather}
+    for key, forecast in forecasts.items():
+        if getattr(spec.actuals, key, None) is not None and not forecast:
+            what = "load that follows the weather" if key == "outdoor_c" else "forecast of it"
+            yield f"actuals.{key}: the scenario has no {what}. Add one, or leave this key out."
+
+
 # Each rule, with the tables that must be sound for it to run.
 _TABLE_RULES: dict[Callable[[ScenarioFile], Iterator[str]], set[str]] = {
     _turbine_has_gas: {"turbine", "gas"},
@@ -61,6 +71,7 @@ _TABLE_RULES: dict[Callable[[ScenarioFile], Iterator[str]], set[str]] = {
     _sales_have_price_limits: {"prices", "demand", "turbine", "absorption_chiller"},
     _there_is_demand: {"demand"},
     _buildings_exist: {"demand", "buildings"},
+    _actuals_have_a_forecast: {"actuals", "demand", "pv"},
 }
 
 
@@ -142,6 +153,8 @@ def scenario_warnings(spec: ScenarioFile) -> Iterator[str]:
             yield f"buildings.{name}: no demand names this building, so it is left out."
     if spec.absorption_chiller and not spec.turbine:
         yield "absorption_chiller: there is no turbine to drive it, so nobody sells cooling."
+    if spec.forecast_error.risk and not spec.enforces_limits:
+        yield 'forecast_error.risk: no margin is kept, as grid.mode is not "enforce".'
     for key in ("grid_curve", "turbine_curve"):
         curve = getattr(spec.carbon, key, None)
         if curve and curve.b < 0:

@@ -1,6 +1,7 @@
 """SimBench's grids, with their profiles."""
 
 import pandapower as pp
+import pandas as pd
 
 from cies_mosaik.errors import InputError, suggest
 
@@ -17,4 +18,9 @@ def convert(code: str) -> pp.pandapowerNet:
         raise InputError(f"SimBench has no grid {code!r}. {suggest(code, codes)}")
     net = simbench.get_simbench_net(code)
     net.name = code
+    # simbench adds its own columns in the order of a set, which differs from process to process.
+    for name, usual in pp.create_empty_network().items():
+        if isinstance(usual, pd.DataFrame):
+            added = net[name].columns.difference(usual.columns)
+            net[name] = net[name][[*net[name].columns.drop(added), *added]]
     return net
