@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs bench
+.PHONY: run test lint docs paper picture bench
 
 run: $(VENV)/.installed
 	$(BIN)/cies-mosaik run $(ARGS)
@@ -20,8 +20,15 @@ lint: $(VENV)/.installed-lint
 docs: $(VENV)/.installed
 	$(BIN)/python tools/build_scenario_page.py
 
+paper: $(VENV)/.installed
+	$(BIN)/python tools/build_paper_page.py
+
+picture: $(VENV)/.installed-test
+	$(BIN)/python tools/build_readme_picture.py
+
+BENCH ?= methods power_flow series year district study
 bench: $(VENV)/.installed-test
-	$(BIN)/python -m benchmarks.methods $(ARGS)
+	for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name $(ARGS) || exit; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12 ...")'

@@ -5,30 +5,18 @@ and the report. They mean little unless two cores are idle.
 """
 
 import argparse
-import subprocess
 import sys
-import time
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import psutil
+from benchmarks.processes import measure
 
 
-def measure(out: Path, runs: int, workers: int, more: list[str]) -> tuple[float, float]:
+def timed_study(out: Path, runs: int, workers: int, more: list[str]) -> tuple[float, float]:
     """Seconds, and the client's peak memory in MB."""
     sizes = ",".join(str(20 + run) for run in range(runs))
     options = [f"--vary=storage.max_kw={sizes}", f"--workers={workers}", f"--out={out}", *more]
-    command = [sys.executable, "-m", "cies_mosaik", "study", "paper", *options]
-    started, peak_bytes = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as client:
-        while client.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak_bytes = max(peak_bytes, client.memory_info().rss)
-            time.sleep(0.1)
-        if client.wait():
-            sys.exit(f"This failed: {' '.join(command)}")
-    return time.perf_counter() - started, peak_bytes / 2**20
+    return measure("study", "paper", *options)
 
 
 def main() -> None:
@@ -47,7 +35,7 @@ def main() -> None:
         }
         seconds = {}
         for label, (out, count, workers) in cases.items():
-            seconds[label], megabytes = measure(out, count, workers, more)
+            seconds[label], megabytes = timed_study(out, count, workers, more)
             print(f"{label:<32}{count:>5} runs{seconds[label]:>8.1f} s{megabytes:>6.0f} MB")
         if (one / "study.csv").read_bytes() != (two / "study.csv").read_bytes():
             sys.exit("study.csv depends on the number of workers.")

@@ -38,7 +38,9 @@ def test_python_examples(code, tmp_path):
 
 @pytest.mark.parametrize("text", blocks("toml"))
 def test_scenario_examples(text, tmp_path):
-    assert not load_with_feeder(write_scenario(tmp_path, tomllib.loads(text), MINIMAL)).warnings
+    keys = tomllib.loads(text)
+    path = write_scenario(tmp_path, keys, {} if "communities" in keys else MINIMAL)
+    assert not load_with_feeder(path).warnings
 
 
 @pytest.mark.parametrize(

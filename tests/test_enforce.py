@@ -1,6 +1,5 @@
 """Schedules within a feeder's limits, held against plain pandapower and the plain follower."""
 
-
 import cvxpy as cp
 import numpy as np
 import pandas as pd

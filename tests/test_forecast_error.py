@@ -45,7 +45,7 @@ def test_a_violations_probability_is_that_of_the_load_which_causes_it(tmp_path):
 
 
 def test_the_batch_agrees_with_runpp_even_where_there_is_no_solution(tmp_path):
-    base_kw = [20] * 22 + [90, 480]
+    base_kw = [20] * 21 + [90, 300, 5000]
     overrides = {**CHECK, "demand.electricity.base_kw": base_kw, **errors(draws=3, load_share=0.3)}
     fast, plain = (
         cies_mosaik.run(one_bus(tmp_path, {**overrides, "grid.power_flow": engine}))
@@ -53,7 +53,7 @@ def test_the_batch_agrees_with_runpp_even_where_there_is_no_solution(tmp_path):
     )
     pd.testing.assert_frame_equal(fast.draws, plain.draws, atol=1e-4)
     pd.testing.assert_frame_equal(fast.risk, plain.risk)
-    assert 0 < fast.risk.probability[fast.risk.kind == "not_converged"].item() < 1
+    assert fast.risk.iloc[-1][["kind", "probability"]].tolist() == ["not_converged", 1]
 
 
 def test_deviations_are_settled_at_the_published_price_and_the_tariff(tmp_path):
@@ -133,7 +133,12 @@ def test_actuals_reach_the_accounts_and_the_feeder(tmp_path):
 
 def test_a_colder_day_takes_the_heat_that_holds_the_set_point():
     weather = {"time.days": 1, "buildings.flats.outdoor_c": -10, "actuals.outdoor_c": -12}
-    flat = {"prices.heat": {"min": 0.1, "max": 0.1}, "electric_heater": None, "carbon": None, "turbine.max_kw": 400}
+    flat = {
+        "prices.heat": {"min": 0.1, "max": 0.1},
+        "electric_heater": None,
+        "carbon": None,
+        "turbine.max_kw": 400,
+    }
     results = cies_mosaik.solve(quick("flats", {**weather, **flat}))
     change = (
         results.summary["actual_totals"]["aggregator_surplus"] - results.totals.aggregator_surplus
