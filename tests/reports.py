@@ -80,6 +80,12 @@ def repeated(run, days):
     names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
     stored = {name: getattr(run.results, name) for name in [*names, "risk", "network_charges"]}
     tables = {name: longer(rows) for name, rows in stored.items() if rows is not None and len(rows)}
-    summary = {**run.summary, "days": run.summary["days"] * days}
+    (day,) = run.summary["days"]
+    summary = {
+        **run.summary,
+        "days": [
+            day | {"date": f"{date:%Y-%m-%d}"} for date in pd.date_range(day["date"], periods=days)
+        ],
+    }
     inputs = {key: np.tile(values, days) for key, values in run.inputs.items()}
     return replace(run, results=replace(run.results, summary=summary, **tables), inputs=inputs)

@@ -1,17 +1,20 @@
 """What the report says and draws. tests/test_report_browser.py opens it."""
 
+import math
 import shutil
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import cies_mosaik
 from cies_mosaik.report import wording, write_page
 from cies_mosaik.report.figures import numbers
+from cies_mosaik.report.map_layout import map_layout
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
 from tests.reports import (
@@ -241,6 +244,23 @@ def test_a_year_on_300_buses_stays_small_and_shows_its_worst_day(tmp_path):
     assert charts["Lowest voltage: every hour"]["figures"][0]["data"][0]["z"][7][200] == 0.5
     assert charts["Map"]["replays"][0]["start"] == 7
     check_figures(tmp_path)
+
+
+def test_a_supply_far_from_its_transformer_is_drawn_next_to_it(tmp_path):
+    net = pp.create_empty_network()
+    places = [(1, -10), (0, 0), (0, -5), (0, -10)]
+    supply, station, middle, end = (
+        pp.create_bus(net, kv, geodata=xy)
+        for kv, xy in zip((20, 0.4, 0.4, 0.4), places, strict=True)
+    )
+    pp.create_ext_grid(net, supply)
+    pp.create_transformer(net, supply, station, "0.25 MVA 20/0.4 kV")
+    pp.create_lines(net, [station, middle], [middle, end], 0.1, "NAYY 4x50 SE")
+    net["profiles"] = {"load": pd.DataFrame({"time": ["01.01.2016 00:00"]})}
+    pp.to_json(net, str(tmp_path / "net.json"))
+    at = map_layout(tmp_path / "net.json").positions
+    assert at["Bus-3"][1] < at["Bus-1"][1] < at["Bus-0"][1]
+    assert math.dist(at["Bus-0"], at["Bus-1"]) < math.dist(at["Bus-1"], at["Bus-2"])
 
 
 def test_rounding_never_puts_a_violation_on_its_limit():

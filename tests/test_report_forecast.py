@@ -6,6 +6,7 @@ import pytest
 import cies_mosaik
 from cies_mosaik.report import wording, write_page
 from cies_mosaik.report.run_page import page_of
+from cies_mosaik.report.sections import forecast
 from cies_mosaik.report.stored_run import open_run
 from tests.reports import ONE_DESCENT, charts_of, check_figures, repeated, rows_of, text_of
 from tests.support import quick, write_scenario
@@ -29,7 +30,7 @@ def test_the_risk_is_told_against_the_chosen_one(with_margin):
     for sentence in (
         f"{100 * (results.draws.violating_steps > 0).mean():g} % of the draws break a limit",
         f"margin for a risk of 5 %; unenforced, it lacks that margin for {before} hours",
-        f"The highest risk is {100 * results.risk.probability.max():g} %",
+        f"one limit in one step is {100 * results.risk.probability.max():g} %",
         "which is within the chosen 5 %",
         f"profit between {low:,.2f} and {high:,.2f} CNY",
         "settled at the published prices and the grid tariff",
@@ -54,10 +55,21 @@ def test_the_charts_hold_every_probability_and_every_draw(with_margin):
 
 
 def test_a_long_run_has_a_calendar_of_the_risk(with_margin, tmp_path):
-    write_page(tmp_path, page_of(repeated(open_run(with_margin[0]), 20)))
+    run = repeated(open_run(with_margin[0]), 20)
+    run.results.risk.loc[len(run.results.risk) - 1, "probability"] = 0.5
+    write_page(tmp_path, page_of(run))
+    assert "3 Feb 2023, the day of the highest risk" in text_of(tmp_path)
     (cells,) = charts_of(tmp_path)["The highest risk: every hour"]["figures"][0]["data"]
-    assert np.max(cells["z"]) == pytest.approx(100 * with_margin[1].risk.probability.max())
+    assert np.max(cells["z"]) == 50
     check_figures(tmp_path)
+
+
+@pytest.mark.parametrize(("probability", "by_chance"), [(0.06, True), (0.2, False)])
+def test_a_risk_just_above_the_chosen_one_can_be_chance(with_margin, probability, by_chance):
+    # At a risk of 5 %, 200 draws have 10 ± 3 misses: 12 are common, and 40 are not.
+    run = open_run(with_margin[0])
+    run.results.risk.loc[0, "probability"] = probability
+    assert ("can be chance" in forecast.finding(run)) == by_chance
 
 
 def test_a_margin_that_cannot_be_kept_is_not_called_a_violation(tmp_path):
@@ -68,7 +80,7 @@ def test_a_margin_that_cannot_be_kept_is_not_called_a_violation(tmp_path):
     text = text_of(tmp_path / "out")
     assert "The feeder holds if the forecast does" in text
     assert "The nearest lacks that margin for 24 hours" in text
-    assert "which is above the chosen 5 %" in text
+    assert "which is above the chosen 5 %." in text
 
 
 def test_actuals_that_break_the_feeder_are_the_headline(tmp_path):

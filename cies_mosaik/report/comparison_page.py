@@ -169,7 +169,7 @@ def _communities(runs: Runs) -> Iterator[Section]:
         ]
         title = account.title(first.spec.currency)
         tables.append(Table(title, header, cells, "l" + "r" * (len(runs) + 1)))
-    lead = "All communities follow the same strategy. The figures above are their sums."
+    lead = "All communities follow the same strategy. The accounts above are their sums."
     yield Section("Communities", lead, tables)
 
 

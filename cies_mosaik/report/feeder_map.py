@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
 
 MOST_MAP_VALUES = 400_000
 """Keeps the page small, whatever the feeder's size and the run's length."""
-FARTHEST_SUPPLY_SHARE = 0.4
-"""Of the map's extent."""
 _SIDES = {"middle right": 0, "middle left": 180, "top center": 90, "bottom center": -90}
 
 
@@ -32,30 +29,13 @@ def feeder_map(run: StoredRun, feeder: FeederTables, buses: Elements) -> Chart |
     """None if the folder lacks the net that was simulated, as a world wired by hand may."""
     if not (run.folder / FEEDER).is_file():
         return None
-    from cies_mosaik.grid.layout import stored_layout  # pandapower takes seconds to import
+    from cies_mosaik.report.map_layout import map_layout  # pandapower takes seconds to import
 
-    layout = stored_layout(run.folder / FEEDER)
+    layout = map_layout(run.folder / FEEDER)
     branches = elements_of(run, feeder.branches, "loading_percent")
     if {*buses.ids, *branches.ids} != {*layout.positions, *layout.branches}:
         return None
-    return _map(run, feeder, _with_supply_at_hand(layout), buses, branches)
-
-
-def _with_supply_at_hand(layout: "Layout") -> "Layout":
-    """SimBench puts the bus above a transformer far off, which draws that across the feeder."""
-    positions = dict(layout.positions)
-    points = np.array(list(positions.values()))
-    reach = FARTHEST_SUPPLY_SHARE * np.ptp(points, axis=0).max()
-    for supply in layout.supplies:
-        links = {name: ends for name, ends in layout.branches.items() if supply in ends}
-        below = {bus for ends in links.values() for bus in ends} - {supply}
-        if len(below) == 1 and not any(name.startswith("Line") for name in links):
-            station = np.array(positions[below.pop()])
-            outwards = station - points.mean(axis=0)
-            if math.dist(station, positions[supply]) > reach and outwards.any():
-                x, y = (station + outwards / np.hypot(*outwards) * reach / 3).tolist()
-                positions[supply] = x, y
-    return replace(layout, positions=positions)
+    return _map(run, feeder, layout, buses, branches)
 
 
 def _worst_rows(strain: Array, most: int) -> list[int]:

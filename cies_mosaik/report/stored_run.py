@@ -17,7 +17,7 @@ from cies_mosaik.report.accounts import Account
 from cies_mosaik.report.limits import FeederLimits, limits_of
 from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
 from cies_mosaik.results import folder as layout
-from cies_mosaik.results.csv_text import from_csv_text
+from cies_mosaik.results.csv_text import read_csv
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.scenario.district import series_key
 from cies_mosaik.scenario.keys import series_in
@@ -156,6 +156,14 @@ class StoredRun:
             day: f"the feeder's {rank} day"
             for day, rank in zip(self.worst_days, ranks, strict=False)
         }
+        if self.feeder and (actual := self.results.grid_actual) is not None:
+            strain = self.feeder.limits.strain(actual)
+            worst = int(np.argmax([strain[day].max() for day in self.days]))
+            reasons.setdefault(worst, "the worst day under the actuals")
+        if (risk := self.results.risk) is not None and len(risk):
+            date = f"{risk['time'].iloc[int(risk['probability'].argmax())]:%Y-%m-%d}"
+            dates = [day["date"] for day in self.summary["days"]]
+            reasons.setdefault(dates.index(date), "the day of the highest risk")
         draw_kw = self.planned("net_draw_kw")
         operators = "operators'" if self.communities else "operator's"
         for scores, why in (
@@ -179,7 +187,7 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
         spec = ScenarioFile.model_validate(
             district.common_document(document) if specs else document
         )
-        table = from_csv_text((folder / layout.INPUTS).read_text("utf-8-sig"), spec.time.timezone)
+        table = read_csv(folder / layout.INPUTS, spec.time.timezone)
         table = table.set_index("time").loc[results.schedule["time"].unique()]
         keys = [
             series_key(name, ".".join(path))

@@ -13,7 +13,7 @@ from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.stored_run import IDLE_KW, FeederTables, StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, over_time
 
-_DRAW_NOTE = "Households and battery, less PV and turbine. Below zero, the community feeds in."
+_DRAW_NOTE = "Households and battery, less PV and turbine. Below zero, they feed in."
 
 
 def finding(run: StoredRun) -> str:
@@ -96,9 +96,9 @@ def _draws(run: StoredRun) -> Iterator[Chart]:
     whole = Curve("All together", _draw_kw(run), palette.SCHEDULED)
     if run.timeline.is_long:
         yield calendar(run.timeline, title, unit, whole.values)
-    yield over_time(run.timeline, title, unit, [whole], note=_DRAW_NOTE)
+    yield over_time(run.timeline, title, unit, [whole], note=_DRAW_NOTE, from_zero=True)
     draws_kw = {name: _draw_kw(own) for name, own in run.communities.items()}
-    yield side_by_side(run, "Each community's draw", unit, draws_kw)
+    yield from side_by_side(run, "Each community's draw", unit, draws_kw)
 
 
 def _prices(run: StoredRun) -> Iterator[Chart]:
@@ -111,7 +111,7 @@ def _prices(run: StoredRun) -> Iterator[Chart]:
         if prices:
             note = "" if len(prices) == len(run.communities) else f"Of those that buy {carrier}."
             unit = f"Price ({run.spec.currency}/kWh)"
-            yield side_by_side(run, f"Each community's price of {carrier}", unit, prices, note)
+            yield from side_by_side(run, f"Each community's price of {carrier}", unit, prices, note)
 
 
 def _power(run: StoredRun) -> Table:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette, wording
@@ -16,6 +17,7 @@ from cies_mosaik.report.time_charts import Curve, calendar, over_time, rows_over
 from cies_mosaik.report.violations import KINDS
 
 MOST_ELEMENTS = 20
+CHANCE = 0.05
 PLAYERS = ACCOUNTS[:2]
 """The battery keeps to its plan, so the storage operator's revenue does not vary."""
 PROBABILITY = "Probability (%)"
@@ -39,7 +41,8 @@ def finding(run: StoredRun) -> str:
     worst = _ranked(risk).iloc[0]
     return (
         f"In {wording.per_cent(figures['violating_share'])} of {draws}, some limit breaks at some "
-        f"time. The highest risk is {wording.per_cent(worst['probability'])}, "
+        "time. The highest risk to one limit in one step is "
+        f"{wording.per_cent(worst['probability'])}, "
         f"{run.timeline.at(worst['time'])} ({_breach(worst['name'], worst['kind'])})"
         f"{_against_chosen_risk(run, worst['probability'])}. Nine draws in ten have {money}"
     )
@@ -59,8 +62,15 @@ def _breach(name: str, kind: str) -> str:
 def _against_chosen_risk(run: StoredRun, probability: float) -> str:
     if (chosen := run.chosen_risk) is None:
         return ""
-    side = "within" if probability <= chosen else "above"
-    return f", which is {side} the chosen {wording.per_cent(chosen)}"
+    if probability <= chosen:
+        return f", which is within the chosen {wording.per_cent(chosen)}"
+    text = f", which is above the chosen {wording.per_cent(chosen)}"
+    # The highest of many steps' shares lies above a risk that is kept, unless the draws are many.
+    draws = run.summary["forecast_error"]["draws"]
+    in_one_step = bdtrc(round(probability * draws) - 1, draws, chosen)
+    if run.summary["enforcement"]["fits"] and in_one_step * len(run.timeline.times) > CHANCE:
+        text += "; with so few draws, that can be chance"
+    return text
 
 
 def section(run: StoredRun) -> Section | None:

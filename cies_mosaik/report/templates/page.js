@@ -90,7 +90,7 @@ async function showCommunity() {
 }
 
 function fitWidths() {
-  document.body.style.setProperty("--nav-height", `${document.querySelector("nav").offsetHeight}px`);
+  document.documentElement.style.setProperty("--nav-height", `${document.querySelector("nav").offsetHeight}px`);
   charts.filter(({ plot, width }) => width !== widthOf(plot)).forEach(draw);
 }
 
