@@ -25,7 +25,7 @@ def main() -> None:
             seconds[count], megabytes = measure(*arguments(count, str(count)))
             per_day = (seconds[count] - seconds[1]) / max(count - 1, 1)
             print(
-                f"{count:>4} days{seconds[count]:>7.1f} s{per_day:>6.2f} s a day{megabytes:>6.0f} MB"
+                f"{count:>4} days {seconds[count]:.1f} s, {per_day:.2f} s/day, {megabytes:.0f} MB"
             )
 
         moment = random.uniform(0.1, 0.8) * seconds[days]

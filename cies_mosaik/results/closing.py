@@ -1,15 +1,11 @@
 """The closing summary: a run's results in a screen of plain text."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
-import pandas as pd
-
+from cies_mosaik.results.closing_feeder import count, feeder_lines, verdict
 from cies_mosaik.results.reader import Results
 from cies_mosaik.results.summary import Summary
 
-MOST_ELEMENTS = 8
-MOST_SPANS = 3
 _MONEY = {
     "operator_profit": "Operator's profit",
     "aggregator_surplus": "Residents' surplus",
@@ -18,19 +14,6 @@ _MONEY = {
     "storage_revenue": "Storage operator's revenue",
 }
 _PLAYERS = ("operator_profit", "aggregator_surplus", "storage_revenue")
-_EXTREMES = {
-    "lowest_voltage_pu": ("Lowest voltage", "{:.4f} pu"),
-    "highest_voltage_pu": ("Highest voltage", "{:.4f} pu"),
-    "highest_line_loading_percent": ("Highest line loading", "{:.1f} %"),
-    "highest_trafo_loading_percent": ("Highest transformer loading", "{:.1f} %"),
-}
-_KINDS = {
-    "undervoltage": "down to {lowest:.{digits}f} pu",
-    "overvoltage": "up to {highest:.{digits}f} pu",
-    "overload": "up to {highest:.1f} %",
-    "cut_off": "cut off",
-    "not_converged": "no power flow solution",
-}
 
 
 def closing_summary(results: Results) -> str:
@@ -41,7 +24,7 @@ def closing_summary(results: Results) -> str:
         _communities(summary),
         _comfort(summary),
         _enforcement(summary),
-        _feeder(results),
+        feeder_lines(results),
         _forecast_error(results),
         _actuals(summary),
     ]
@@ -54,14 +37,10 @@ def _printable(line: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def _heading(summary: Summary) -> Iterator[str]:
     time, solver = summary["time"], summary["solver"]
     yield (
-        f"{summary['name']}: {_count(len(summary['days']), 'day')} from {time['start']} "
+        f"{summary['name']}: {count(len(summary['days']), 'day')} from {time['start']} "
         f"({time['timezone']}), in steps of {time['step_minutes']} minutes"
     )
     if solver["method"] == "prices":
@@ -100,7 +79,7 @@ def _communities(summary: Summary) -> Iterator[str]:
 def _forecast_error(results: Results) -> Iterator[str]:
     if (figures := results.summary["forecast_error"]) is None:
         return
-    yield f"In 90% of {_count(figures['draws'], 'draw')} of the forecast's error:"
+    yield f"In 90% of {count(figures['draws'], 'draw')} of the forecast's error:"
     for key in _PLAYERS[:2]:
         low, high = (figures["spread"][key][share] for share in ("p5", "p95"))
         yield f"  {_MONEY[key]:<28}{low:>z14,.2f} to {high:z,.2f} {results.summary['currency']}"
@@ -121,7 +100,7 @@ def _actuals(summary: Summary) -> Iterator[str]:
     for key in _PLAYERS[:2]:
         yield f"  {_MONEY[key]:<28}{totals[key]:>z14,.2f} {summary['currency']}"
     if summary["grid_actual"]:
-        yield f"  The feeder {_verdict(summary['grid_actual'])}."
+        yield f"  The feeder {verdict(summary['grid_actual'])}."
 
 
 def _comfort(summary: Summary) -> Iterator[str]:
@@ -150,82 +129,20 @@ def _comfort(summary: Summary) -> Iterator[str]:
 def _enforcement(summary: Summary) -> Iterator[str]:
     if (figures := summary["enforcement"]) is None:
         return
-    before, rounds = figures["unenforced_violating_steps"], _count(figures["rounds"], "round")
+    before, rounds = figures["unenforced_violating_steps"], count(figures["rounds"], "round")
     if figures["fits"] and not before:
         yield "The plan keeps the feeder's limits without being made to."
         return
     if figures["fits"]:
-        yield f"Enforcing the limits clears {_count(before, 'violating step')} in {rounds}:"
+        yield f"Enforcing the limits clears {count(before, 'violating step')} in {rounds}:"
     else:
         verdict = "fits" if figures["settled"] else "was found that fits"
         yield (
             f"No schedule {verdict} the feeder. The nearest, after {rounds}, leaves "
-            f"{_count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
+            f"{count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
         )
     change = figures["change"]
     for key in _PLAYERS:
         yield f"  {_MONEY[key]:<28}{change[key]:>+z14,.2f} {summary['currency']}"
     if change["emissions_kg"] is not None:
         yield f"  {'Emissions':<28}{change['emissions_kg']:>+z14,.2f} kg"
-
-
-def _feeder(results: Results) -> Iterator[str]:
-    grid, unscheduled = results.summary["grid"], results.summary["grid_unscheduled"]
-    if grid is None or results.violations is None:
-        yield "No feeder was checked."
-        return
-    clock = "%H:%M" if len(results.summary["days"]) == 1 else "%Y-%m-%d %H:%M"
-    yield f"The feeder {_verdict(grid)}."
-    for key, (label, form) in _EXTREMES.items():
-        if extreme := grid[key]:
-            when = datetime.fromisoformat(extreme["time"]).strftime(clock)
-            yield f"  {label:<28}{form.format(extreme['value']):>10}  {extreme['name']}, {when}"
-    if unscheduled:
-        lowest = unscheduled["lowest_voltage_pu"]
-        detail = f"; its lowest voltage is {lowest['value']:.4f} pu" if lowest else ""
-        yield f"Unscheduled, it {_verdict(unscheduled)}{detail}."
-    if len(results.violations):
-        step = pd.Timedelta(minutes=results.summary["time"]["step_minutes"])
-        yield ""
-        yield "Out of limits:"
-        yield from _violations(results.violations, step, clock)
-
-
-def _verdict(grid: Summary) -> str:
-    if not grid["violating_steps"]:
-        return f"keeps its limits in all {grid['steps']} steps"
-    troubles = {
-        "unconverged_steps": "with no power flow solution",
-        "cut_off_steps": "with a bus cut off",
-    }
-    notes = [f", {grid[key]} of them {words}" for key, words in troubles.items() if grid[key]]
-    return f"is out of limits in {grid['violating_steps']} of {grid['steps']} steps{''.join(notes)}"
-
-
-def _violations(violations: pd.DataFrame, step: pd.Timedelta, clock: str) -> Iterator[str]:
-    def severity(rows: pd.DataFrame) -> float:
-        return float((rows["value"] / rows["limit"] - 1).abs().fillna(float("inf")).max())
-
-    groups = [rows for _, rows in violations.groupby(["element", "kind"], sort=False)]
-    shown = sorted(groups, key=severity, reverse=True)[:MOST_ELEMENTS]
-    width = max(len(rows["name"].iloc[0]) for rows in shown)
-    for rows in shown:
-        # A voltage of 0.94996 must not read as its limit.
-        digits = 4 if severity(rows) > 1e-4 else 6
-        lowest, highest = rows["value"].min(), rows["value"].max()
-        what = _KINDS[rows["kind"].iloc[0]].format(lowest=lowest, highest=highest, digits=digits)
-        spells = rows["time"].groupby((rows["time"].diff() != step).cumsum())
-        spans = [_span(times.min(), times.max(), step, clock) for _, times in spells]
-        most = MOST_SPANS if clock == "%H:%M" else 1
-        more = ", …" if len(spans) > most else ""
-        yield (
-            f"  {rows['name'].iloc[0]:<{width}}  {what} in {_count(len(rows), 'step')}: "
-            f"{', '.join(spans[:most])}{more}"
-        )
-    if len(groups) > len(shown):
-        yield f"  and {len(groups) - len(shown)} more; violations.csv lists every step"
-
-
-def _span(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta, clock: str) -> str:
-    end = f"{last + step:%H:%M}".replace("00:00", "24:00")
-    return f"{first:{clock}}–{'' if last.date() == first.date() else f'{last.date()} '}{end}"
