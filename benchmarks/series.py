@@ -30,6 +30,11 @@ def parquet(table: pd.DataFrame, path: Path) -> None:
     table.to_parquet(path)
 
 
+def xlsx(table: pd.DataFrame, path: Path) -> None:
+    with path.open("wb") as file:
+        table.tz_convert(None).rename_axis("time (UTC)").to_excel(file, engine="openpyxl")
+
+
 def wall_clock(table: pd.DataFrame, minutes_later: int, form: str) -> pd.Index:
     times = pd.DatetimeIndex(table.index) + pd.Timedelta(minutes=minutes_later)
     return times.tz_localize(None).strftime(form)
@@ -84,7 +89,7 @@ def main() -> int:
     slowest = 0.0
     with TemporaryDirectory() as folder:
         measure(parquet, 1, Path(folder))  # imports
-        for write in (iso_csv, smard, entsoe, american, parquet):
+        for write in (iso_csv, smard, entsoe, american, parquet, xlsx):
             (short, _), (long, shared) = (measure(write, years, Path(folder)) for years in (1, 10))
             print(
                 f"| {write.__name__} | {short:.2f} s | {long:.2f} s | {long / short:.1f} "

@@ -6,6 +6,7 @@ import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -61,6 +62,16 @@ GROUPED = day("time;load", "2024-02-01 {hour:02}:00;{value}.000")
         (day().replace("2024", "2019"), "the file covers 2019-02-01 00:00+01:00", {"year": 2019}, VALUES),
         ("Meter,Unité\nA,W\n" + day(), "speak of W", {"unit": "W"}, [value / 1000 for value in VALUES]),
         (ENDS.replace(":00,", ":00+02:00,"), "run up to midnight", {"stamps": "start"}, [*VALUES[1:], 7]),
+        ("Load (UTC+2)\n" + day(), "speaks of a zone", {"timezone": "Etc/GMT-1"}, VALUES),
+        (day("time,tz,load", "2024-02-01 {hour}:00,ours,{value}"), "no single zone", {"timezone": "Etc/GMT-1"}, VALUES),
+        (ENDS + "2024-02-02 01:00,8\n", "line 2, column 'time': the times begin one step", {"stamps": "end"}, [*VALUES[1:], 7]),
+        ("Hour ending\n" + day() + "2024-02-02 00:00,7\n", "the end of an interval", {"stamps": "end"}, [*VALUES[1:], 7]),
+        (day() + "\nAll values in W\n", "speak of W", {"unit": "W"}, [value / 1000 for value in VALUES]),
+        ("单位 万千瓦\n" + day(), "speak of 万kW", {"unit": "万kW"}, [10_000 * value for value in VALUES]),
+        (lines("Date / MW," + ",".join(f"P{n}" for n in range(24)), "2024-02-01" + ",5" * 24), "speak of MW", {"unit": "MW"}, [5000] * 24),
+        (day("time,load (1000 kW)"), "in doubt", {"unit": "MW"}, [1000 * value for value in VALUES]),
+        (day("time,load [mW]"), "milli or mega", {"unit": "MW"}, [1000 * value for value in VALUES]),
+        (day(row="24-02-01 {hour}:00,{value}"), "the file covers", {"date_order": "ymd"}, VALUES),
         ("Time zone: ours\n" + day(), "speaks of a zone", {"timezone": "Etc/GMT-1"}, VALUES),
         (day(row="2024-02-01 {hour}:00 IST,{value}"), "several meanings", {"timezone": "Etc/GMT-1"}, VALUES),
     ],
@@ -93,11 +104,41 @@ def test_a_message_names_the_key_that_settles_it(tmp_path, text, message, keys, 
             VALUES,
         ),
         ("Times are in UTC+1\n" + day(), VALUES),
+        ("Exported at 09:00 CET\n" + day(), VALUES),
+        (day("Zeit;Volume;Eenheid;Status", "2024-02-01 {hour}:00;{value}000;Wh;W"), VALUES),
+        (day("time,value,type", "2024-02-01 {hour}:00,{value}000,Import (Wh)"), VALUES),
+        (day("时间,用电量(度)"), VALUES),
+        (day("Eindtijd,kW") + "2024-02-02 00:00,7\n", [*VALUES[1:], 7]),
+        (
+            day("Tag;Zeit;kW", "1.2.2024;{hour}.00;{value}\n1.2.2024;{hour}.30;0"),
+            [value / 2 for value in VALUES],
+        ),
         (day("time;load;sun (%)", "2024-02-01 {hour}:00;{value},000;0,5"), VALUES),
     ],
 )
 def test_what_the_file_settles_is_not_asked(tmp_path, text, values):
     assert read(tmp_path, text, run=DAY) == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp", "zone"),
+    [
+        ("Datum;von;Zeitzone von;kW", "%d.%m.%Y;%H:%M;%Z", "UTC"),
+        ("time;Time Zone;kW", "%Y-%m-%d %H:%M;%Z", "America/New_York"),
+        ("date;time;kW", "%Y-%m-%d;%H:%M:%SZ", "UTC"),
+        ("date;time;kW", "%Y-%m-%d;%H:%M%z", "Asia/Shanghai"),
+    ],
+)
+def test_a_zone_beside_the_times(tmp_path, header, stamp, zone):
+    times = samples.starts(zone, last="2024-11-09")
+    text = lines(header, *(f"{time:{stamp}};{samples.signal(time)}" for time in times))
+    assert read(tmp_path, text) == pytest.approx(samples.expected())
+
+
+def test_open_meteo_without_its_first_lines(tmp_path):
+    text = samples.open_meteo().split("\n\n")[1]
+    assert "first lines are missing" in problems_of(read, tmp_path, text, AIR)[0]
+    assert read(tmp_path, text, AIR, timezone="Etc/GMT-2") == pytest.approx(samples.expected())
 
 
 def test_two_days_of_counted_hours_are_not_one_day(tmp_path):
@@ -154,6 +195,7 @@ def test_a_wrong_key(tmp_path, keys, message):
         (PRICE, day(), {}, "prices around 12 EUR/kWh are implausibly high"),
         (PRICE, day(), {"unit": "EUR/MWh", "scale": 0.01}, "implausibly low"),
         (AIR, day(changes={3: 71}), {}, "it is 71 at 2024-02-01 03:00"),
+        (LOAD, day(), {}, "no unit for 'load', so it is read as kW"),
         (LOAD, day(), {"unit": "GW"}, "implausible for a community"),
         (LOAD, day(changes={3: 5000}), {}, "an implausible leap"),
         (PV, day(), {}, "PV power at midnight"),
@@ -256,3 +298,13 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100)
     for content in ((tmp_path / "z").read_bytes(), gzip.compress(day().encode()), book):
         assert "100 bytes when unpacked" in problems_of(read, tmp_path, content)[0]
+
+
+def test_a_small_workbook_that_would_fill_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["CL1048576"] = 1
+    book.save(tmp_path / "w")
+    content = (tmp_path / "w").read_bytes()
+    assert "more than 20,000,000 cells" in problems_of(read, tmp_path, content)[0]
+    content = samples.workbook(tmp_path / "w", a=[["x" * 30_000] * 70] * 100)
+    assert "bytes when unpacked" in problems_of(read, tmp_path, content)[0]

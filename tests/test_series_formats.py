@@ -6,8 +6,10 @@ import re
 import tomllib
 import zipfile
 from datetime import time
+from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -272,3 +274,34 @@ def test_workbooks_and_archives(tmp_path):
         archive.writestr("site.epw", samples.epw())
     for packed in ((tmp_path / "z").read_bytes(), gzip.compress(samples.epw().encode())):
         assert read(tmp_path, packed, AIR) == pytest.approx(expected())
+
+
+def test_a_workbooks_times_up_to_24_00(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["B3"], book.active["C3"] = "time", "kW"
+    for hour in range(1, 25):
+        book.active.cell(hour + 3, 2, hour / 24).number_format = "h:mm"
+        book.active.cell(hour + 3, 3, "n/a" if hour == 5 else hour)
+    book.save(tmp_path / "w")
+    content, day = (tmp_path / "w").read_bytes(), {"days": 1}
+    assert "line 8, column 'kW'" in problems_of(read, tmp_path, content, run=day)[0]
+    assert read(tmp_path, content, run=day, gaps="interpolate") == pytest.approx(range(1, 25))
+
+
+def test_an_old_workbook(tmp_path):
+    content = (Path(__file__).parent / "data" / "one_day.xls").read_bytes()
+    assert read(tmp_path, content, run={"days": 1}) == pytest.approx(np.arange(24) + 0.125)
+    assert "cannot be read as xls" in problems_of(read, tmp_path, content[:2000])[0]
+
+
+def test_an_epw_from_pvgis_without_its_comment(tmp_path):
+    text = samples.epw(starts("UTC")).replace("TMYx", "ECMWF/ERA")
+    assert read(tmp_path, text, AIR) == pytest.approx(expected())
+
+
+def test_design_days_are_left_out(tmp_path):
+    header, *rows = samples.energyplus().splitlines()
+    days = ("07/21", "10/27", "10/27")
+    sizing = [f" {day}{row[6:]}".replace("0.0", "00.0") for day in days for row in rows[:96]]
+    text = samples.lines(header, *sizing, *rows)
+    assert read(tmp_path, text, column="Electricity:Facility") == pytest.approx(expected())

@@ -22,9 +22,10 @@ _CHINESE = {
     "兆瓦": "MW",
     "摄氏度": "°C",
     "/度": "/kWh",
+    "(度)": "(kWh)",
 }
 _MONEY = r"[€$£¥]|euros?|eur|usd|dollars?|gbp|chf|cny|rmb|yuan|元|ct|cents?"
-_PLAIN_UNIT = r"[kmg]wh?|wh|watts?|°[ckf]"
+_PLAIN_UNIT = r"(?:万k|[kmg])wh?|wh|watts?|°[ckf]"
 # These are units for one quantity only; elsewhere they are likely to be names.
 _OWN_UNITS = {
     Quantity.PRICE: rf"(?:(?P<money>{_MONEY})(?: per)? |(?P<payer>\S+) per |per )"
@@ -40,7 +41,7 @@ _LETTERS = {
 }
 _LIKE_A_UNIT = {
     Quantity.POWER: r"\S*[kmg]w[hp]?|\S*(?:\dw|wh|watt\S*)|[kmg]w(?:el?|th)|[km]?var?|[kmg]j|btu"
-    rf"|[kmg]wh?\d+|wp|tw|kv|pu|%|per|{_MONEY}",
+    rf"|[kmg]wh?\d+|x?1000+|thousands?|tsd|millions?|mio|wp|tw|kv|pu|%|per|{_MONEY}",
     Quantity.PRICE: rf"{_MONEY}|\S*[kmg]wh?|\S*cents?|pence|per",
     Quantity.TEMPERATURE: r"\S*(?:kelvin|fahrenheit)|temp[kf]",
     Quantity.FACTOR: r"\S*[kmg]wh?|w",
@@ -87,7 +88,7 @@ def unit_in_header(header: str, quantity: Quantity, currency: str) -> str | None
 
 def units_in_text(text: str, quantity: Quantity, currency: str) -> list[str]:
     """The units that a title or note names."""
-    own = {Quantity.POWER: r"[kmg]?wh|[kmg]w|(?:(?<=in )|(?<=unit )|(?<=einheit ))w"}
+    own = {Quantity.POWER: r"万kwh?|[kmg]?wh|[kmg]w|(?:(?<=in )|(?<=unit )|(?<=einheit ))w"}
     own |= {Quantity.TEMPERATURE: "°[ckf]", Quantity.PRICE: _OWN_UNITS[Quantity.PRICE]}
     units = re.finditer(rf"(?<!\S)(?:{own.get(quantity, _NOTHING)})(?!\S)", _words(_plain(text)))
     return [usual_spelling(_name(match, currency)) for match in units]

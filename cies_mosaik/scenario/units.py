@@ -19,7 +19,7 @@ class Quantity(Enum):
     FACTOR = " of factors"
 
 
-_KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+_KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "万kw": 1e4, "gw": 1e6}
 _KWH = {f"{unit}h": kw for unit, kw in _KILO.items()}
 _KWH |= {f"{unit[:-1]}j": kw / 3600 for unit, kw in _KILO.items()}
 _CELSIUS = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
@@ -44,6 +44,8 @@ def convert(
     name = _name(unit)
     if quantity is Quantity.SHAPE:
         return values
+    if quantity is Quantity.POWER and unit.strip() in ("mW", "mWh"):
+        raise InputError(f'{unit} may mean milli or mega. Set unit = "M{unit[1:]}" for mega.')
     if quantity is Quantity.POWER and name in _KILO:
         return values * _KILO[name]
     if quantity is Quantity.POWER and name in _KWH:
@@ -88,7 +90,7 @@ def currency_code(money: str) -> str:
 def usual_spelling(unit: str) -> str:
     """`EUR/MWh` for `eur/mwh`."""
     unit = re.sub(r"^[a-z]{3}(?=/)|°[ckf]|\b[mg](?=wh?\b)", lambda part: part[0].upper(), unit)
-    return re.sub(r"\b([kMG]?)w(h?)\b", r"\1W\2", unit)
+    return re.sub(r"\b(万?[kMG]?)w(h?)\b", r"\1W\2", unit)
 
 
 def _name(unit: str) -> str:

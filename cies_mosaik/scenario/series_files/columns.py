@@ -10,7 +10,7 @@ from cies_mosaik.scenario.header_units import unit_in_header, units_in_text
 from cies_mosaik.scenario.series_files.headers import UNNAMED
 from cies_mosaik.scenario.series_files.numbers import is_number
 from cies_mosaik.scenario.series_files.series_file import SeriesFile
-from cies_mosaik.scenario.series_files.table import folded
+from cies_mosaik.scenario.series_files.table import Table, folded
 from cies_mosaik.scenario.series_files.timeline import Rows
 from cies_mosaik.scenario.units import Quantity, convert, is_unit_of, own_unit
 
@@ -81,45 +81,64 @@ def stated_unit(
         raise table.error(None, name, str(error)) from None
     if quantity is Quantity.SHAPE:  # any unit will do, so none is in doubt
         return unit or next(iter(units_in_text(name, Quantity.POWER, currency)), None)
-    unit = unit or _constant(file, _UNIT_COLUMN, rows)
+    unit = unit or _unit_beside(file, rows, quantity)
     if quantity is Quantity.PRICE and unit:
-        money = _constant(file, re.compile("currency|währung"), rows)
+        headers = [other for other in table.names if folded(other) in ("currency", "währung")]
+        money = headers and _constant(table, headers[0], rows)
         if money and re.match(rf"(?i)(?:currency|{re.escape(currency)})/", unit):
             return f"{money}/{unit.partition('/')[2]}"
     if unit is None:
-        _refuse_unit_above(file, name, quantity, currency)
+        _refuse_unit_in_notes(file, name, rows, quantity, currency)
     return unit
 
 
-def _constant(file: SeriesFile, header: re.Pattern[str], rows: Rows) -> str | None:
-    """The one text in the column with such a header."""
+def _unit_beside(file: SeriesFile, rows: Rows, quantity: Quantity) -> str | None:
+    """The unit in a column that is called so, or whose cells say `kWh` or `Import (kWh)`."""
+
+    def unit_of(cell: str) -> str:
+        return re.sub(r"^.*[\[(]|[\])]$", "", cell)
+
     table = file.table
-    for name in (name for name in table.names if header.fullmatch(folded(name))):
-        cells = table.cells(name)
-        firsts = {cells[row]: row for row in rows[::-1].tolist() if cells[row]}
-        if len(set(map(folded, firsts))) > 1:
-            (_, first), (row, second), *_ = sorted((row, text) for text, row in firsts.items())
-            raise table.error(
-                row,
-                name,
-                f"{second!r} differs from {first!r} above. Choose the rows, as in "
-                f'where = {{ "{name}" = "{first}" }}.',
-            )
-        return next(iter(firsts), None)
+    for name in table.names:
+        units = map(unit_of, set(table.sample(name)))
+        # A single letter is more likely a status.
+        has_units = any(len(unit) > 1 and is_unit_of(unit, quantity) for unit in units)
+        if has_units or _UNIT_COLUMN.fullmatch(folded(name)):
+            return unit_of(_constant(table, name, rows)) or None
     return None
 
 
-def _refuse_unit_above(file: SeriesFile, name: str, quantity: Quantity, currency: str) -> None:
-    """A unit in a title may or may not be this column's."""
-    cells = [cell for row in file.table.preamble for cell in row]
+def _constant(table: Table, name: str, rows: Rows) -> str:
+    """The one text in a column."""
+    cells = table.cells(name)
+    firsts = {cells[row]: row for row in rows[::-1].tolist() if cells[row]}
+    if len(set(map(folded, firsts))) > 1:
+        (_, first), (row, second), *_ = sorted((row, text) for text, row in firsts.items())
+        raise table.error(
+            row,
+            name,
+            f"{second!r} differs from {first!r} above. Choose the rows, as in "
+            f'where = {{ "{name}" = "{first}" }}.',
+        )
+    return next(iter(firsts), "")
+
+
+def _refuse_unit_in_notes(
+    file: SeriesFile, name: str, rows: Rows, quantity: Quantity, currency: str
+) -> None:
+    """A unit in a title, a footer or a table's corner may or may not be this column's."""
+    table = file.table
+    corner = table.names[:-2] if table.day_columns else []
+    footer = [row[:1] for row in table.rows[rows[-1] + 1 :][-_SHOWN:]]
+    cells = [cell for row in (*table.preamble, corner, *footer) for cell in row]
     alone = [cell for cell in cells if is_unit_of(cell, quantity)]
     for unit in alone + units_in_text(" ".join(cells), quantity, currency):
         with suppress(InputError):
             if convert(np.ones(1), unit, quantity, 0.25, currency) == 1:
                 continue
-        raise file.table.error(
+        raise table.error(
             None,
             name,
-            f"the header has no unit, but the lines above it speak of {unit}. Set "
+            f"the header has no unit, but the notes around it speak of {unit}. Set "
             f'unit = "{unit}" if that is meant, or else unit = "{own_unit(quantity, currency)}".',
         )

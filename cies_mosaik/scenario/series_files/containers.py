@@ -1,25 +1,21 @@
-"""From a file to its cells: text, xlsx, Parquet, and text packed with zip or gzip."""
+"""From a file to its cells: text, workbooks, Parquet, and text packed with zip or gzip."""
 
 import gzip
 import io
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.series_files.cells import Sheet, split_text
 from cies_mosaik.scenario.series_files.limits import MAX_UNPACKED_BYTES, check_size
-from cies_mosaik.scenario.series_files.numbers import TWO_READINGS, is_number
+from cies_mosaik.scenario.series_files.numbers import TWO_READINGS
 from cies_mosaik.scenario.series_files.weather_formats import pvgis_json_sheet
+from cies_mosaik.scenario.series_files.workbooks import Workbook, check_xlsx_size
 from cies_mosaik.scenario.text_files import decode, read_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".json")
-_FEWEST_NUMBERS = 12
 
 
 def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
@@ -28,9 +24,13 @@ def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
     if content.startswith(b"PK\x03\x04"):
         with _unpacking(source, "xlsx or zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
             check_size(source, unpacked_bytes=sum(info.file_size for info in archive.infolist()))
-            if "[Content_Types].xml" in archive.namelist():
+            if "xl/workbook.xml" in archive.namelist():
+                check_xlsx_size(archive, source)
                 return "xlsx", _workbook_sheet(content, source, sheet)
             content, source = _member(archive, source, sheet)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        with _unpacking(source, "xls without a password"):
+            return "xls", _workbook_sheet(content, source, sheet)
     elif sheet is not None:
         raise InputError(f"{source} has no sheets. Leave `sheet` out.")
     elif content.startswith(b"PAR1"):
@@ -40,8 +40,6 @@ def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
         with _unpacking(source, "gzip"), gzip.open(io.BytesIO(content)) as packed:
             content = packed.read(MAX_UNPACKED_BYTES + 1)
         check_size(source, unpacked_bytes=len(content))
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old or encrypted workbook. Save it as xlsx or CSV.")
     text = decode(content, source)
     if text.lstrip().startswith("{"):
         with _unpacking(source, "PVGIS's JSON"):
@@ -52,11 +50,10 @@ def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
 @contextmanager
 def _unpacking(source: str, kind: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and other parts not read
-            yield
-    except (InputError, ImportError):
+        yield
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # on a damaged file, the libraries raise errors of every type
+    except BaseException as error:  # a damaged file raises any type, even a panic from Rust
         raise InputError(
             f"{source} cannot be read as {kind}: {error!r:.200}. Download it again, or save it "
             "as CSV."
@@ -84,41 +81,8 @@ def _member(archive: zipfile.ZipFile, source: str, wanted: str | None) -> tuple[
 
 
 def _workbook_sheet(content: bytes, source: str, wanted: str | None) -> Sheet:
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs write a wrong size
-    names = [sheet.title for sheet in book.worksheets]
-    name = _choose(source, wanted, names, [name for name in names if _has_data(book[name])])
-    source = f"{source}, sheet {name!r}"
-    rows, lines, cells = [], [], 0
-    for line, values in enumerate(book[name].iter_rows(values_only=True), start=1):
-        cells += len(values)
-        check_size(source, rows=line, columns=len(values), cells=cells)
-        if any(row := tuple(map(_text, values))):
-            rows.append(row)
-            lines.append(line)
-    return Sheet(source, rows, lines)
-
-
-def _has_data(sheet: Any) -> bool:
-    rows = sheet.iter_rows(max_row=100, max_col=30, values_only=True)
-    numbers = sum(is_number(_text(value)) for row in rows for value in row)
-    return bool(sheet.sheet_state == "visible" and numbers >= _FEWEST_NUMBERS)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return re.sub(TWO_READINGS, r"\g<0>0", repr(value))  # 1.2340 can only have decimals
-    if isinstance(value, datetime) and value.date() == datetime(1900, 1, 1).date():
-        value = timedelta(days=1) + (value - datetime(1900, 1, 1))  # a time of day from 24:00 on
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, datetime | time):
-        return value.isoformat()
-    return "" if value is None else str(value).replace("\n", " ")
+    book = Workbook(content, source)
+    return book.sheet(_choose(source, wanted, book.names, [] if wanted else book.likely_names()))
 
 
 def _parquet_sheet(content: bytes, source: str) -> Sheet:

@@ -30,6 +30,8 @@ class Format:
     zone: tzinfo | None = None
     side: Side | None = None
     """Which end of its interval a stamp marks."""
+    zone_doubt: str | None = None
+    """Why the scenario's zone cannot stand in for one that the file leaves out."""
     ending_columns: frozenset[str] = frozenset()
     """Columns whose stamps mark the end, whatever `side` is."""
     is_sampled_hourly: bool = False
@@ -37,6 +39,8 @@ class Format:
     date_order: DateOrder | None = None
     decimal: str | None = None
     is_typical_year: bool = False
+    has_design_days: bool = False
+    """Whether single days for sizing may come before the period that was simulated."""
     is_sparse: bool = False
     """Whether columns of a longer step leave the rows between their values empty."""
     units: Mapping[str, str] = field(default_factory=dict)

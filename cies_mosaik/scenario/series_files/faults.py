@@ -44,6 +44,8 @@ class Faults:
             remedy += f", check `timezone` and `stamps`, or fill the rest with {_FILL_KEYS}"
         elif self.times.stamps.has_year and keys.year is None and year != run_year:
             remedy += f", or set year = {year} to take the same dates of that year"
+        if self.times.stamps.order and not is_slight:
+            remedy += ". If the file's dates are other ones, set `date_order`"
         raise self._in_time(
             timeline.rows[0 if starts_late else -1],
             f"the file covers {covered}, but the run needs {self.label(self.start)} to "

@@ -59,6 +59,7 @@ def _energyplus(table: Table, names: list[str]) -> Format | None:
         side="end",
         date_order="mdy",
         is_typical_year=True,
+        has_design_days=True,
         is_sparse=True,
         units=units,
     )

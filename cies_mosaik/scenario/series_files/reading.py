@@ -1,5 +1,6 @@
 """One series, from its file to the run's steps, with an account of what was found on the way."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
@@ -25,6 +26,11 @@ from cies_mosaik.scenario.units import Quantity
 
 _DAY_EDGES = np.arange(QUARTERS_PER_DAY + 1.0) * QUARTER_HOUR_SECONDS
 _FEWEST_OF_A_STEP = 20
+_END_NOTE = re.compile(
+    r"end of (?:the |each )?(?:interval|hour|period)|(?:hour|interval|period).ending"
+    r"|intervall-?ende|ende (?:des|der) (?:interval|viertelstunde|messperiode)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,14 @@ def _place(source: Source, times: TimeColumns, zone: tzinfo) -> tuple[Timeline, 
     side = "end" if source.name in form.ending_columns else form.side or times.side
     # A meter's reading holds at its stamp, so what it then counts starts there.
     side = "start" if source.is_cumulative else source.keys.stamps or side
+    notes = " ".join(cell for row in source.table.preamble for cell in row)
+    if not (side or times.stamps.end or times.counted_seconds) and _END_NOTE.search(notes):
+        raise source.table.error(
+            None,
+            times.names[0],
+            'a line above speaks of the end of an interval. Set stamps = "end" if the times mark '
+            'that, or else stamps = "start".',
+        )
     return place(times, rows, has_value, zone, side)
 
 

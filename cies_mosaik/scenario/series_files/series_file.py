@@ -19,7 +19,11 @@ from cies_mosaik.scenario.series_files.time_columns import (
     time_column_kinds,
 )
 from cies_mosaik.scenario.series_files.timeline import Mask, Rows
-from cies_mosaik.scenario.series_files.typical_year import is_pieced_year, without_years
+from cies_mosaik.scenario.series_files.typical_year import (
+    is_pieced_year,
+    rows_of_design_days,
+    without_years,
+)
 
 _FOOTER = re.compile(r"#|sum|total|gesamt|mean|mittel|average|m(?:in|ax)|合计|总计", re.IGNORECASE)
 
@@ -74,6 +78,8 @@ class SeriesFile:
             stamps, is_one_day = times.stamps, times.is_one_day
             is_timed = self._body(times, ~np.isnan(stamps.clock if is_one_day else stamps.day))
             self._check_widths(np.flatnonzero(is_timed))
+            if self.format.has_design_days:
+                is_timed[: rows_of_design_days(stamps.day)] = False
             if self.format.is_typical_year or (
                 not is_one_day and is_pieced_year(stamps.day[is_timed])
             ):

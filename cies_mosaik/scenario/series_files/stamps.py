@@ -56,7 +56,8 @@ _FORMS = [
         *(f"{_WEEKDAY}{date}(?:{_TIME})?" for date in _DATES),
         rf"{_COMPACT_DATE}[t :_]?(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?{_ZONE}",
         rf"(?P<left>00?)(?P<mark>[-/.]) ?(?P<right>00?)\.? +{_CLOCK.format(marks=':')}",
-        _CLOCK.format(marks="[:h]"),
+        # Not with an offset behind UTC, which would look like the range 13:00-14:00.
+        rf"{_CLOCK.format(marks='[:h]')}(?:(?=z|\+| utc){_ZONE})?",
     )
 ]
 _UNTIL = re.compile(r" ?(?:[-–—~/]|to|bis) ?")

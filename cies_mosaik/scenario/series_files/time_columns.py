@@ -32,7 +32,8 @@ _PARTS = {
     "minute": "minute|mi|分钟?",
 }
 _END = re.compile(
-    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|bis|to|until|fin|he)(?![a-z])|ende\b|结束"
+    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|eind\w*|bis|to|until|till?|fine?|hasta|he)"
+    r"(?![a-z])|ende\b|结束"
 )
 _START = re.compile(r"start|begin|(?<![a-z])(?:von|from|anfang|ab)(?![a-z])|开始")
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -168,7 +169,8 @@ def _from_numbers(values: Array) -> Stamps:
 
 def _on_days(dates: Stamps, clocks: Stamps) -> Stamps:
     day = np.where(np.isnan(clocks.clock), np.nan, dates.day)
-    return replace(dates, day=day, clock=clocks.clock, end=clocks.end)
+    offset = np.where(np.isnan(clocks.offset), dates.offset, clocks.offset)
+    return replace(dates, day=day, clock=clocks.clock, offset=offset, end=clocks.end)
 
 
 def _filled_down(values: Array) -> Array:
@@ -206,7 +208,7 @@ def _days_from_parts(table: Table, parts: dict[str, str]) -> Array:
 
 
 def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Stamps, float | None]:
-    """Times of day from numbers: hours, fractions of a day, `1345`, or counted steps."""
+    """Times of day from numbers: hours, fractions of a day, `1345`, `13.45` or counted steps."""
     hours = table.numbers(parts["hour"])
     low, high = np.fmin.reduce(hours), np.fmax.reduce(hours)
     is_whole, counted = not np.nansum(hours % 1), None
@@ -219,6 +221,8 @@ def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Sta
         clock = hours * HOUR + table.numbers(parts["minute"]) * 60
     elif is_whole and 2300 <= high <= 2400:
         clock = hours // 100 * HOUR + hours % 100 * 60
+    elif 30 in (hundredths := (hours % 1 * 100).round()) and np.nanmax(hundredths) < 60:
+        clock = hours // 1 * HOUR + hundredths * 60  # 13.30 is half past one
     elif not is_whole and high <= 1:
         clock = (hours * DAY).round()
     elif is_whole and low <= 1 and (steps := _steps_per_day(parts["hour"], high - low + 1)):

@@ -130,10 +130,12 @@ def _settle_side(
     if counts_to_24 and first:
         return wall, "end"
     begins_day_in_utc = times.stamps.offset[rows[wall.argmin()]] == first
-    if last == 0 and (counts_to_24 or (first == step and not begins_day_in_utc)):
+    begins_late = first == step and not begins_day_in_utc
+    if begins_late or (last == 0 and counts_to_24):
+        sign = "begin one step after midnight" if last else "run up to midnight"
         raise CellError(
-            int(rows[wall.argmax()]),
-            "the times run up to midnight, as if each marked the end of its interval. Set "
+            int(rows[wall.argmin() if last else wall.argmax()]),
+            f"the times {sign}, as if each marked the end of its interval. Set "
             'stamps = "end" if so, or else stamps = "start".',
         )
     return wall, "start"

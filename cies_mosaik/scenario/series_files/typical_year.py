@@ -19,6 +19,18 @@ def is_pieced_year(days: Array) -> bool:
     return len(years) < 380 and len(set(years)) > 2 and len(set(months * 32 + dates)) >= 365
 
 
+def rows_of_design_days(days: Array) -> int:
+    """How many rows hold whole, single days, before the first day that another follows."""
+    firsts = np.flatnonzero(np.diff(days, prepend=np.nan) != 0)
+    # Two days on, since these dates are those of a leap year.
+    lengths, is_followed = np.diff(firsts), np.isin(np.diff(days[firsts]), (1, 2))
+    if not is_followed.any():
+        return 0
+    first = int(is_followed.argmax())
+    are_whole = lengths[first] >= 24 and not (lengths[:first] % lengths[first]).any()
+    return int(firsts[first]) if are_whole else 0
+
+
 def without_years(stamps: Stamps, *, are_ends: bool) -> Stamps:
     """The stamps with every date moved to one year."""
     ends_day_before = (stamps.clock == 0) & are_ends

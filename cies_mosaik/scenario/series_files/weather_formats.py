@@ -4,6 +4,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -49,13 +50,14 @@ def epw(sheet: Sheet) -> tuple[Table, Format] | None:
     minutes = pd.to_numeric(data["minute"], errors="coerce").clip(0, 60).fillna(60).to_numpy()
     ends = pd.DatetimeIndex(data.index) + pd.to_timedelta(np.where(is_hourly, 60, minutes), "min")
     table = _stamped(sheet, last, body, ends, list(data.columns), _EPW_TIME_FIELDS)
-    # PVGIS writes the site's zone into the header, but its rows in UTC.
     offset = _fact(sheet.rows[:last], r"irradiance time offset \(h\)")
     roles = {"ghi": "ghi", "dni": "dni", "dhi": "dhi", "wind": "wind_speed"}
     into_step = None if offset is None else offset % 1 * HOUR
+    # PVGIS writes the site's zone into the header, but its rows in UTC.
+    is_pvgis = offset is not None or folded(site["data_type"]) == "ecmwf/era"
     return table, Format(
-        "EPW" if offset is None else "EPW from PVGIS",
-        _zone(site["TZ"], table) if offset is None else UTC,
+        "EPW from PVGIS" if is_pvgis else "EPW",
+        UTC if is_pvgis else _zone(site["TZ"], table),
         "end",
         decimal=".",
         is_typical_year=True,
@@ -193,8 +195,18 @@ def open_meteo(table: Table, names: list[str]) -> Format | None:
     """One offset holds for the whole file. Radiation is the mean of the step before its stamp."""
     rows = [[folded(cell) for cell in row] for row in table.preamble]
     tops = [n for n, row in enumerate(rows[:-1]) if "utc_offset_seconds" in row]
+    temperature = _starting(table.names, "temperature_2m (")
+    means = re.compile(r"(?:radiation|irradiance)(?!_instant)", re.IGNORECASE)
+    form = Format(
+        "Open-Meteo",
+        side="start",
+        ending_columns=frozenset(filter(means.search, table.names)),
+        decimal=".",
+        temperature=temperature,
+    )
     if not tops:
-        return None
+        doubt = "Open-Meteo's first lines are missing, which give the one UTC offset of all times"
+        return replace(form, zone_doubt=doubt) if temperature and names[0] == "time" else None
     places = [row for row in rows[tops[0] + 1 :] if re.fullmatch(_NUMBER, row[0])]
     facts = [dict(zip(rows[tops[0]], row, strict=False)) for row in places]
     offsets, latitudes, longitudes = (
@@ -207,16 +219,7 @@ def open_meteo(table: Table, names: list[str]) -> Format | None:
     if len(facts) == len(latitudes) == len(longitudes) == 1:
         roles = _roles(table.names, _OPEN_METEO_ROLES)
         sunlight = Sunlight(latitudes.pop() or 0, longitudes.pop() or 0, roles)
-    means = re.compile(r"(?:radiation|irradiance)(?!_instant)", re.IGNORECASE)
-    return Format(
-        "Open-Meteo",
-        _zone((offsets.pop() or 0) / HOUR, table),
-        "start",
-        ending_columns=frozenset(filter(means.search, table.names)),
-        decimal=".",
-        temperature=_starting(table.names, "temperature_2m ("),
-        sunlight=sunlight,
-    )
+    return replace(form, zone=_zone((offsets.pop() or 0) / HOUR, table), sunlight=sunlight)
 
 
 def _by_pvlib(
