@@ -140,3 +140,5 @@ def _keep_finished_days(
             error.add_note("The same command goes on from there.")
         else:
             report_or_warn(out)
+    elif out is not None and writer.is_complete:
+        error.add_note(f"All days are in {out}. `cies-mosaik report {out}` draws their report.")

@@ -18,6 +18,7 @@ from cies_mosaik.report.stored_run import StoredRun, open_run
 from cies_mosaik.report.strategies import Runs, comparison_frame, comparison_tables
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import to_csv_text
+from cies_mosaik.results.resuming import days_to_keep, is_finished
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource
@@ -57,8 +58,12 @@ def compare(
     """Run each strategy into a folder of its own, and put the comparison beside them."""
     _check_folder(out, scenarios)
     folder, runs = Path(out), {}
+    done = set() if restart else _finished_strategies(folder, scenarios)
     for strategy, scenario in scenarios.items():
-        announce(f"Strategy {strategy} of {len(scenarios)}")
+        announce(f"Strategy {strategy} of {len(scenarios)}" + " is done" * (strategy in done))
+        if strategy in done:
+            runs[strategy] = open_run(strategy_folder(folder, strategy))
+            continue
         results = api.run(
             scenario, out=strategy_folder(folder, strategy), progress=True, restart=restart
         )
@@ -69,6 +74,18 @@ def compare(
     with warn_if_it_fails(folder):
         write_page(folder, comparison_page(runs))
     return runs
+
+
+def _finished_strategies(folder: Path, scenarios: Mapping[int, Scenario]) -> set[int]:
+    """Those of a comparison that stopped. Refuses, before any is replaced, what cannot go on."""
+    runs = {
+        strategy: (strategy_folder(folder, strategy), scenarios[strategy], "run")
+        for strategy in scenarios
+    }
+    for run in runs.values():
+        days_to_keep(*run)
+    stopped = not (folder / COMPARISON).exists()
+    return {strategy for strategy, run in runs.items() if stopped and is_finished(*run)}
 
 
 def _check_folder(out: FilePath, scenarios: Mapping[int, Scenario]) -> None:

@@ -130,10 +130,26 @@ def test_an_override_holds_for_all_unless_it_names_one():
     overrides = {"storage.max_kw": 7, "communities.solar.storage.max_kw": 9, "carbon": None}
     members = cies_mosaik.load_scenario("district", overrides, strategy=3).communities
     assert [member.spec.storage.max_kw for member in members.values()] == [7, 7, 9]
-    assert [member.spec.storage.enabled for member in members.values()] == [True, False, True]
+    assert [member.spec.storage.enabled for member in members.values()] == [True] * 3
     assert [member.spec.carbon for member in members.values()] == [None] * 3
     solar, shops = (members[name].series["pv.power_kw"] for name in ("solar", "shops"))
     assert solar == pytest.approx(4 * shops)
+
+
+def test_a_strategy_switches_what_files_say_but_not_what_is_set(shipped):
+    stored = cies_mosaik.load_scenario(
+        shipped[2], {"communities.solar.storage.enabled": True}, strategy=1
+    )
+    assert [member.spec.storage.enabled for member in stored.communities.values()] == [
+        False,
+        False,
+        True,
+    ]
+
+
+def test_a_misspelt_community_is_not_created():
+    (problem,) = problems_of(cies_mosaik.load_scenario, "district", {"communities.shop.pv": None})
+    assert "Did you mean 'shops'?" in problem
 
 
 def test_paths_start_from_the_file_that_has_them(tmp_path, monkeypatch):
@@ -158,6 +174,7 @@ def test_paths_start_from_the_file_that_has_them(tmp_path, monkeypatch):
         ({"communities.a.grid": None}, "communities.a.grid.households: missing"),
         ({"communities.a.grid.vm_min_pu": 0.9}, "communities.a.grid.vm_min_pu: a community has no"),
         ({"communities.a.time.days": 2}, "communities.a.time: a community has no"),
+        ({"grid": None}, "communities.a.grid: there is no feeder"),
         ({"grid.storage": 3}, "grid.storage: each community has its own"),
         ({"communities.a.storge.max_kw": 1}, "communities.a: storge: unknown key"),
         ({"communities.a.scenario": "district"}, "communities.a: scenario: 'district' has commun"),

@@ -272,3 +272,12 @@ def test_the_solvers_cope_with_limits_that_are_widened_everywhere(name, vm_min_p
     )
     figures = cies_mosaik.run(scenario).summary["enforcement"]
     assert (figures["fits"], figures["settled"], figures["violating_steps"]) == (False, True, 24)
+
+
+def test_a_margin_that_cannot_be_had_costs_nothing(tmp_path):
+    """At 81.5 kW the limit holds, but the deepest cut would not reach the margin."""
+    base_kw = [81.5] * 23 + [120]
+    overrides = {"demand.electricity.base_kw": base_kw, "demand.electricity.curtail_share": 0.005}
+    results = cies_mosaik.run(one_bus(tmp_path, overrides))
+    assert 0.9501 < PlainFeeder(["Bus R18"]).solve(81.5)["lowest"] < 0.9506
+    assert results.schedule.served_electricity_kw[:23].to_numpy() == pytest.approx(81.5, abs=1e-3)

@@ -9,6 +9,7 @@ from scipy.stats import norm
 import cies_mosaik
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.model.outturn import carry_out, correlated_noise
+from cies_mosaik.results.closing import closing_summary
 from cies_mosaik.scenario.conditions import drawn_conditions
 from cies_mosaik.scenario.days import build_day
 from tests.communities import random_community
@@ -172,3 +173,34 @@ def test_a_risk_that_cannot_be_kept_is_not_called_kept(tmp_path, caplog):
     assert results.violations.empty
     assert not results.summary["enforcement"]["fits"]
     assert "with the margin for a risk of 0.01" in caplog.text
+
+
+def test_a_margin_settles_where_pv_must_be_spilled(tmp_path):
+    sunny = {"demand.electricity.base_kw": 20, "pv.power_kw": [0] * 12 + [105] + [0] * 11}
+    results = cies_mosaik.run(one_bus(tmp_path, {**sunny, **errors(risk=0.05, draws=1000)}))
+    figures = results.summary["enforcement"]
+    assert (figures["fits"], figures["settled"]) == (True, True)
+    assert results.schedule.pv_spill_kw[12] > 1
+    assert 0.01 < results.risk.probability.max() <= 0.05
+
+
+def test_what_the_plant_cannot_serve_is_told():
+    heat = {"demand.heat": {"base_kw": 100, "omega": 1, "delta": 0.001}, "actuals.heat_kw": 500}
+    results = cies_mosaik.solve(quick("flats", {"time.days": 1, **heat}))
+    most_kw = 200 * 0.55 * 0.95 / 0.35 + 40 * 2.8
+    unserved_kwh = results.summary["actual_totals"]["unserved_kwh"]
+    assert unserved_kwh == pytest.approx(24 * (500 - most_kw), abs=0.01)
+    assert "kWh go unserved" in closing_summary(results)
+
+
+def test_draws_count_the_thermostats_power():
+    two_node = {"air_capacity_kwh_per_k": 5, "mass_resistance_k_per_kw": 0.2}
+    electric = {"turbine.max_kw": 0, "electric_heater.max_kw": 120}
+    no_error = errors(draws=1, load_share=0, pv_share=0, outdoor_k=0)
+    overrides = {"time.days": 1, "buildings.flats.two_node": two_node, **electric, **no_error}
+    results = cies_mosaik.run(quick("flats", overrides))
+    assert results.buildings.extra_electric_kw.abs().max() > 1
+    extremes = results.draws.iloc[0][["vm_min_pu", "vm_max_pu", "line_max_percent"]].tolist()
+    grid = results.grid
+    expected = [grid.vm_min_pu.min(), grid.vm_max_pu.max(), grid.line_max_percent.max()]
+    assert extremes == pytest.approx(expected, abs=1e-6)

@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
+from cies_mosaik import comparison
 from cies_mosaik.results.writer import ResultsWriter
-from tests.support import command, problems_of, quick, run_command, write_scenario
+from tests.support import QUICK, command, problems_of, quick, run_command, write_scenario
 
 TWO_NODE = {"air_capacity_kwh_per_k": 20, "mass_resistance_k_per_kw": 0.05}
 
@@ -146,3 +147,24 @@ def test_a_folder_that_another_process_writes_is_refused(tmp_path):
         finally:
             process.kill()
     assert "already takes the results of another run" in problem
+
+
+def test_a_damaged_day_is_named(tmp_path, stopped):
+    (tmp_path / "out/partial/day-0001.json").write_text('{"summary"')
+    (problem,) = problems_of(cies_mosaik.solve, quick(stopped), out=tmp_path / "out")
+    assert "day-0001.json is damaged" in problem
+
+
+def test_a_comparison_goes_on_where_it_stopped(tmp_path, monkeypatch):
+    path, out, told = write_scenario(tmp_path, {"time.days": 2}), tmp_path / "out", []
+    strategies = comparison.load_strategies(path, QUICK, None)
+    comparison.compare({number: strategies[number] for number in (1, 2)}, out, print)
+    (out / "comparison.csv").unlink()
+    interrupted(monkeypatch, cies_mosaik.run, strategies[3], out / "strategy-3", 1)
+    first = (out / "strategy-1/summary.json").read_bytes()
+
+    changed = comparison.load_strategies(path, {**QUICK, "tariff.feed_in": 0}, None)
+    assert "tariff.feed_in has changed" in problems_of(comparison.compare, changed, out, print)[0]
+    comparison.compare(strategies, out, told.append)
+    assert [line.endswith("is done") for line in told] == [True, True, False, False]
+    assert (out / "strategy-1/summary.json").read_bytes() == first

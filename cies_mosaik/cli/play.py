@@ -40,8 +40,9 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
     SCENARIO is a file, or the name of a shipped scenario: paper (the default), flats, year or
     district.
     """
-    grid = _play(scenario, with_feeder=True, **options).summary["grid"]
-    if fail_on_violation and grid and grid["violating_steps"]:
+    summary = _play(scenario, with_feeder=True, **options).summary
+    verdicts = (summary[key] for key in ("grid", "grid_actual", "enforcement"))
+    if fail_on_violation and any(each and each["violating_steps"] for each in verdicts):
         sys.exit(VIOLATIONS)
 
 

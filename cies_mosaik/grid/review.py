@@ -101,6 +101,8 @@ class _Inspector:
 
     def _slopes(self, step: int, point_kw: Array) -> tuple[Array, Array] | None:
         """Every voltage and loading at that point, and its change per kW of each device."""
+        if np.isnan(self._measure(step, point_kw[None])).all():  # a failure is slow to confirm
+            return None
         nudges_kw = self._nudge_kw * np.eye(len(point_kw) + 1, len(point_kw), k=-1)
         values = self._measure(step, point_kw + nudges_kw)
         if np.isnan(values).all(axis=1).any():

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from cies_mosaik.model.accounts import SOLVER_NOISE, Totals, totals
+from cies_mosaik.model.accounts import Totals, totals
 from cies_mosaik.model.arrays import COOLING, ELECTRICITY, HEAT, Array
 from cies_mosaik.model.day import Day
 from cies_mosaik.model.dispatch import Dispatch
@@ -30,6 +30,8 @@ class Outturn:
     pv_export_kw: Array
     power_kw: Array
     """For each case, a row for each of `network.DEVICES`."""
+    unserved_kwh: Array
+    """Heat and cooling beyond the plant's ratings."""
 
 
 def correlated_noise(white: Array, step_hours: float, correlation_hours: float) -> Array:
@@ -41,10 +43,11 @@ def correlated_noise(white: Array, step_hours: float, correlation_hours: float) 
 
 
 def carry_out(day: Day, plan: Dispatch, conditions: Conditions) -> Outturn:
-    """Cuts, shifts and the battery stay as planned, and so does a cap on PV that is spilled."""
+    """Cuts, shifts and the battery stay as planned, and so does the share of PV that is spilled."""
     wanted_kw = (plan.served_kw + conditions.base_kw - day.base_kw).clip(0)
-    spilling = plan.pv_spill_kw > SOLVER_NOISE * day.size_kw
-    pv_kw = np.minimum(conditions.pv_kw, np.where(spilling, day.pv_kw - plan.pv_spill_kw, np.inf))
+    spilled = np.divide(plan.pv_spill_kw, day.pv_kw, out=np.zeros(day.steps), where=day.pv_kw > 0)
+    pv_kw = conditions.pv_kw * (1 - spilled.clip(0, 1))
+    unserved_kw = np.zeros_like(pv_kw)
 
     buy_kw = np.zeros_like(wanted_kw)
     households_kw = wanted_kw[:, ELECTRICITY].copy()
@@ -62,6 +65,8 @@ def carry_out(day: Day, plan: Dispatch, conditions: Conditions) -> Outturn:
             wanted_kw[:, carrier], plan.served_kw[carrier], planned_kw, device, most_kw
         )
         households_kw += electric_kw
+        supplied_kw = buy_kw[:, carrier] + (device.cop if device else 0.0) * electric_kw
+        unserved_kw += wanted_kw[:, carrier] - supplied_kw
         heat_left_kw = (heat_left_kw - day.heat_per_purchase[carrier] * buy_kw[:, carrier]).clip(0)
 
     storage_kw = np.broadcast_to(plan.charge_kw - plan.discharge_kw, pv_kw.shape)
@@ -69,7 +74,8 @@ def carry_out(day: Day, plan: Dispatch, conditions: Conditions) -> Outturn:
     both_ways_kw = np.minimum(np.minimum(plan.buy_kw[ELECTRICITY], plan.pv_export_kw), pv_kw)
     buy_kw[:, ELECTRICITY] = net_kw.clip(0) + both_ways_kw
     powers = [households_kw, pv_kw, storage_kw, day.power_per_purchase @ buy_kw]
-    return Outturn(buy_kw, (-net_kw).clip(0) + both_ways_kw, np.stack(powers, axis=1))
+    unserved_kwh = (unserved_kw.sum(axis=1) * day.step_hours).round(3).clip(0)
+    return Outturn(buy_kw, (-net_kw).clip(0) + both_ways_kw, np.stack(powers, axis=1), unserved_kwh)
 
 
 def _split(

@@ -35,7 +35,10 @@ class Assessor:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
 
-    def assess(self, day_index: int, plans: Plans, *, with_feeder: bool) -> Assessment:
+    def assess(
+        self, day_index: int, plans: Plans, thermostats_kw: Array, *, with_feeder: bool
+    ) -> Assessment:
+        """`thermostats_kw` is what those added to each device's power. It counts in every case."""
         scenario, assessment = self._scenario, Assessment()
         steps = scenario.calendar.steps_of(day_index)
         if draws := scenario.spec.forecast_error.draws:
@@ -49,13 +52,13 @@ class Assessor:
             if with_feeder:
                 from cies_mosaik.grid.risk import day_risk
 
-                assessment.risk = day_risk(self._gauge, steps.start, power_kw)
+                assessment.risk = day_risk(self._gauge, steps.start, power_kw + thermostats_kw)
         if any(member.spec.actuals for member in scenario.members.values()):
             assessment.actual, power_kw = self._carry_out(
                 day_index, plans, lambda _, member, day: actual_conditions(member, day, steps)
             )
             if with_feeder:
-                in_steps = enumerate(power_kw[0].T, start=steps.start)
+                in_steps = enumerate((power_kw[0] + thermostats_kw).T, start=steps.start)
                 assessment.actual_grid = [self._gauge.state(*in_step) for in_step in in_steps]
         return assessment
 
@@ -67,7 +70,14 @@ class Assessor:
             day = build_day(member, day_index)
             prices, dispatch = planned_dispatch(plans[name])
             outturn = carry_out(day, dispatch, conditions(name, member, day))
-            accounts[name] = [asdict(totals) for totals in settle(day, prices, dispatch, outturn)]
+            accounts[name] = [
+                {**asdict(totals), "unserved_kwh": kwh}
+                for totals, kwh in zip(
+                    settle(day, prices, dispatch, outturn),
+                    outturn.unserved_kwh.tolist(),
+                    strict=True,
+                )
+            ]
             powers_kw.append(outturn.power_kw)
         return accounts, np.concatenate(powers_kw, axis=1)
 

@@ -157,10 +157,8 @@ def planned_dispatch(plan: DayPlan) -> tuple[Array, Dispatch]:
     def per_carrier(pattern: str) -> Array:
         return np.array([schedule[pattern.format(carrier)] for carrier in CARRIERS])
 
-    flows = {
-        name: np.array(schedule[name])
-        if name in schedule
-        else per_carrier(name.replace("_", "_{}_"))
-        for name in (field.name for field in fields(Dispatch))
-    }
-    return per_carrier("price_{}"), Dispatch(**flows)
+    by_carrier = {f"{name}_kw": per_carrier(f"{name}_{{}}_kw") for name in ("buy", "served", "cut")}
+    others = (field.name for field in fields(Dispatch) if field.name not in by_carrier)
+    return per_carrier("price_{}"), Dispatch(
+        **by_carrier, **{name: np.array(schedule[name]) for name in others}
+    )

@@ -14,15 +14,15 @@ from cies_mosaik.planning.day_plan import Plans
 from cies_mosaik.planning.enforcement import Enforced, Played, Reviewed
 
 _WORDS = {
-    "undervoltage": "{name} at {value:.4f} pu",
-    "overvoltage": "{name} at {value:.4f} pu",
+    "undervoltage": "{name} at {value:.5f} pu",
+    "overvoltage": "{name} at {value:.5f} pu",
     "overload": "{name} at {value:.1f} %",
     "cut_off": "{name}, which is cut off,",
     "not_converged": "a power flow with no solution",
 }
 
 
-def add_enforcement(plans: Plans, enforced: Enforced, risk: float | None) -> None:
+def add_enforcement(plans: Plans, enforced: Enforced) -> None:
     fits = not enforced.final.violations
     first, last = enforced.unenforced.attempt.games, enforced.final.attempt.games
     for plan, unenforced, game in zip(plans.values(), first, last, strict=True):
@@ -49,8 +49,13 @@ def add_enforcement(plans: Plans, enforced: Enforced, risk: float | None) -> Non
                 f"{game.day.date}: the shadow prices failed their check, so they and the charges "
                 "are left empty."
             )
-        if not (fits and enforced.settled):
-            summary["feeder_warnings"] = [f"{game.day.date}: {_shortcoming(enforced, risk)}"]
+
+
+def feeder_warnings(enforced: Enforced, risk: float | None) -> list[str]:
+    """Those that hold for every community."""
+    if enforced.settled and not enforced.final.violations:
+        return []
+    return [f"{enforced.final.attempt.games[0].day.date}: {_shortcoming(enforced, risk)}"]
 
 
 def _totals(game: Played) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def enforce(
         review = yield attempt
         history.append(Reviewed(attempt, review["violations"]))
         measured = _measured_excess(review)
-        if _is_settled(attempt, measured):
+        if _is_settled(attempt, measured) or _is_stuck(history):
             return Enforced(history[0], history[-1], len(history) - 1, settled=True)
         if len(history) > MOST_ROUNDS:
             break
@@ -132,6 +132,14 @@ def _is_settled(attempt: Attempt, measured: dict[LimitKey, float]) -> bool:
         for key, excess in expected
         if key in binding
     )
+
+
+def _is_stuck(history: Sequence[Reviewed]) -> bool:
+    """Whether new tangents changed nothing, as where no plan has a power flow solution."""
+    if len(history) < 2:
+        return False
+    before_kw, now_kw = (reviewed.attempt.power_kw for reviewed in history[-2:])
+    return bool(np.abs(now_kw - before_kw).max() <= 1e-7 * np.abs(now_kw).max())
 
 
 def _still_useful(

@@ -9,7 +9,7 @@ from cies_mosaik.game.equilibrium import respond_to_tariff, solve_game
 from cies_mosaik.model.day import Day
 from cies_mosaik.model.network import Proposal, Review
 from cies_mosaik.planning.day_plan import Plans, day_plan
-from cies_mosaik.planning.enforced_plan import add_enforcement
+from cies_mosaik.planning.enforced_plan import add_enforcement, feeder_warnings
 from cies_mosaik.planning.enforcement import Played, enforce
 from cies_mosaik.planning.proposal import propose
 from cies_mosaik.progress import report_progress
@@ -58,8 +58,10 @@ class Planner:
                 review = yield plans, propose(self._members, int(self._steps.start), attempt)
                 attempt = attempts.send(review)
         except StopIteration as end:
-            add_enforcement(plans, end.value, self._scenario.spec.forecast_error.risk)
-        yield self._finish(plans), None
+            enforced = end.value
+        add_enforcement(plans, enforced)
+        warnings = feeder_warnings(enforced, self._scenario.spec.forecast_error.risk)
+        yield self._finish(plans, warnings), None
 
     def _begin(self, day_index: int, measured_c: Temperatures) -> list[Day]:
         report_progress(day_index, 0.0)
@@ -95,14 +97,14 @@ class Planner:
             for name, game in zip(self._members, games, strict=True)
         }
 
-    def _finish(self, plans: Plans) -> Plans:
+    def _finish(self, plans: Plans, for_all: Sequence[str] = ()) -> Plans:
         for name, plan in plans.items():
             for building, table in plan["buildings"].items():
                 self._planned_c[name][building] = table["planned_c"][-1]
                 self._unscheduled_c[name][building] = table["unscheduled_c"][-1]
             summary = plan["summary"]
             summary["warnings"] = [_of(name, warning) for warning in summary["warnings"]]
-            summary["warnings"] += summary.pop("feeder_warnings", [])
+            summary["warnings"] += for_all
         warnings = (warning for plan in plans.values() for warning in plan["summary"]["warnings"])
         for warning in dict.fromkeys(warnings):
             logger.warning(warning)

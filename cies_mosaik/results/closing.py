@@ -83,6 +83,8 @@ def _forecast_error(results: Results) -> Iterator[str]:
     for key in _PLAYERS[:2]:
         low, high = (figures["spread"][key][share] for share in ("p5", "p95"))
         yield f"  {_MONEY[key]:<28}{low:>z14,.2f} to {high:z,.2f} {results.summary['currency']}"
+    if unserved_kwh := figures["spread"]["unserved_kwh"]["mean"]:
+        yield f"The plant falls short: on average, {unserved_kwh:,.1f} kWh go unserved."
     if results.risk is not None:
         yield f"The feeder breaks a limit in {figures['violating_share']:.1%} of the draws."
         if len(results.risk):
@@ -99,6 +101,8 @@ def _actuals(summary: Summary) -> Iterator[str]:
     yield "The same plan under the actual loads and weather:"
     for key in _PLAYERS[:2]:
         yield f"  {_MONEY[key]:<28}{totals[key]:>z14,.2f} {summary['currency']}"
+    if totals["unserved_kwh"]:
+        yield f"  The plant falls short: {totals['unserved_kwh']:,.1f} kWh go unserved."
     if summary["grid_actual"]:
         yield f"  The feeder {verdict(summary['grid_actual'])}."
 
@@ -130,6 +134,8 @@ def _enforcement(summary: Summary) -> Iterator[str]:
     if (figures := summary["enforcement"]) is None:
         return
     before, rounds = figures["unenforced_violating_steps"], count(figures["rounds"], "round")
+    if figures["fits"] and summary["grid"] and summary["grid"]["violating_steps"]:
+        yield "The plan fits the feeder, but a thermostat or another load departs from it."
     if figures["fits"] and not before:
         yield "The plan keeps the feeder's limits without being made to."
         return

@@ -1,8 +1,9 @@
-"""Whether the run that left a folder unfinished is the one that is asked for now."""
+"""Whether the run that left a folder is the one that is asked for now."""
 
 import hashlib
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,61 +14,66 @@ from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
 
+RESTART = "name another folder, or add --restart to discard those days."
+
 
 def origin(scenario: Scenario, command: str) -> dict[str, Any]:
-    """What a run's results depend on, beyond the inputs that are stored with them."""
+    """What a run's results depend on, beyond the inputs and versions that are stored with them."""
+    return {"command": command, "file_hashes": sorted(_hashes(scenario).values())}
+
+
+def _hashes(scenario: Scenario) -> dict[Path, str]:
+    """Files count by their content, so that a project's folder may move."""
     scenario_files = {scenario.path, *(member.path for member in scenario.members.values())}
-    return {
-        "command": command,
-        "version": version("cies-mosaik"),
-        "files": {
-            str(path.resolve()): _digest(path)
-            for path in input_files(scenario)
-            if path not in scenario_files
-        },
-    }
+    hashes = {}
+    for path in input_files(scenario):
+        if path not in scenario_files:
+            with path.open("rb") as file:
+                hashes[path] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashes
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def days_to_keep(folder: Path, scenario: Scenario, now: dict[str, Any]) -> int:
+def days_to_keep(folder: Path, scenario: Scenario, command: str) -> int:
     """The finished days of an unfinished run in `folder`. Refuses if that is another run."""
     summary = layout.read_summary(folder) or {}
     days = 0
     while layout.day_file(folder, days).is_file():
         days += 1
-    if not days or not (earlier := summary.get("resumable")):
+    if not days or not summary.get("origin"):
         return 0
-    if changes := list(_changes(folder, scenario, earlier, now)):
+    if change := next(_changes(folder, summary, scenario, command), None):
         raise InputError(
-            f"{folder} holds {days} days of an unfinished run, which cannot go on: {changes[0]}. "
-            "Undo that, name another folder, or add --restart to discard those days."
+            f"{folder} holds an unfinished run, up to day {days}, which cannot go on: {change}. "
+            f"Undo that, {RESTART}"
         )
     return days
 
 
+def is_finished(folder: Path, scenario: Scenario, command: str) -> bool:
+    """Whether `folder` holds the whole of this very run."""
+    summary = layout.read_summary(folder) or {}
+    if summary.get("status") != "complete" or not summary.get("origin"):
+        return False
+    return not any(_changes(folder, summary, scenario, command))
+
+
 def _changes(
-    folder: Path, scenario: Scenario, earlier: dict[str, Any], now: dict[str, Any]
+    folder: Path, summary: dict[str, Any], scenario: Scenario, command: str
 ) -> Iterator[str]:
-    if earlier["command"] != now["command"]:
+    earlier = summary["origin"]
+    if earlier["command"] != command:
         yield f"it was started by `{earlier['command']}`"
-    if earlier["version"] != now["version"]:
-        yield f"it was started by cies-mosaik {earlier['version']}"
-    texts = resolved_inputs(scenario, with_feeder=now["command"] == "run")
+    for package, number in summary["versions"].items():
+        if package != "python" and number != version(package):
+            yield f"it was started with {package} {number}"
+    texts = resolved_inputs(scenario, with_feeder=command == "run")
     stored = {name: _text(folder / name) for name in texts}
-    try:
-        documents = [tomllib.loads(each[layout.SCENARIO]) for each in (stored, texts)]
-    except tomllib.TOMLDecodeError:
-        documents = [{}, {}]
-    yield from (f"{key} has changed" for key in _different_keys(documents[0], documents[1]))
-    # By content, so that a project's folder may move.
-    before, after = (set(each["files"].values()) for each in (earlier, now))
-    yield from (f"{path} has changed" for path, sha in now["files"].items() if sha not in before)
-    if before - after:
-        yield "it read another set of files"
+    with suppress(tomllib.TOMLDecodeError):
+        before, now = (tomllib.loads(each[layout.SCENARIO]) for each in (stored, texts))
+        yield from (f"{key} has changed" for key in _different_keys(before, now))
+    for path, digest in _hashes(scenario).items():
+        if digest not in earlier["file_hashes"]:
+            yield f"{path} has changed"
     yield from (f"its {name} differs from today's" for name in texts if stored[name] != texts[name])
 
 

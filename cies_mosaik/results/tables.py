@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cies_mosaik.planning import DayPlan
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import DEVICES
+from cies_mosaik.planning import DayPlan, Plans
 
 GridState = Mapping[str, Any]
 BuildingStates = dict[str, list[Mapping[str, Any]]]
@@ -29,6 +31,7 @@ BUILDING_COLUMNS = [
     "extra_electric_kw",
     "extra_turbine_kw",
 ]
+_EXTRA_POWER = {"households": "extra_electric_kw", "turbine": "extra_turbine_kw"}
 VIOLATION_COLUMNS = ["time", "element", "name", "kind", "value", "limit"]
 
 
@@ -40,6 +43,16 @@ class Observed:
     """By community."""
     grid: list[GridState] = field(default_factory=list)
     unscheduled_grid: list[GridState] = field(default_factory=list)
+
+    def thermostats_kw(self, plans: Plans) -> Array:
+        """The extra power, with a row for each device of each community."""
+        steps = next(iter(plans.values()))["summary"]["steps"]
+        extra_kw = np.zeros((len(plans), len(DEVICES), steps))
+        for own_kw, community in zip(extra_kw, plans, strict=True):
+            for states in self.buildings.get(community, {}).values():
+                for device, key in _EXTRA_POWER.items():
+                    own_kw[DEVICES.index(device)] += [state.get(key, 0.0) for state in states]
+        return extra_kw.reshape(-1, steps)
 
 
 def plan_tables(

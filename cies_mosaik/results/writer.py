@@ -19,7 +19,7 @@ from cies_mosaik.results import folder as layout
 from cies_mosaik.results.day_record import day_record
 from cies_mosaik.results.joining import joined_figures, joined_table
 from cies_mosaik.results.resolved import resolved_inputs
-from cies_mosaik.results.resuming import days_to_keep, origin
+from cies_mosaik.results.resuming import RESTART, days_to_keep, origin
 from cies_mosaik.results.sources import input_files, series_sources
 from cies_mosaik.results.summary import Summary
 from cies_mosaik.results.tables import Observed
@@ -75,16 +75,24 @@ class ResultsWriter:
         if not self._folder.is_dir():
             return self._scenario
         self._claim_folder()
-        days = 0 if restart else days_to_keep(self._folder, self._scenario, self._origin)
+        days = 0 if restart else days_to_keep(self._folder, self._scenario, command)
         carried = {}
-        for day in islice(layout.stored_days(self._folder), days):
-            self._days.append(day["summary"])
-            self._tables, carried = list(day["tables"]), day["carried"]
+        summaries = []
+        try:
+            for day in islice(layout.stored_days(self._folder), days):
+                summaries.append(day["summary"])
+                self._tables, carried = list(day["tables"]), day["carried"]
+        except (ValueError, LookupError) as error:
+            damaged = layout.day_file(self._folder, len(summaries))
+            raise InputError(f"{damaged} is damaged. Delete that file, {RESTART}") from error
+        self._days = summaries
         return self._scenario.after(days, carried) if days else self._scenario
 
     def add_day(self, plans: Plans, observed: Observed) -> None:
         with_feeder = bool(observed.grid)
-        assessment = self._assessor.assess(self.days_done, plans, with_feeder=with_feeder)
+        assessment = self._assessor.assess(
+            self.days_done, plans, observed.thermostats_kw(plans), with_feeder=with_feeder
+        )
         day = day_record(self._scenario.calendar, self.days_done, plans, observed, assessment)
         if not self._has_begun:
             self._begin(with_feeder=with_feeder)
@@ -97,9 +105,9 @@ class ResultsWriter:
         """Join the finished days into the tables. `reason` is kept if days are missing."""
         try:
             if self._days and not self._is_closed:
-                if self.is_complete or not can_go_on:
-                    self._origin = None
                 self._join_days(reason)
+                if self.is_complete or not (can_go_on and self._origin):
+                    shutil.rmtree(self._folder / layout.PARTIAL)
         finally:
             self._claim.close()
             if _open_writers.get(self._folder) is self:
@@ -119,8 +127,6 @@ class ResultsWriter:
             layout.write_atomically(self._folder / f"{table}.csv", pieces)
         self._write_summary(reason, joined_figures(self._folder, self._days, self._tables))
         self._is_closed = True
-        if self._origin is None:
-            shutil.rmtree(self._folder / layout.PARTIAL)
 
     def _begin(self, *, with_feeder: bool) -> None:
         earlier = layout.replaceable_files(self._folder)
@@ -146,7 +152,7 @@ class ResultsWriter:
             "generator": layout.GENERATOR,
             "status": "complete" if self.is_complete else "incomplete",
             "stopped_because": None if self.is_complete else reason,
-            "resumable": self._origin,
+            "origin": self._origin,
             "name": spec.name,
             "currency": spec.currency,
             "time": spec.time.model_dump(mode="json"),

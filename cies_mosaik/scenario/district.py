@@ -11,7 +11,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from cies_mosaik.errors import InputError
+from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.keys import KeyPath, keys_under
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.overrides import split_key
@@ -25,8 +25,8 @@ _MUST_AGREE = ("currency", "forecast_error.draws", "forecast_error.risk")
 _REMOVED = ...
 """Stands in the document for a key that an override takes from a community's own file."""
 
-ReadCommunity = Callable[[str | None, dict[str, Any]], Scenario]
-"""From a community's `scenario`, if it has one, and its dotted overrides."""
+ReadCommunity = Callable[[str, str | None, dict[str, Any]], Scenario]
+"""From a community's name, its `scenario` if it has one, and its dotted overrides."""
 
 
 def series_key(community: str, key: str) -> str:
@@ -60,11 +60,15 @@ def handed_down(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[
         within_one = root == COMMUNITIES and len(rest) > 1
         if root in (*COMMON_KEYS, COMMUNITIES) and not within_one:
             as_given[key] = value
+        elif within_one and names and rest[0] not in names:
+            raise InputError(f"{key}: there is no community {rest[0]!r}. {suggest(rest[0], names)}")
         elif within_one:
             as_given[key] = _REMOVED if value is None else value
         else:
             own = _REMOVED if value is None else value
             for_all |= {f'{COMMUNITIES}."{name}".{key}': own for name in names}
+    if overrides.get("grid", True) is None:  # without a feeder, nobody has a place on it
+        as_given |= {f'{COMMUNITIES}."{name}".grid': None for name in names}
     return for_all | as_given
 
 
@@ -75,7 +79,9 @@ def read_district(path: Path, document: dict[str, Any], read: ReadCommunity) -> 
     members, found = {}, {}
     for name in sorted(tables):  # so that the order in the file plays no part
         try:
-            members[name] = read(tables[name].get("scenario"), _overrides(document, tables[name]))
+            members[name] = read(
+                name, tables[name].get("scenario"), _overrides(document, tables[name])
+            )
         except InputError as error:
             found[name] = error.problems
     if problems := _told_once(found, len(tables)) or list(_disagreements(members)):
@@ -112,6 +118,8 @@ def _own_problems(table: dict[str, Any], has_feeder: bool) -> Iterator[str]:
         )
     if has_feeder and "households" not in grid:
         yield "grid.households: missing. Give the buses where this community's households sit."
+    if grid and not has_feeder:
+        yield "grid: there is no feeder to sit on. Add [grid] with a network, or leave this out."
     if not isinstance(table.get("scenario", ""), str):
         yield "scenario: give the path of a TOML file, or the name of a shipped scenario."
 

@@ -38,4 +38,4 @@ class Actuals(Table):
     pv_kw: PowerSeries | None = None
     """The PV power available."""
     outdoor_c: TemperatureSeries | None = None
-    """The outdoor temperature of every building."""
+    """The outdoor temperature, for the loads that follow from a set point."""

@@ -64,17 +64,20 @@ def read_scenario(
         document = {"name": path.stem, **_parse(path)}
     overrides = with_absolute_paths(overrides or {})
     if COMMUNITIES not in document:
-        return read(path, document, overrides)
+        return read(path, document, overrides, apply_overrides({}, overrides))
 
-    def read_community(file: str | None, own_keys: dict[str, Any]) -> Scenario:
+    def read_community(name: str, file: str | None, own_keys: dict[str, Any]) -> Scenario:
         own_path = path if file is None else _locate(file, path.parent)
         own = {} if file is None else _parse(own_path)
         if COMMUNITIES in own:
             raise InputError(f"scenario: {file!r} has communities itself. Name one that has none.")
-        return read(own_path, own, with_absolute_paths(own_keys, path.parent))
+        return read(
+            own_path, own, with_absolute_paths(own_keys, path.parent), explicit.get(name, {})
+        )
 
-    document = apply_overrides(document, handed_down(document, overrides))
-    return read_district(path, document, read_community)
+    changes = handed_down(document, overrides)
+    explicit = apply_overrides({}, changes).get(COMMUNITIES, {})
+    return read_district(path, apply_overrides(document, changes), read_community)
 
 
 def _with_placement_checked(scenario: Scenario, check_placement: PlacementCheck) -> Scenario:
@@ -92,14 +95,16 @@ def _read_document(
     path: Path,
     document: dict[str, Any],
     overrides: Mapping[str, Any],
+    explicit: Mapping[str, Any],
     *,
     strategy: int | None,
     check_placement: PlacementCheck | None,
     only_to_show: bool,
 ) -> Scenario:
+    """`explicit` has those of the overrides that the caller set, and that no strategy undoes."""
     problems = list(removal_problems(document, overrides))
     document = apply_overrides(document, overrides)
-    warnings = apply_strategy(document, strategy, overrides) if strategy is not None else []
+    warnings = apply_strategy(document, strategy, explicit) if strategy is not None else []
 
     validated = validate(document)
     spec, broken = validated.spec, validated.broken

@@ -138,19 +138,22 @@ def _adjusted(series: Any, key: str, by: Any) -> Any:
 
 
 def apply_strategy(
-    document: dict[str, Any], strategy: int, overrides: Mapping[str, Any]
+    document: dict[str, Any], strategy: int, explicit: Mapping[str, Any]
 ) -> list[str]:
-    """Switch the schemes in `document`, but for those that `overrides` switches itself.
+    """Switch the schemes in `document`, but for those that `explicit`, a document too, switches.
 
     Returns a warning for each scheme that the document lacks.
     """
     if strategy not in (1, 2, 3, 4):
         raise InputError(f"strategy: {strategy!r} is not allowed. Give 1, 2, 3 or 4.")
     warnings = []
-    explicit = apply_overrides({}, overrides)
     for name, first in FIRST_STRATEGY_WITH.items():
         if isinstance(document.get(name), dict):
-            document[name]["enabled"] = explicit.get(name, {}).get("enabled", strategy >= first)
+            document[name]["enabled"] = _table(explicit, name).get("enabled", strategy >= first)
         elif strategy >= first:
             warnings.append(f"strategy {strategy} uses [{name}], which the scenario does not have.")
     return warnings
+
+
+def _table(document: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    return table if isinstance(table := document.get(name), dict) else {}

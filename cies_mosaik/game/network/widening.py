@@ -11,7 +11,7 @@ from cies_mosaik.model.network import MARGIN_PU, LinearLimits
 
 ELBOW_ROOM = 0.05
 """In margins. A widened limit gets this much more, as solvers need room inside the limits."""
-NO_MISS = 1e-4
+NO_MISS, SLIVER = 1e-4, 0.1
 """In margins."""
 
 
@@ -40,5 +40,7 @@ def attainable(plans: JointPlans, limits: LinearLimits, decisive: LinearLimits) 
 
     needed: Array = np.full(len(numbers), -np.inf)
     np.maximum.at(needed, of_row, row_misses.value)
+    # A margin that cannot be had is not worth chasing, so such a limit keeps only a sliver of it.
+    needed[needed > NO_MISS] = needed[needed > NO_MISS].clip(1 - SLIVER - ELBOW_ROOM)
     widening_pu = MARGIN_PU * (needed[of_row] + ELBOW_ROOM).clip(0)
     return replace(limits, aim=limits.aim + widening_pu / limits.excess_per_unit)
