@@ -79,6 +79,14 @@ def test_a_foreign_module_in_a_cell_of_a_json_table(tmp_path, foreign, spelling)
     assert "names the module 'own_controllers'" in refusal(tmp_path, "n.json", json.dumps(document))
 
 
+@pytest.mark.parametrize("spelling", [r"_mod\ud800ule", r"_module\ud800"])
+def test_half_a_character_does_not_hide_a_module(tmp_path, foreign, spelling):
+    table = json.dumps({"columns": ["object"], "index": [0], "data": [[foreign]]})
+    stored = {"_module": "pandas", "_class": "DataFrame", "orient": "split"}
+    document = {"bus": stored | {"_object": table.replace("_module", spelling)}}
+    assert "not JSON" in refusal(tmp_path, "n.json", json.dumps(document))
+
+
 @pytest.mark.parametrize(("sheet", "column"), [("controller", "object"), ("bus", "geo")])
 def test_a_foreign_module_in_a_workbook(tmp_path, foreign, sheet, column):
     sheets = sheets_of(cigre()) | {"controller": pd.DataFrame({"in_service": [True]})}
@@ -348,6 +356,33 @@ def test_a_balanced_circuit_gives_opendss_own_voltages(circuit, monkeypatch):
         assert ours[name] == pytest.approx(theirs[f"{name}.1"], abs=1e-4)
 
 
+REGULATED = """New Circuit.demo basekv=4.8 bus1=Src MVAsc3=40 MVAsc1=40
+{}
+New Line.Trunk bus1=Out bus2=End r1=0.2 x1=0.2 length=1
+New Load.End bus1=End kv=4.8 kw=1500 pf=0.95 conn=delta vmaxpu=1.2
+Set VoltageBases=[4.8]
+CalcVoltageBases
+"""
+REGULATORS = {
+    "stiff": "New Transformer.R buses=[Src Out] kvs=[4.8 4.8] kvas=[5000 5000] taps=[1 1.06] "
+    "xhl=0.001 %loadloss=0.00001",
+    "open delta": "New Transformer.A phases=1 buses=[Src.1.2 Out.1.2] conns=[delta delta] "
+    "kvs=[4.8 4.8] kvas=[2000 2000] taps=[1 1.06] xhl=0.1 %loadloss=0.01\n"
+    "New Transformer.C like=A buses=[Src.3.2 Out.3.2]\n"
+    "New Line.Wire phases=1 bus1=Src.2 bus2=Out.2 r1=1e-3 r0=1e-3 x1=0 x0=0 c1=0 c0=0",
+}
+
+
+@pytest.mark.parametrize("regulator", REGULATORS)
+def test_a_regulator_lifts_the_voltage_by_its_tap(tmp_path, regulator):
+    net = read(tmp_path, "Master.dss", REGULATED.format(REGULATORS[regulator]))
+    stored = solved(read(tmp_path, "feeder.json", to_json_text(net)))
+    vm_pu = dict(zip(stored.bus.name, stored.res_bus.vm_pu, strict=True))
+    assert vm_pu["out"] / vm_pu["src"] == pytest.approx(1.06, abs=1e-3)
+    assert stored.res_trafo.loading_percent.max() < 50
+    assert "differs from OpenDSS" not in warnings_of(net)
+
+
 def test_what_a_balanced_net_cannot_hold_is_said(circuit):
     additions = (
         "New Line.Spur phases=1 bus1=A.1 bus2=D.1 r1=0.8 x1=0.1 r0=0.8 x0=0.1 length=0.1 units=km\n"
@@ -373,13 +408,16 @@ def test_circuits_that_are_refused(circuit, old, new, expected):
 
 
 @pytest.mark.parametrize(
-    ("module", "network", "extra"),
-    [("opendssdirect", "a.dss", "opendss"), ("simbench", "simbench:1-LV-urban6--0-sw", "simbench")],
+    ("module", "network", "package"),
+    [
+        ("opendssdirect", "a.dss", "OpenDSSDirect.py"),
+        ("simbench", "simbench:1-LV-urban6--0-sw", "simbench"),
+    ],
 )
-def test_a_missing_library_is_named(tmp_path, monkeypatch, module, network, extra):
+def test_a_missing_library_is_named(tmp_path, monkeypatch, module, network, package):
     (tmp_path / "a.dss").write_text("Clear")
     monkeypatch.setitem(sys.modules, module, None)
-    assert f"cies-mosaik[{extra}]" in problems_of(load_network, network, tmp_path)[0]
+    assert f"`pip install {package}`" in problems_of(load_network, network, tmp_path)[0]
 
 
 # CGMES

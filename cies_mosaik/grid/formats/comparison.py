@@ -1,5 +1,7 @@
 """A converted net, held against the voltages that its own tool found."""
 
+from typing import Any
+
 import pandapower as pp
 import pandas as pd
 
@@ -13,11 +15,13 @@ def compare_voltages(net: pp.pandapowerNet, theirs_pu: "pd.Series[float]", tool:
     """Note where they differ. `theirs_pu` has the index of `net.bus`."""
     if any(table_problems(net)) or any(figure_problems(net)) or not (theirs_pu > 0).any():
         return
-    try:
-        pp.runpp(net, numba=False, voltage_depend_loads=False)
-    except (pp.LoadflowNotConverged, ArithmeticError, LookupError, UserWarning, ValueError):
-        add_note(net, f"the converted feeder has no power flow solution, though {tool} has one.")
-        return
+    if not _converges(net):
+        # From equal voltages on its two sides, a regulator's tiny impedance throws Newton's
+        # method off. The net keeps the better start, so that a plain runpp takes it too.
+        if not _converges(net, init_vm_pu=theirs_pu.where(theirs_pu > 0, 1.0).tolist()):
+            add_note(net, f"the converted feeder has no power flow solution, unlike {tool}.")
+            return
+        pp.set_user_pf_options(net, init_vm_pu=net.res_bus.vm_pu.fillna(1.0).tolist())
     ours_pu = net.res_bus.vm_pu.fillna(0)
     difference = (ours_pu - theirs_pu[theirs_pu > 0]).abs()
     if difference.max() > TOLERANCE_PU:
@@ -30,3 +34,11 @@ def compare_voltages(net: pp.pandapowerNet, theirs_pu: "pd.Series[float]", tool:
             f"{theirs_pu[worst]:.3f} pu. Expect errors of that size, or mend a copy of the "
             "results' feeder.json.",
         )
+
+
+def _converges(net: pp.pandapowerNet, **options: Any) -> bool:
+    try:
+        pp.runpp(net, numba=False, voltage_depend_loads=False, **options)
+    except (pp.LoadflowNotConverged, ArithmeticError, LookupError, UserWarning, ValueError):
+        return False
+    return True

@@ -33,7 +33,7 @@ def convert(script: str) -> pp.pandapowerNet:
         from opendssdirect import DSSException, dss
     except ImportError as error:
         raise InputError(
-            "needs OpenDSS, which is not installed. Run `pip install 'cies-mosaik[opendss]'`."
+            "needs OpenDSS, which is not installed. Run `pip install OpenDSSDirect.py`."
         ) from error
     dss.Basic.AllowChangeDir(False)
     dss.Basic.AllowEditor(False)
@@ -61,6 +61,7 @@ def convert(script: str) -> pp.pandapowerNet:
     _mend_source(net, dss)
     _mend_transformers(net, dss)
     _open_branches(net, dss)
+    _drop_jumpers(net, dss)
     mend_ideal_lines(net)
     _mend_loads_and_capacitors(net, dss)
     _add_generation(net, dss, buses)
@@ -142,6 +143,19 @@ def _open_branches(net: pp.pandapowerNet, dss: Any) -> None:
     for _ in _each(dss.Transformers):
         if _is_open(dss):
             net.trafo.loc[net.trafo.name == dss.Transformers.Name(), "in_service"] = False
+
+
+def _drop_jumpers(net: pp.pandapowerNet, dss: Any) -> None:
+    """One phase passes an open-delta regulator by a wire. As three, it would short the bank."""
+    trafos = net.trafo[net.trafo.in_service]
+    banks = {frozenset(net.bus.name[ends]) for ends in trafos[["hv_bus", "lv_bus"]].to_numpy()}
+    jumpers = [
+        dss.Lines.Name()
+        for _ in _each(dss.Lines)
+        if dss.Lines.Phases() < 3 and frozenset(map(_bus_name, dss.CktElement.BusNames())) in banks
+    ]
+    net.line = net.line[~net.line.name.isin(jumpers)].copy()
+    net.switch = net.switch[~net.switch.name.isin(jumpers)].copy()
 
 
 def _mend_loads_and_capacitors(net: pp.pandapowerNet, dss: Any) -> None:

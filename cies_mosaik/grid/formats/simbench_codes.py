@@ -11,7 +11,7 @@ def convert(code: str) -> pp.pandapowerNet:
         import simbench
     except ImportError as error:
         raise InputError(
-            "SimBench's grids are not installed. Run `pip install 'cies-mosaik[simbench]'`."
+            "SimBench's grids are not installed. Run `pip install simbench`."
         ) from error
     # simbench itself answers some wrong codes with another grid.
     if code not in (codes := simbench.collect_all_simbench_codes()):

@@ -47,9 +47,12 @@ def _vetted_text(text: str, left_out: bool) -> str:
     if not (could_name_a_module and text.lstrip().startswith(("{", "["))):
         return text
     try:
-        return json.dumps(vetted(json.loads(text), left_out=left_out))
-    except json.JSONDecodeError:
+        content = json.loads(text)
+        # pandas skips half a surrogate pair, and so would read other keys than we do.
+        json.dumps(content, ensure_ascii=False).encode()
+    except (json.JSONDecodeError, UnicodeEncodeError):
         raise InputError(_NOT_JSON) from None
+    return json.dumps(vetted(content, left_out=left_out))
 
 
 def _vetted_object(stored: dict[str, Any], left_out: bool) -> Any:
