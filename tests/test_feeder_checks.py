@@ -26,6 +26,14 @@ def test_the_shipped_scenarios_give_no_warning(name):
     assert not load_with_feeder(name).warnings
 
 
+@pytest.mark.parametrize("column", ["max_i_ka", "df"])
+def test_a_rating_of_zero_is_a_missing_one_and_no_overload(tmp_path, column):
+    [warning] = checked(
+        tmp_path, [("line", 1, column, 0)], households=["Bus R18"], vm_min_pu=0.9
+    ).warnings
+    assert "rating is missing or a placeholder for line 1 ('Line R2-R3')" in warning
+
+
 def test_all_problems_come_at_once(tmp_path):
     changes = [
         ("line", 1, "length_km", 0),

@@ -42,6 +42,7 @@ def test_with_a_network_alone_households_replace_its_loads():
         ("ieee33", None, 0),
         ("pandapower:create_cigre_network_lv", None, 0),
         ("pandapower:create_cigre_network_lv", ["Bus C12"], 24),
+        ("pandapower:example_multivoltage", ["Bus MV0 20kV"], 36),  # behind three windings
     ],
 )
 def test_the_feeders_head(network, households, head):
@@ -94,7 +95,7 @@ def test_a_missing_rating_is_named(name):
     net = load_network(name, Path())
     assert not list(rating_warnings(net))
     net.line.loc[3, "max_i_ka"] = float("nan")
-    assert "(nan kA) for line 3 (" in next(rating_warnings(net))
+    assert "missing or a placeholder for line 3 (" in next(rating_warnings(net))
 
 
 @pytest.mark.parametrize(

@@ -162,8 +162,10 @@ def rating_warnings(net: Any) -> Iterator[str]:
         unrated |= low_voltage
     if unrated.any():
         twin = _shipped_twin(net)
+        first_ka = rating_ka[unrated].iloc[0]
+        example = "" if np.isnan(first_ka) else f" ({first_ka:g} kA)"
         yield (
-            f"the feeder's rating is missing or a placeholder ({rating_ka[unrated].iloc[0]:g} kA) "
+            f"the feeder's rating is missing or a placeholder{example} "
             f"for {some_rows('line', lines[unrated])}, so overloads there go unseen. Set max_i_ka"
             + (f", or use the shipped feeder {twin!r}." if twin else ".")
         )

@@ -126,8 +126,12 @@ def feeder_head(net: Net, households: set[int]) -> int:
     _, supply_path = nx.multi_source_dijkstra(
         graph, set(slacks), min(households), weight=lambda *_: 1
     )
-    trafos = net.trafo[net.trafo.in_service]
-    windings = set(zip(trafos.hv_bus, trafos.lv_bus, strict=True))
+    windings = {
+        (trafo.hv_bus, getattr(trafo, side))
+        for table, side in (("trafo", "lv_bus"), ("trafo3w", "mv_bus"), ("trafo3w", "lv_bus"))
+        for trafo in net[table].itertuples()
+        if trafo.in_service
+    }
     for high, low in reversed(list(pairwise(supply_path))):
         if (high, low) in windings:
             behind = nx.node_connected_component(nx.restricted_view(graph, [high], []), low)

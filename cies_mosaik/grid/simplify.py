@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandapower as pp
+import pandas as pd
 from pandapower.results import reset_results
 
 from cies_mosaik.grid.notes import add_note, some_rows
@@ -11,6 +12,7 @@ from cies_mosaik.grid.notes import add_note, some_rows
 def simplify(net: Any) -> None:
     drop_controllers(net)
     _make_loads_constant(net)
+    _forget_empty_ratings(net)
     reset_results(net)
 
 
@@ -40,3 +42,9 @@ def _make_loads_constant(net: Any) -> None:
             "0.95 pu that overstates such a load by up to 11%.",
         )
     net.load[shares.columns] = 0.0
+
+
+def _forget_empty_ratings(net: Any) -> None:
+    """Exports write 0 for a rating that is unknown, which would make the loading infinite."""
+    rating_ka = pd.to_numeric(net.line.max_i_ka, errors="coerce")
+    net.line["max_i_ka"] = rating_ka.where((rating_ka > 0) & (net.line.get("df", 1) != 0))
