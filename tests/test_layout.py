@@ -2,12 +2,15 @@
 
 import json
 import math
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pytest
 
 from cies_mosaik.grid.layout import feeder_layout
+from cies_mosaik.grid.networks import load_network
 
 
 def net_of(parents, points=()):
@@ -31,6 +34,12 @@ def test_without_coordinates_every_bus_gets_a_place_of_its_own(seed):
     assert len(set(layout.positions.values())) == 201
     for parent, child in layout.branches.values():
         assert layout.positions[parent][0] <= layout.positions[child][0]
+
+
+def test_no_two_buses_of_ieee33_crowd_each_other():
+    layout = feeder_layout(load_network("ieee33", Path()))
+    assert layout.from_coordinates
+    assert min(math.dist(*pair) for pair in combinations(layout.positions.values(), 2)) > 25
 
 
 def test_degrees_are_drawn_to_scale():

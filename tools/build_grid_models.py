@@ -1,5 +1,6 @@
 """Write the feeders in grid_models/. Its README gives the sources of the line ratings."""
 
+import json
 from pathlib import Path
 
 from pandapower.auxiliary import pandapowerNet
@@ -17,6 +18,8 @@ CIGRE_RATINGS_KA = {
 IEEE33_TRUNK_LINES = 9
 IEEE33_TRUNK_KA = 0.350  # pandapower's 94-AL1/15-ST1A 20.0
 IEEE33_OTHER_KA = 0.210  # pandapower's 48-AL1/8-ST1A 20.0
+# The trunk and the laterals: the first and last bus, the first one's column, and the row.
+IEEE33_ROWS = [(1, 18, 0, 0), (19, 22, 1, -2), (23, 25, 2, 4), (26, 33, 5, 2)]
 
 
 def cigre_lv_residential() -> pandapowerNet:
@@ -38,6 +41,11 @@ def ieee33() -> pandapowerNet:
     net: pandapowerNet = case33bw()
     net.name = "ieee33"
     net.bus["name"] = [f"Bus {bus + 1}" for bus in net.bus.index]
+    net.bus["geo"] = [
+        json.dumps({"coordinates": [float(column + place), float(row)], "type": "Point"})
+        for first, last, column, row in IEEE33_ROWS
+        for place in range(last - first + 1)
+    ]
     net.load["name"] = [f"Load {bus + 1}" for bus in net.load["bus"]]
     net.line["name"] = [f"Line {x.from_bus + 1}-{x.to_bus + 1}" for x in net.line.itertuples()]
     net.line["max_i_ka"] = IEEE33_OTHER_KA
