@@ -144,14 +144,15 @@ def radial_feeder(buses: int) -> pp.pandapowerNet:
 
 def scale(buses: int, steps: int) -> dict[str, object]:
     net = radial_feeder(buses)
-    ours, theirs = (run_world(each, net, COMPARED_STEPS) for each in (Feeder, Theirs))
+    ours, theirs = (run_world(each, net, steps) for each in (Feeder, Theirs))
     with_state = run_world(Feeder, net, steps, "state")
     return {
         "buses": buses,
-        "start, s": with_state.setup_seconds,
-        "ours, ms": with_state.own_ms,
-        "µs per bus": 1000 * with_state.own_ms / buses,
+        "start, s": ours.setup_seconds,
+        "ours, ms": ours.own_ms,
         "theirs, ms": theirs.own_ms,
+        "step": f"{theirs.own_ms / ours.own_ms:.0f}×",
+        "with state, ms": with_state.own_ms,
         **differences(ours, theirs),
     }
 
@@ -173,7 +174,7 @@ def main() -> None:
 
     print(f"pandapower {pp.__version__}, {'with' if pp.NUMBA_INSTALLED else 'without'} numba\n")
     show("The same world", [compare(name, steps) for name in FEEDERS])
-    table = show("Growth, with the whole state sent", [scale(buses, steps) for buses in SIZES])
+    table = show("Growth", [scale(buses, steps) for buses in SIZES])
     large = table[table.buses >= 1000]
     exponent = np.polyfit(np.log(large.buses), np.log(large["ours, ms"]), 1)[0]
     print(f"From 1,000 buses on, a step's cost grows as the buses to the power {exponent:.2f}.")

@@ -121,6 +121,7 @@ def assert_equals_runpp(flow, draw_mva, background):
         pytest.param(lambda: load_network("simbench:1-MV-rural--2-sw", Path()), id="simbench_mv"),
         five_voltage_levels,
         odd_corners,
+        pn.kb_extrem_vorstadtnetz_trafo_1,  # with enough nodes for the other iteration
     ],
 )
 def test_ordinary_feeders_get_the_fast_engine_and_the_results_of_runpp(make, monkeypatch):

@@ -16,8 +16,10 @@ from cies_mosaik.model.arrays import Array
 
 Results: TypeAlias = dict[tuple[str, str], Array]
 
-# Of the last Newton step. The error that it leaves is far smaller.
+# Of the last iteration. The error that it leaves is smaller.
 TOLERANCE_PU = 1e-9
+# From here on it pays to iterate on the currents, which factorises the matrix only once.
+MANY_NODES = 300
 # Towards voltage collapse it depends on the starting point whether Newton's method finds a
 # solution, and which. There `runpp` decides, so that both engines give one verdict.
 TRUSTED_VOLTAGES_PU = (0.7, 1.3)
@@ -30,6 +32,10 @@ class Pgm:
         self._circuit = circuit = circuit_of(net)
         data = pgm_input(circuit)
         self._model = PowerGridModel(data)
+        self._options: dict[str, Any] = {"error_tolerance": TOLERANCE_PU}
+        if len(circuit.supplied) >= MANY_NODES:
+            self._options["calculation_method"] = CalculationMethod.iterative_current
+            self._options["max_iterations"] = 50
         self._load_ids = np.ascontiguousarray(data[ComponentType.sym_load]["id"])
         self._elements = [each for each in elements if each.table != "gen"]
         self._bus_in_service = net.bus.in_service.to_numpy(bool)
@@ -83,8 +89,7 @@ class Pgm:
         np.add.at(node_mva.T, circuit.node_of_bus, bus_mva.T)
         loads: Any = {"p_specified": 1e6 * node_mva.real, "q_specified": 1e6 * node_mva.imag}
         nodes = self._model.calculate_power_flow(
-            error_tolerance=TOLERANCE_PU,
-            calculation_method=CalculationMethod.newton_raphson,
+            **self._options,
             update_data={ComponentType.sym_load: loads},
             output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
             continue_on_batch_error=True,
@@ -111,8 +116,7 @@ class Pgm:
         self._model.update(update_data={ComponentType.sym_load: loads})
         try:
             nodes = self._model.calculate_power_flow(
-                error_tolerance=TOLERANCE_PU,
-                calculation_method=CalculationMethod.newton_raphson,
+                **self._options,
                 output_component_types=[ComponentType.node],
             )[ComponentType.node]
         except PowerGridError:
