@@ -98,8 +98,13 @@ def write_small_case(folder, overrides=None, end_name="End"):
     """The minimal community at the end of one line, where 70 kW or so reach 0.95 pu."""
     pp.to_json(one_line_feeder(end_name), str(folder / "line.json"))
     grid = {"network": "line.json", "households": [1], "power_factor": 1}
+    return write_bare_case(folder, {"grid": grid, **(overrides or {})})
+
+
+def write_bare_case(folder, overrides=None):
+    """With no feeder, a run is several times as quick, and its worker needs no pandapower."""
     game = {"method": "ga", "ga": {"population": 4, "generations": 1}}
-    return write_scenario(folder, {"grid": grid, "game": game, **(overrides or {})})
+    return write_scenario(folder, {"game": game, **(overrides or {})})
 
 
 def write_prices(folder, price):

@@ -17,6 +17,7 @@ from tests.dask_processes import (
     dask_processes,
     invoke,
     wait_until,
+    write_bare_case,
     write_prices,
     write_small_case,
 )
@@ -49,7 +50,7 @@ def unbroken(cluster, tmp_path_factory):
     """The study.csv of SWEEP on one worker."""
     folder = tmp_path_factory.mktemp("unbroken")
     options = ["--cluster", cluster.address, "--out", folder / "out"]
-    assert invoke("study", write_small_case(folder), *SWEEP, *options).exit_code == 0
+    assert invoke("study", write_bare_case(folder), *SWEEP, *options).exit_code == 0
     return (folder / "out/study.csv").read_bytes()
 
 
@@ -84,7 +85,7 @@ def test_rows_are_those_of_single_runs(study, tmp_path):
 
 def test_a_killed_worker_loses_no_run_and_doubles_none(cluster, study, unbroken, tmp_path):
     process, address = cluster.add_worker()
-    case = write_small_case(tmp_path)
+    case = write_bare_case(tmp_path)
 
     def kill_it_at_work():
         wait_until(lambda: stored_runs(tmp_path) and cluster.client.processing()[address])
@@ -103,11 +104,12 @@ def test_a_killed_worker_loses_no_run_and_doubles_none(cluster, study, unbroken,
 
 
 def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbroken, tmp_path):
-    case = write_small_case(tmp_path)
+    case = write_bare_case(tmp_path)
     arguments = command("study", case, *SWEEP, "--workers", 2, "--out", tmp_path / "out")
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: stored_runs(tmp_path) or process.poll() is not None)
+            wait_until(lambda: len(stored_runs(tmp_path)) > 1 or process.poll() is not None)
+            process.send_signal(signal.SIGSTOP)  # or it might finish while we look
             family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
             listening = [
                 connection.laddr.ip
@@ -117,6 +119,7 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
             ]
         finally:
             process.send_signal(signal.SIGTERM)
+            process.send_signal(signal.SIGCONT)
         said = process.communicate(timeout=120)[1]
     assert set(listening) == {"127.0.0.1"}
     assert process.returncode == 130
@@ -194,17 +197,19 @@ def test_draws_are_those_of_single_runs(study, tmp_path):
     assert risk.probability.tolist() == alone.risk.probability.tolist()
     assert f"For the riskiest variant, {BASE} = 72." in done.stdout
     assert f"{alone.draws.operator_profit.quantile(0.05):,.2f}" in done.stdout
-    assert f"{100 * alone.risk.probability.max():.1f} %" in done.stdout.partition("Riskiest")[2]
+    assert f"{100 * alone.risk.probability.max():g} %" in done.stdout.partition("Riskiest")[2]
 
 
-def test_a_scenario_that_is_edited_meanwhile_stops_the_study(study, tmp_path):
-    case = write_small_case(tmp_path)
+@pytest.mark.parametrize("edited", ["case.toml", "prices.csv"])
+def test_an_input_that_is_edited_meanwhile_stops_the_study(study, edited, tmp_path):
+    case, prices = write_bare_case(tmp_path), write_prices(tmp_path, 0.25)
     with ThreadPoolExecutor(1) as thread:
-        running = thread.submit(study, case, *SWEEP)
+        running = thread.submit(study, case, *SWEEP, "--prices", prices)
         wait_until(lambda: stored_runs(tmp_path) or running.done())
-        write_small_case(tmp_path, {"tariff.grid_buy": 0.45})
+        with (tmp_path / edited).open("a") as file:
+            file.write("\n")
     assert running.result().exit_code == 1
-    assert "changed while the study ran" in running.result().stderr
+    assert f"{edited} changed while the study ran" in running.result().stderr
 
 
 def test_workers_with_another_release_or_none_are_refused(cluster, study, tmp_path):
@@ -213,7 +218,7 @@ def test_workers_with_another_release_or_none_are_refused(cluster, study, tmp_pa
     (other / "errors.py").write_text((other / "errors.py").read_text("utf-8") + "#\n", "utf-8")
     for packages, fault in ((other.parent, "has cies-mosaik"), (cluster.bare, "cannot load")):
         process, address = cluster.add_worker(packages)
-        done = study(write_small_case(tmp_path))
+        done = study(write_bare_case(tmp_path))
         cluster.kill_worker(process, address)
         assert done.exit_code == 2
         assert f"the worker {address} {fault}" in done.stderr
@@ -221,7 +226,7 @@ def test_workers_with_another_release_or_none_are_refused(cluster, study, tmp_pa
 
 
 def test_an_address_where_no_scheduler_answers(tmp_path):
-    arguments = ["study", write_small_case(tmp_path), "--out", tmp_path / "out", "--cluster"]
+    arguments = ["study", write_bare_case(tmp_path), "--out", tmp_path / "out", "--cluster"]
     with socket.socket() as deaf, dask.config.set(IMPATIENT):
         deaf.bind(("127.0.0.1", 0))
         done = invoke(*arguments, f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
@@ -232,7 +237,7 @@ def test_an_address_where_no_scheduler_answers(tmp_path):
 def test_a_cluster_with_no_workers_then_a_deadly_run_then_no_scheduler(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with dask_processes(tmp_path / "frail") as frail, ThreadPoolExecutor(1) as thread:
-        case = write_small_case(tmp_path)
+        case = write_bare_case(tmp_path)
         arguments = ["study", case, "--out", tmp_path / "out", "--cluster", frail.address]
         with dask.config.set(IMPATIENT):
             done = invoke(*arguments)

@@ -63,7 +63,7 @@ def test_without_dask_the_message_says_what_to_install(tmp_path, monkeypatch):
     for module in ("cluster", "runner", "conduct"):
         monkeypatch.delitem(sys.modules, f"cies_mosaik.study.{module}", raising=False)
     done = invoke("study", "paper", "--out", tmp_path)
-    assert (done.exit_code, "pip install 'cies-mosaik[study]'" in done.stderr) == (2, True)
+    assert (done.exit_code, "pip install distributed" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "study.csv", "study.json"])

@@ -22,7 +22,7 @@ try:
     from toolz import compose
 except ImportError as error:
     raise InputError(
-        "studies run on Dask, which is not installed. Run `pip install 'cies-mosaik[study]'`."
+        "studies run on Dask, which is not installed. Run `pip install distributed`."
     ) from error
 
 logger = logging.getLogger("cies_mosaik")

@@ -35,7 +35,8 @@ class Runner:
     ) -> None:
         self.folder = StudyFolder(out)
         self._subject, self._sample, self._cluster, self._tally = subject, sample, cluster, tally
-        self._inputs = {path: _stamp(path) for path in input_files(sample)}
+        prices = [Path(subject.prices)] if subject.prices else []
+        self._inputs = {path: _stamp(path) for path in (*input_files(sample), *prices)}
 
     def description(self) -> Manifest:
         """What study.json says of every study."""

@@ -7,20 +7,13 @@ import pandas as pd
 
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS
-from cies_mosaik.report.figures import axis, figure, label, numbers, stroke
+from cies_mosaik.report.figures import axis, figure, histogram, label, mark, numbers
 from cies_mosaik.report.page import Chart, Table
 from cies_mosaik.study.outcome import Outcome
 from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, moment
 from cies_mosaik.study.pages.digest import known_values
 
 MOST_ROWS = 6
-BINS = 30
-
-
-def per_cent(share: float) -> str:
-    """With enough digits that a rare event does not read as none, nor a likely one as certain."""
-    digits = 1 if share in (0, 1) or 0.001 <= share <= 0.999 else 3
-    return wording.amount(100 * share, "%", digits)
 
 
 def forecast_tables(outcome: Outcome, currency: str, note: str) -> Iterator[Table]:
@@ -46,7 +39,7 @@ def _riskiest(ranked: pd.DataFrame, by: list[str], title: str, counted: str) -> 
             row["name"],
             KINDS.get(row["kind"], row["kind"]),
             moment(row["time"]),
-            per_cent(row["probability"]),
+            wording.per_cent(row["probability"]),
             str(row["count"]),
         ]
         for row in worst.head(MOST_ROWS).to_dict("records")
@@ -62,33 +55,16 @@ def forecast_charts(outcome: Outcome, currency: str) -> Iterator[Chart]:
     for account in (*ACCOUNTS, *GRID_ACCOUNTS):
         values = known_values(outcome, account.key)
         if len(values) and np.ptp(values) > 10.0**-account.digits / 2:
-            whole = np.arange(values.min() - 0.5, values.max() + 1)
-            counts, edges = np.histogram(values, BINS if account.digits else whole)
-            bars = {
-                "type": "bar",
-                "x": ((edges[:-1] + edges[1:]) / 2).tolist(),
-                "y": counts.tolist(),
-                "marker": {"color": palette.UNSCHEDULED.colour},
-                "hovertemplate": "%{y} draws near %{x}<extra></extra>",
-                "showlegend": False,
-            }
             marks = [
-                _mark(value, text, style)
+                mark(value, text, style)
                 for value, text, style in (
                     (outcome.figures[account.key], "As forecast", palette.SCHEDULED),
                     (outcome.limits.get(account.key), "Limit", palette.LIMIT),
                 )
                 if value is not None
-                if style is not palette.LIMIT or edges[0] <= value <= edges[-1]
+                if style is not palette.LIMIT or values.min() <= value <= values.max()
             ]
-            axes = {"xaxis": axis(account.unit_in(currency)), "yaxis": axis("Draws")}
-            drawn = figure([bars], 240, shapes=marks, bargap=0.05, showlegend=True, **axes)
-            yield Chart(account.name, [drawn])
-
-
-def _mark(value: float, text: str, style: palette.Style) -> dict[str, object]:
-    ends = {"x0": value, "x1": value, "yref": "paper", "y0": 0, "y1": 1}
-    return {"type": "line", **ends, "line": stroke(style), "name": text, "showlegend": True}
+            yield Chart(account.name, [histogram(values, account.unit_in(currency), marks)])
 
 
 def _risk_over_time(risk: pd.DataFrame) -> Chart:

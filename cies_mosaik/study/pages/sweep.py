@@ -14,7 +14,7 @@ from cies_mosaik.study.outcome import OK, PENDING
 from cies_mosaik.study.pages import common
 from cies_mosaik.study.pages.common import GRID_ACCOUNTS, Line
 from cies_mosaik.study.pages.digest import Digest, Spread
-from cies_mosaik.study.pages.forecast import forecast_charts, forecast_tables, per_cent
+from cies_mosaik.study.pages.forecast import forecast_charts, forecast_tables
 from cies_mosaik.study.sweep import Sweep
 
 MOST_ROWS = 30
@@ -102,7 +102,7 @@ def _headline(runs: Sequence[Digest], draws: int) -> tuple[str, Tone]:
     if holding:
         return f"The feeder holds{always}.", tone
     if draws:
-        return f"The feeder breaks a limit in {per_cent(shares[0])} of the draws.", tone
+        return f"The feeder breaks a limit in {wording.per_cent(shares[0])} of the draws.", tone
     return "The feeder does not hold.", tone
 
 
@@ -138,7 +138,7 @@ def _runs_table(runs: Sequence[Digest], currency: str) -> Table:
             *map(str, run.labels.values()),
             run.status,
             *(wording.number(run.spread(account.key).middle, account.digits) for account in shown),
-            *[wording.NOTHING if run.share_broken is None else per_cent(run.share_broken)]
+            *[wording.NOTHING if run.share_broken is None else wording.per_cent(run.share_broken)]
             * with_risk,
         ]
         for run in runs[:MOST_ROWS]
