@@ -12,6 +12,7 @@ from cies_mosaik.study.outcome import FIGURES, Outcome
 from cies_mosaik.study.subject import Variant
 
 RISK_COLUMNS = ("time", "element", "name", "kind", "probability")
+UNSERVED = "unserved_kwh"  # only a draw can fall short of the plan
 
 
 def variants(axes: Sequence[Axis]) -> Iterator[Variant]:
@@ -48,11 +49,13 @@ class Sweep:
         self.folder.write_manifest(self.manifest)
 
     def _study_rows(self) -> Iterator[Sequence[Any]]:
-        yield *self.labels, "draw", "status", *FIGURES, "reason"
+        is_drawn = any(UNSERVED in outcome.draws for _, outcome in self.runs())
+        names = (*FIGURES, UNSERVED) if is_drawn else FIGURES
+        yield *self.labels, "draw", "status", *names, "reason"
         for labels, outcome in self.runs():
             columns = outcome.draws or {"draw": [0]} | {k: [v] for k, v in outcome.figures.items()}
             for row, draw in enumerate(columns["draw"]):
-                figures = (columns[name][row] if name in columns else None for name in FIGURES)
+                figures = (columns[name][row] if name in columns else None for name in names)
                 yield *labels, draw, outcome.status, *figures, outcome.reason
 
     def _risk_rows(self) -> Iterator[Sequence[Any]]:
