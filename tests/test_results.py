@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
+from cies_mosaik.report import write_report
 from cies_mosaik.results.closing import closing_summary
 from cies_mosaik.results.folder import write_atomically
 from tests.support import DATA, ROOT, problems_of, quick, write_scenario
@@ -152,12 +153,22 @@ def test_damaged_and_newer_results_are_refused(tmp_path, scenario):
     assert "Upgrade" in problems_of(cies_mosaik.load_results, out)[0]
 
 
-def test_format_1_opens_whole():
+@pytest.mark.parametrize("name", ["format_1", "district_format_1"])
+def test_format_1_opens_whole(name, tmp_path):
     """The stored sample stands for users' files: it is never regenerated once released."""
-    folder = DATA / "format_1"
+    folder = shutil.copytree(DATA / name, tmp_path / name)
     results = cies_mosaik.load_results(folder)
     for table in results.summary["tables"]:
         stored = pd.read_csv(folder / f"{table}.csv")
         assert getattr(results, table).shape == stored.shape
+    write_report(folder)
+    assert results.summary["name"] in (folder / "report.html").read_text("utf-8")
+    again = cies_mosaik.run(folder / "scenario.toml")
+    assert again.totals.aggregator_surplus == pytest.approx(results.totals.aggregator_surplus, 0.02)
+    pd.testing.assert_frame_equal(again.grid_unscheduled, results.grid_unscheduled, atol=1e-4)
+
+
+def test_format_1_gives_its_totals_again():
+    folder = DATA / "format_1"
     again = cies_mosaik.solve(folder / "scenario.toml", prices=folder / "schedule.csv")
-    pd.testing.assert_series_equal(again.totals, results.totals, atol=0.01)
+    pd.testing.assert_series_equal(again.totals, cies_mosaik.load_results(folder).totals, atol=0.01)

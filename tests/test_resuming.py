@@ -5,12 +5,14 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import cies_mosaik
 from cies_mosaik import comparison
+from cies_mosaik.grid.networks import load_network, to_json_text
 from cies_mosaik.results.writer import ResultsWriter
 from tests.support import QUICK, command, problems_of, quick, run_command, write_scenario
 
@@ -168,3 +170,10 @@ def test_a_comparison_goes_on_where_it_stopped(tmp_path, monkeypatch):
     comparison.compare(strategies, out, told.append)
     assert [line.endswith("is done") for line in told] == [True, True, False, False]
     assert (out / "strategy-1/summary.json").read_bytes() == first
+
+
+def test_the_order_of_a_nets_keys_does_not_make_it_another_feeder():
+    net = load_network("ieee33", Path())
+    text = to_json_text(net)
+    net.std_types = dict(reversed(net.std_types.items()))
+    assert to_json_text(net) == text

@@ -1,5 +1,6 @@
 """From a feeder's name or file to a pandapower net of our own."""
 
+import json
 import logging
 import random
 import warnings
@@ -82,7 +83,9 @@ def read_network(network: str, folder: Path) -> Net:
 
 
 def to_json_text(net: Net) -> str:
-    return str(pp.to_json(net))
+    """The same net gives the same text, by which runs are resumed and reused."""
+    # pandapower's upgrade of an old file adds keys in the order of a set.
+    return json.dumps(json.loads(pp.to_json(net)), indent=2, sort_keys=True)
 
 
 def _copy(net: object) -> Net:

@@ -23,6 +23,8 @@ LIMITED = [
     *((table, "loading_percent") for table in ("line", "trafo", "trafo3w")),
 ]
 """The results that limits hold for."""
+CONFIRMED_FAILURES = 3
+"""`runpp` fails slowly. After so many in a row, a batch's heavier cases count as failed too."""
 
 
 class PowerFlow:
@@ -90,9 +92,13 @@ class PowerFlow:
             at_every_bus[:, [self._position[bus] for bus in buses]] = draws_mva
             results, solved = self._pgm.solve_many(at_every_bus, background)
             values[:] = np.concatenate([results[column] for column in limited]).T
-        for case in np.flatnonzero(~solved):
+        values[~solved], failures = np.nan, 0
+        for case in sorted(np.flatnonzero(~solved), key=lambda row: np.abs(draws_mva[row]).sum()):
             self.solve(dict(zip(buses, draws_mva[case], strict=True)), background)
             values[case] = np.concatenate([self.values(*column) for column in limited])
+            failures = 0 if self.converged else failures + 1
+            if self._pgm and failures == CONFIRMED_FAILURES:
+                break
         return values
 
     def _solve_by_runpp(self) -> bool:

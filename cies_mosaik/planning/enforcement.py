@@ -119,6 +119,8 @@ def _is_settled(attempt: Attempt, measured: dict[LimitKey, float]) -> bool:
     aims = dict(zip(tangents.keys, tangents.excess(tangents.aim), strict=True))
     for key, excess in measured.items():
         aim = aims.get(key, -MARGIN_PU)
+        if aim > 0 and np.isinf(excess):
+            continue  # even the nearest plan has no power flow solution, so nothing can be measured
         if excess > (aim + ACCURACY_PU if aim > 0 else 0):
             return False
     binding = {
