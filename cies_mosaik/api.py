@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import closing, nullcontext
 from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
 from cies_mosaik.progress import progress_bar
 from cies_mosaik.report import report_or_warn
 from cies_mosaik.results.reader import Results, load_results
+from cies_mosaik.results.resuming import lacks_only_its_report
 from cies_mosaik.results.tables import Observed
 from cies_mosaik.results.writer import ResultsWriter
 from cies_mosaik.scenario.loaded import Scenario
@@ -107,6 +109,10 @@ def _record(
     progress: bool,
     restart: bool,
 ) -> Results:
+    if out is not None and not restart and lacks_only_its_report(Path(out), scenario, command):
+        logger.warning(f"{out} holds all days of this run; only its report is drawn.")
+        report_or_warn(out, results := load_results(out))
+        return results
     with TemporaryDirectory() if out is None else nullcontext(out) as folder:
         with closing(ResultsWriter(scenario, folder)) as writer:
             rest, days = writer.resume(command, restart=restart), scenario.calendar.days
@@ -140,5 +146,3 @@ def _keep_finished_days(
             error.add_note("The same command goes on from there.")
         else:
             report_or_warn(out)
-    elif out is not None and writer.is_complete:
-        error.add_note(f"All days are in {out}. `cies-mosaik report {out}` draws their report.")

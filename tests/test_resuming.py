@@ -177,3 +177,12 @@ def test_the_order_of_a_nets_keys_does_not_make_it_another_feeder():
     text = to_json_text(net)
     net.std_types = dict(reversed(net.std_types.items()))
     assert to_json_text(net) == text
+
+
+def test_a_run_killed_while_it_drew_its_report_is_not_solved_again(tmp_path):
+    scenario, out = quick(write_scenario(tmp_path)), tmp_path / "out"
+    seconds = cies_mosaik.solve(scenario, out=out).summary["solver"]["seconds"]
+    (out / "report.html").unlink()
+    assert cies_mosaik.solve(scenario, out=out).summary["solver"]["seconds"] == seconds
+    assert (out / "report.html").is_file()
+    assert cies_mosaik.solve(scenario, out=out).summary["solver"]["seconds"] != seconds

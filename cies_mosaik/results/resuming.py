@@ -57,6 +57,12 @@ def is_finished(folder: Path, scenario: Scenario, command: str) -> bool:
     return not any(_changes(folder, summary, scenario, command))
 
 
+def lacks_only_its_report(folder: Path, scenario: Scenario, command: str) -> bool:
+    """As after a kill in a run's last seconds."""
+    either = any((folder / name).exists() for name in (layout.REPORT, layout.PARTIAL))
+    return not either and is_finished(folder, scenario, command)
+
+
 def _changes(
     folder: Path, summary: dict[str, Any], scenario: Scenario, command: str
 ) -> Iterator[str]:

@@ -11,8 +11,9 @@ from cies_mosaik.model.network import MARGIN_PU, LinearLimits
 
 ELBOW_ROOM = 0.05
 """In margins. A widened limit gets this much more, as solvers need room inside the limits."""
-NO_MISS, SLIVER = 1e-4, 0.1
-"""In margins."""
+NO_MISS = 1e-4
+SLIVER = 0.1
+"""In margins too."""
 
 
 def attainable(plans: JointPlans, limits: LinearLimits, decisive: LinearLimits) -> LinearLimits:
