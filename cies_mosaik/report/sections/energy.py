@@ -116,7 +116,7 @@ def _operator(run: StoredRun) -> Iterator[Chart]:
 
 
 def _battery(run: StoredRun) -> Iterator[Chart]:
-    if not (storage := run.spec.storage) or not storage.enabled or not storage.capacity_kwh:
+    if not ((storage := run.spec.storage) and storage.enabled and storage.max_kw):
         return
     stored_kwh = run.planned("stored_kwh")
     floor, ceiling = (
