@@ -116,7 +116,8 @@ def _operator(run: StoredRun) -> Iterator[Chart]:
 
 
 def _battery(run: StoredRun) -> Iterator[Chart]:
-    if not ((storage := run.spec.storage) and storage.enabled and storage.max_kw):
+    storage = run.spec.storage
+    if not (storage and storage.enabled and storage.capacity_kwh and storage.max_kw):
         return
     stored_kwh = run.planned("stored_kwh")
     floor, ceiling = (
