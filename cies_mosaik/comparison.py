@@ -1,6 +1,5 @@
 """Strategies 1 to 4 of one scenario: run, stored in one folder, and told side by side."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -20,13 +19,13 @@ from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.resuming import days_to_keep, is_finished
 from cies_mosaik.results.sources import input_files
+from cies_mosaik.results.terminal import printable
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource
 from cies_mosaik.scenario.overrides import FIRST_STRATEGY_WITH
 
 STRATEGIES = (1, 2, 3, 4)
 COMPARISON = "comparison.csv"
-_WINDOWS_LITTER = ("Thumbs.db", "desktop.ini")
 
 
 def strategy_folder(folder: Path, strategy: int) -> Path:
@@ -89,9 +88,7 @@ def _finished_strategies(folder: Path, scenarios: Mapping[int, Scenario]) -> set
 
 
 def _check_folder(out: FilePath, scenarios: Mapping[int, Scenario]) -> None:
-    if not os.fspath(out).strip():
-        raise InputError("out: the folder's name is empty. Name a folder for the results.")
-    folder = Path(out)
+    folder = layout.named_folder(out)
     problems: list[str] = []
     for strategy, scenario in scenarios.items():
         with collecting(problems):
@@ -105,7 +102,7 @@ def _check_folder(out: FilePath, scenarios: Mapping[int, Scenario]) -> None:
         for entry in sorted(folder.glob("*"))
         if entry.name not in ours
         and not entry.name.startswith(".")
-        and entry.name not in _WINDOWS_LITTER
+        and entry.name not in layout.DESKTOP_LITTER
     ][:1]
     if problems:
         raise InputError(*dict.fromkeys(problems))
@@ -152,8 +149,7 @@ def comparison_text(runs: Runs) -> str:
 
 def _with_title(table: Table) -> list[list[str]]:
     def plain(cell: str) -> str:
-        text = cell.replace("−", "-").replace("–", "-")
-        return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+        return printable(cell.replace("−", "-").replace("–", "-"))
 
     rows = [[table.title, *table.header[1:]], *table.rows]
     return [[plain(cell) for cell in row] for row in rows]

@@ -32,7 +32,7 @@ class Gauge:
     """Steps count from the scenario's start. `power_kw` has a value for each device."""
 
     def __init__(self, site: Site, flow: PowerFlow) -> None:
-        self._site, self.flow, net, grid = site, flow, flow.net, site.grid
+        self._site, self._flow, net, grid = site, flow, flow.net, site.grid
         self.elements = [
             {"element": element_id(table, index), "name": name}
             for table, _ in LIMITED
@@ -48,18 +48,14 @@ class Gauge:
         ]
         self._buses, self._mva_per_kw = site.draws_mva_per_kw()
 
-    def measure(self, step: int, power_kw: Array) -> Array:
-        draw_mva = dict(zip(self._buses, power_kw @ self._mva_per_kw, strict=True))
-        self.flow.solve(draw_mva, self._site.background(step))
-        return np.concatenate([self.flow.values(*column) for column in LIMITED])
-
     def state(self, step: int, power_kw: Array) -> dict[str, Any]:
-        self.measure(step, power_kw)
-        return grid_state(self.flow, self._site.limits)
+        draw_mva = dict(zip(self._buses, power_kw @ self._mva_per_kw, strict=True))
+        self._flow.solve(draw_mva, self._site.background(step))
+        return grid_state(self._flow, self._site.limits)
 
     def measure_many(self, step: int, power_kw: Array) -> Iterator[Array]:
         """For a row of power in each case, batches of rows; all NaN where there is no solution."""
         background, size = self._site.background(step), VALUES_PER_BATCH // len(self.elements) + 1
         for first in range(0, len(power_kw), size):
             draws_mva = power_kw[first : first + size] @ self._mva_per_kw
-            yield self.flow.solve_many(self._buses, draws_mva, background)
+            yield self._flow.solve_many(self._buses, draws_mva, background)

@@ -9,6 +9,7 @@ import numpy as np
 from cies_mosaik.grid.gauge import Gauge
 from cies_mosaik.grid.state import NO_SOLUTION
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import WORSE_OF_TWO
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,10 @@ def day_risk(gauge: Gauge, first_step: int, power_kw: Array) -> Risk:
     count, _, steps = power_kw.shape
     violating_steps, violations = np.zeros(count, dtype=int), []
     extremes = {
-        "vm_min_pu": (np.fmin, gauge.buses),
-        "vm_max_pu": (np.fmax, gauge.buses),
-        "line_max_percent": (np.fmax, gauge.lines),
-        "trafo_max_percent": (np.fmax, gauge.transformers),
+        "vm_min_pu": gauge.buses,
+        "vm_max_pu": gauge.buses,
+        "line_max_percent": gauge.lines,
+        "trafo_max_percent": gauge.transformers,
     }
     worst = {name: np.full(count, np.nan) for name in extremes}
     for step in range(steps):
@@ -43,7 +44,8 @@ def day_risk(gauge: Gauge, first_step: int, power_kw: Array) -> Risk:
                 counts += broken.sum(axis=0)
                 violating |= broken.any(axis=1)
             violating_steps[cases] += violating | bool(cut_off)
-            for name, (pick, elements) in extremes.items():
+            for name, elements in extremes.items():
+                pick = WORSE_OF_TWO[name]
                 found = pick.reduce(values[:, elements], axis=1, initial=np.nan)
                 worst[name][cases] = pick(worst[name][cases], found)
         counted = [(NO_SOLUTION, unsolved), *((row, count) for row in cut_off)]

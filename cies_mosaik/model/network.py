@@ -17,6 +17,13 @@ DEVICES = ("households", "pv", "storage", "turbine")
 MARGIN_PU = 0.001
 """Tangents approach a limit from outside, so a plan aims this far inside it."""
 EXCESS_PER_UNIT = {"undervoltage": -1.0, "overvoltage": 1.0, "overload": 0.01}
+WORSE_OF_TWO = {
+    "vm_min_pu": np.fmin,
+    "vm_max_pu": np.fmax,
+    "line_max_percent": np.fmax,
+    "trafo_max_percent": np.fmax,
+}
+"""For each of a feeder's extremes. A value that does not exist never wins."""
 
 
 class LimitKey(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cies_mosaik.results.closing_feeder import count, feeder_lines, verdict
 from cies_mosaik.results.reader import Results
 from cies_mosaik.results.summary import Summary
+from cies_mosaik.results.terminal import printable
 
 _MONEY = {
     "operator_profit": "Operator's profit",
@@ -28,13 +29,8 @@ def closing_summary(results: Results) -> str:
         _forecast_error(results),
         _actuals(summary),
     ]
-    blocks = ("\n".join(_printable(line) for line in section) for section in sections)
+    blocks = ("\n".join(printable(line) for line in section) for section in sections)
     return "\n\n".join(block for block in blocks if block)
-
-
-def _printable(line: str) -> str:
-    """Keep names from moving the cursor or colouring the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
 def _heading(summary: Summary) -> Iterator[str]:

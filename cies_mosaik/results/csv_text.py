@@ -7,16 +7,20 @@ import pandas as pd
 
 TEXT_COLUMNS = ("name", "building", "community")
 # A spreadsheet runs a cell that starts with one of these; a leading apostrophe makes it text.
-_FORMULA_START = r"^(?=[=+\-@\t\r'])"
+_FORMULA_STARTS = tuple("=+-@\t\r'")
+
+
+def escaped(text: str) -> str:
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
 def to_csv_text(table: pd.DataFrame) -> str:
-    escaped = {
-        column: table[column].astype(str).str.replace(_FORMULA_START, "'", regex=True)
+    texts = {
+        column: table[column].astype(str).map(escaped, na_action="ignore")
         for column in TEXT_COLUMNS
         if column in table
     }
-    return table.assign(**escaped).to_csv(index=False, lineterminator="\n")
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n")
 
 
 def from_csv_text(text: str, timezone: str) -> pd.DataFrame:

@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cies_mosaik.model.network import WORSE_OF_TWO
 from cies_mosaik.planning.assessment import Assessment
-
-_PICKS = {
-    "vm_min_pu": np.fmin,
-    "vm_max_pu": np.fmax,
-    "line_max_percent": np.fmax,
-    "trafo_max_percent": np.fmax,
-}
 
 
 def draws_table(assessment: Assessment) -> pd.DataFrame:
@@ -46,7 +40,7 @@ def _combined(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
         known += part.peak_correlation.notna()
         correlation = whole.peak_correlation.add(part.peak_correlation, fill_value=0)
         for column in part:
-            whole[column] = _PICKS.get(str(column), np.add)(whole[column], part[column])
+            whole[column] = WORSE_OF_TWO.get(str(column), np.add)(whole[column], part[column])
         whole["peak_correlation"] = correlation
     return whole.assign(peak_correlation=whole.peak_correlation / known)
 

@@ -43,7 +43,7 @@ TABLES = (
     "risk",
 )
 _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
-_DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def write_atomically(path: Path, pieces: Iterable[str]) -> None:
@@ -104,11 +104,15 @@ def claimed(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def check_folder(out: str | os.PathLike[str], inputs: Iterable[Path]) -> None:
-    """Refuse a folder in which results would harm the run's `inputs`, or anything else."""
+def named_folder(out: str | os.PathLike[str]) -> Path:
     if not os.fspath(out).strip():
         raise InputError("out: the folder's name is empty. Name a folder for the results.")
-    folder = Path(out)
+    return Path(out)
+
+
+def check_folder(out: str | os.PathLike[str], inputs: Iterable[Path]) -> None:
+    """Refuse a folder in which results would harm the run's `inputs`, or anything else."""
+    folder = named_folder(out)
     for path in inputs:
         # The file may be a link into the folder, or a link in the folder.
         if any(
@@ -147,6 +151,6 @@ def replaceable_files(folder: Path) -> list[Path]:
     for entry in sorted(entries):
         if entry in ours or entry.name.endswith(_UNFINISHED_SUFFIX):
             files.append(entry)
-        elif entry.name not in _DESKTOP_LITTER and not (summary and entry == folder / PARTIAL):
+        elif entry.name not in DESKTOP_LITTER and not (summary and entry == folder / PARTIAL):
             raise InputError(f"{folder} holds {entry.name!r}, which is no result of ours. {remedy}")
     return files

@@ -3,21 +3,19 @@
 import csv
 import io
 import json
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
+from cies_mosaik.results.csv_text import escaped
 from cies_mosaik.study.outcome import PENDING, Outcome
 
 FORMAT_VERSION = 1
 MANIFEST, RUNS = "study.json", "runs"
 STUDY, RISK, CAPACITY, SCAN = "study.csv", "risk.csv", "capacity.csv", "scan.csv"
 _DERIVED = (STUDY, RISK, CAPACITY, SCAN, layout.REPORT)
-_WINDOWS_LITTER = ("Thumbs.db", "desktop.ini")
-_FORMULA_STARTS = tuple("=+-@\t\r'")
 
 Manifest = dict[str, Any]
 
@@ -40,13 +38,14 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def check_folder(out: str | Path) -> None:
     """Refuse a folder that holds anything but a study."""
-    if not os.fspath(out).strip():
-        raise InputError("out: the folder's name is empty. Name a folder for the results.")
-    folder = Path(out)
+    folder = layout.named_folder(out)
     if read_manifest(folder) is None:
         entries, ours = layout.replaceable_files(folder), []
     else:
-        entries, ours = sorted(folder.iterdir()), [MANIFEST, RUNS, *_DERIVED, *_WINDOWS_LITTER]
+        entries, ours = (
+            sorted(folder.iterdir()),
+            [MANIFEST, RUNS, *_DERIVED, *layout.DESKTOP_LITTER],
+        )
     for name in (entry.name for entry in entries):
         if name not in ours and not name.startswith("."):
             raise InputError(
@@ -112,5 +111,4 @@ def _csv_lines(rows: Iterable[Sequence[Any]]) -> Iterator[str]:
 
 
 def _cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    return escaped(value) if isinstance(value, str) else value

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.report.page import Page, Table
+from cies_mosaik.results.terminal import printable
 from cies_mosaik.study.capacity import Capacity
 from cies_mosaik.study.folder import MANIFEST, StudyFolder, read_manifest
 from cies_mosaik.study.pages.capacity import capacity_page
@@ -50,4 +51,4 @@ def _lines(table: Table) -> Iterator[str]:
 def _printable(text: str) -> str:
     """Keep names from moving the cursor or colouring the terminal."""
     simple = text.translate(str.maketrans("−–\N{NO-BREAK SPACE}", "-- "))
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in simple)
+    return printable(simple)
