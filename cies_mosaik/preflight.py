@@ -25,8 +25,8 @@ def load_with_feeder(
     """`load_scenario`, with the problems of the feeder and its buses in the same list."""
 
     def check_placement(placement: Placement, folder: Path) -> list[str]:
-        from cies_mosaik.grid.figures import feeder_warnings
         from cies_mosaik.grid.placement import place_community
+        from cies_mosaik.grid.validation import feeder_warnings
 
         net, _ = place_community(placement, folder)
         return list(feeder_warnings(net))
@@ -36,9 +36,9 @@ def load_with_feeder(
         return loaded
 
     from cies_mosaik.grid.baseline import baseline_warnings
-    from cies_mosaik.grid.site import load_site
+    from cies_mosaik.grid.placed_feeder import load_feeder
 
-    return loaded.with_warnings(baseline_warnings(load_site(loaded), loaded.calendar))
+    return loaded.with_warnings(baseline_warnings(load_feeder(loaded), loaded.calendar))
 
 
 def check_inputs(

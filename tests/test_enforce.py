@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
-from cies_mosaik.results.closing import closing_summary
+from cies_mosaik.results.text_summary import text_summary
 from tests.communities import random_community
 from tests.plain_feeder import ENFORCE, HOMES, PlainFeeder, one_bus
 from tests.plain_follower import PlainFollower
@@ -159,7 +159,7 @@ def test_where_nothing_fits_the_worst_and_then_the_rest_are_made_least(tmp_path,
     assert results.network_charges.drop(columns="time").isna().all(axis=None)
     assert "no schedule keeps the feeder's limits" in caplog.text
     assert "2 steps (22:00–24:00); the worst is Line R10-R18" in caplog.text
-    assert "No schedule fits" in closing_summary(results)
+    assert "No schedule fits" in text_summary(results)
 
 
 def test_shifting_levels_the_worst_violation(tmp_path):

@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 
 from cies_mosaik.grid.networks import load_network, own_copy
-from cies_mosaik.grid.site import load_site
+from cies_mosaik.grid.placed_feeder import load_feeder
 from cies_mosaik.preflight import load_with_feeder
 from tests.support import problems_of, write_scenario
 
@@ -93,7 +93,7 @@ def test_what_only_warns(tmp_path, changes, grid, expected):
 
 def test_households_replace_only_the_loads_that_are_supplied(tmp_path):
     changes = [("load", EVERY, "p_mw", 0), ("line", 9, "in_service", False)]
-    shares = load_site(checked(tmp_path, changes)).shares[""]["households"]
+    shares = load_feeder(checked(tmp_path, changes)).shares[""]["households"]
     assert shares == dict.fromkeys([2, 16, 17, 18, 19], 0.2)
 
 

@@ -17,8 +17,8 @@ from pandapower.io_utils import to_dict_of_dfs
 from pandapower.timeseries import DFData, OutputWriter
 
 from cies_mosaik.grid import networks
-from cies_mosaik.grid.figures import feeder_warnings
 from cies_mosaik.grid.networks import json_network, load_network, to_json_text
+from cies_mosaik.grid.validation import feeder_warnings
 from tests.support import problems_of
 
 

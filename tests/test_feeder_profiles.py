@@ -14,8 +14,8 @@ from click.testing import CliRunner
 import cies_mosaik
 from cies_mosaik.cli import commands
 from cies_mosaik.grid.networks import load_network
+from cies_mosaik.grid.placed_feeder import load_feeder
 from cies_mosaik.grid.profiles import profile_day
-from cies_mosaik.grid.site import load_site
 from tests.support import problems_of, quick, write_scenario
 
 NETWORK = "simbench:1-LV-rural1--2-sw"
@@ -31,7 +31,7 @@ def absolute():
 def backgrounds(folder, key, **time):
     overrides = {"grid.network": NETWORK, **{f"time.{name}": time[name] for name in time}}
     scenario = quick(write_scenario(folder, overrides))
-    site = load_site(scenario)
+    site = load_feeder(scenario)
     assert site.background(0).scale == 1
     return np.array([site.profiles[key].at(step) for step in range(scenario.calendar.steps)])
 

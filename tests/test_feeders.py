@@ -4,9 +4,9 @@ from pathlib import Path
 import pandapower as pp
 import pytest
 
-from cies_mosaik.grid.figures import rating_warnings
 from cies_mosaik.grid.networks import load_network
 from cies_mosaik.grid.placement import find_bus, place_community
+from cies_mosaik.grid.validation import rating_warnings
 from cies_mosaik.scenario.grid_schema import Placement
 from tests.support import problems_of
 

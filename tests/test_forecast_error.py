@@ -9,7 +9,7 @@ from scipy.stats import norm
 import cies_mosaik
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.model.outturn import carry_out, correlated_noise
-from cies_mosaik.results.closing import closing_summary
+from cies_mosaik.results.text_summary import text_summary
 from cies_mosaik.scenario.conditions import drawn_conditions
 from cies_mosaik.scenario.days import build_day
 from tests.communities import random_community
@@ -190,7 +190,7 @@ def test_what_the_plant_cannot_serve_is_told():
     most_kw = 200 * 0.55 * 0.95 / 0.35 + 40 * 2.8
     unserved_kwh = results.summary["actual_totals"]["unserved_kwh"]
     assert unserved_kwh == pytest.approx(24 * (500 - most_kw), abs=0.01)
-    assert "kWh go unserved" in closing_summary(results)
+    assert "kWh go unserved" in text_summary(results)
 
 
 def test_draws_count_the_thermostats_power():

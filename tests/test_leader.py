@@ -9,17 +9,17 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.game import equilibrium
-from cies_mosaik.game.exact import builder, exact
-from cies_mosaik.game.exact.ranges import multiplier_budget, variable_ranges
 from cies_mosaik.game.follower import Follower
 from cies_mosaik.game.kkt import KktSystem
 from cies_mosaik.game.leader import Bound, Proposal, simple_tariffs
+from cies_mosaik.game.methods.exact import builder, exact
+from cies_mosaik.game.methods.exact.ranges import multiplier_budget, variable_ranges
+from cies_mosaik.game.methods.search import search
+from cies_mosaik.game.methods.search.moves import active_set_of, best_on_active_set, point_of
 from cies_mosaik.game.program import compile_follower, money_unit
-from cies_mosaik.game.search import search
-from cies_mosaik.game.search.moves import best_on_piece, piece_of, point_of
 from cies_mosaik.game.standard_form import standard_form
 from cies_mosaik.model.prices import carriers_out_of_limits, within_limits
-from cies_mosaik.results.closing import closing_summary
+from cies_mosaik.results.text_summary import text_summary
 from cies_mosaik.scenario.days import build_day
 from cies_mosaik.scenario.schema import Game
 from tests.communities import random_community
@@ -144,7 +144,7 @@ def test_exact_proves_the_papers_day(case):
     assert solver["bound"] >= case["best_known_profit"]
     assert solver["gap"] == pytest.approx(solver["bound"] / results.totals.operator_profit - 1)
     assert solver["gap"] <= 0.001
-    assert f"more than {solver['bound']:,.2f} CNY" in closing_summary(results)
+    assert f"more than {solver['bound']:,.2f} CNY" in text_summary(results)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -184,7 +184,7 @@ def test_every_response_keeps_the_derived_limits_and_the_sales_identity(tmp_path
         assert (v[system.own_x] <= ranges.upper + 1e-7).all()
         # With the prices held, the best point of the piece is the response and its multipliers.
         system.lower[system.price] = system.upper[system.price] = v[system.price]
-        here = best_on_piece(system, v, piece_of(system, v), cap_price=np.zeros(3))
+        here = best_on_active_set(system, v, active_set_of(system, v), cap_price=np.zeros(3))
         spent = (
             budget.above_lower @ here.v[system.zl][:count]
             + budget.below_upper @ here.v[system.zu][:count]

@@ -13,8 +13,8 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.report import wording, write_page
-from cies_mosaik.report.figures import numbers
 from cies_mosaik.report.map_layout import map_layout
+from cies_mosaik.report.plotting import numbers
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
 from tests.reports import (

@@ -7,8 +7,8 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.report import write_report
-from cies_mosaik.results.closing import closing_summary
 from cies_mosaik.results.folder import write_atomically
+from cies_mosaik.results.text_summary import text_summary
 from tests.support import DATA, ROOT, problems_of, quick, write_scenario
 
 
@@ -138,7 +138,7 @@ def test_names_stay_text(tmp_path):
     results = cies_mosaik.run(quick(path), out=tmp_path / "out")
     assert results.buses.name[12:18].tolist() == names
     assert ",'=1+1," in (tmp_path / "out/violations.csv").read_text()
-    assert "\\x1b[31mred" in closing_summary(results)
+    assert "\\x1b[31mred" in text_summary(results)
 
 
 def test_damaged_and_newer_results_are_refused(tmp_path, scenario):

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 import cies_mosaik
 from cies_mosaik.cli import commands
 from cies_mosaik.results.resolved import resolved_inputs
-from cies_mosaik.scenario.series_files import containers, formats, limits
+from cies_mosaik.timeseries import containers, formats, limits
 from tests import series_samples as samples
 from tests.series_samples import AIR, LOAD, PRICE, PV, lines, load, read
 from tests.support import QUICK, problems_of, write_scenario

@@ -13,7 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from cies_mosaik.scenario.series_files.weather_formats import degrees_of_epsg_3034
+from cies_mosaik.timeseries.weather_formats import degrees_of_epsg_3034
 from tests import series_samples as samples
 from tests.series_samples import AIR, LOAD, PRICE, PV, REGION, expected, load, read, signal, starts
 from tests.support import ROOT, problems_of

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from inspect import cleandoc
 from pathlib import Path
 
-from cies_mosaik.scenario.fields import FileSeries, Table
+from cies_mosaik.model.fields import Table
 from cies_mosaik.scenario.keys import Key, keys_of
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.timeseries.fields import FileSeries
 
 PAGE = Path(__file__).parent.parent / "docs/scenario.md"
 MARKER = "<!-- `make docs` writes the rest of this page from cies_mosaik/scenario/schema.py. -->"

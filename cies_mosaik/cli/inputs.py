@@ -27,7 +27,7 @@ def inputs(scenario: str, assignments: tuple[str, ...]) -> None:
     from cies_mosaik.results.sources import given_series, series_sources
     from cies_mosaik.scenario.loading import read_scenario
     from cies_mosaik.scenario.overrides import parse_assignment
-    from cies_mosaik.scenario.units import Quantity, own_unit
+    from cies_mosaik.timeseries.units import Quantity, own_unit
 
     loaded = read_scenario(scenario, dict(map(parse_assignment, assignments)), only_to_show=True)
     click.echo(inputs_csv(loaded), nl=False)

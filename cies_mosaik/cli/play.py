@@ -73,7 +73,7 @@ def _play(
     **options: Any,
 ) -> "Results":
     from cies_mosaik import api, preflight
-    from cies_mosaik.results.closing import closing_summary
+    from cies_mosaik.results.text_summary import text_summary
 
     load, play = (
         (preflight.load_with_feeder, api.run) if with_feeder else (api.load_scenario, api.solve)
@@ -84,7 +84,7 @@ def _play(
     )
     folder = out or default_folder(scenario.spec.name)
     results = play(scenario, out=folder, progress=True, restart=restart)
-    click.echo(f"{closing_summary(results)}\n\n{whereabouts(folder)}")
+    click.echo(f"{text_summary(results)}\n\n{whereabouts(folder)}")
     return results
 
 

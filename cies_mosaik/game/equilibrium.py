@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from cies_mosaik.game.exact import exact
 from cies_mosaik.game.feasibility import require_feasible
 from cies_mosaik.game.follower import Follower
-from cies_mosaik.game.ga import genetic_algorithm
 from cies_mosaik.game.leader import Bound, Method, Milestone
+from cies_mosaik.game.methods.exact import exact
+from cies_mosaik.game.methods.ga import genetic_algorithm
+from cies_mosaik.game.methods.search import search
 from cies_mosaik.game.price_step import best_on_step
 from cies_mosaik.game.program import compile_follower
-from cies_mosaik.game.search import search
 from cies_mosaik.game.verification import VerifiedResponse, check_leader, verified_response
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.day import Day

@@ -13,7 +13,12 @@ import numpy as np
 from cies_mosaik.game.follower import Follower, Response
 from cies_mosaik.game.kkt import KktSystem
 from cies_mosaik.game.leader import simple_tariffs
-from cies_mosaik.game.search.moves import best_on_piece, piece_of, point_of, prices_of
+from cies_mosaik.game.methods.search.moves import (
+    active_set_of,
+    best_on_active_set,
+    point_of,
+    prices_of,
+)
 from cies_mosaik.game.standard_form import scaled_limits, standard_form
 from cies_mosaik.model.arrays import ELECTRICITY, Array
 from cies_mosaik.model.prices import PriceLimits, from_ticks, limits_in_ticks, within_limits
@@ -77,8 +82,8 @@ class _Rounder:
         lowest[ELECTRICITY] = highest[ELECTRICITY] = ticks[ELECTRICITY]
         system = self._system(lowest, highest, self._limits.mean_max)
         v = point_of(system, response)
-        if first := best_on_piece(system, v, piece_of(system, v)):
-            fitted = best_on_piece(system, first.v, first.next_piece) or first
+        if first := best_on_active_set(system, v, active_set_of(system, v)):
+            fitted = best_on_active_set(system, first.v, first.next_active_set) or first
             yield self.rounded_down(prices_of(system, fitted.v))
 
     def _system(self, lowest: Array, highest: Array, mean_max: Array) -> KktSystem:
@@ -92,7 +97,7 @@ class _Rounder:
         day, system = self._follower.day, self._system(ticks, ticks, np.full(3, np.inf))
         v = point_of(system, response)
         kw = self._follower.program.buy_kw(response.point)
-        if here := best_on_piece(system, v, piece_of(system, v)):
+        if here := best_on_active_set(system, v, active_set_of(system, v)):
             kw = -here.reduced_cost[system.price].reshape(3, -1) * day.size_kw
         return kw * day.step_hours * self._step
 

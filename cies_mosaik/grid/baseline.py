@@ -9,27 +9,27 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
+from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import PANDAPOWER, PowerFlow
-from cies_mosaik.grid.site import Site
 from cies_mosaik.grid.state import grid_state
-from cies_mosaik.scenario.calendar import Calendar
+from cies_mosaik.timeseries.calendar import Calendar
 
 # No feeder in use comes near this under its own loads, while kW taken for MW go far beyond it.
 ABSURD_LOADING_PERCENT = 500
 _UNITS = {"undervoltage": "{:.3f} pu", "overvoltage": "{:.3f} pu", "overload": "{:.0f}%"}
 
 
-def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
+def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     """Raises if the feeder can give no answer in any step."""
-    flow = PowerFlow(site.net, PANDAPOWER)  # for so few steps, the other is not worth setting up
+    flow = PowerFlow(feeder.net, PANDAPOWER)  # for so few steps, the other is not worth setting up
 
     def state_under(background: Background) -> dict[str, Any]:
         flow.solve({}, background)
-        return grid_state(flow, site.limits)
+        return grid_state(flow, feeder.limits)
 
-    steps = _extreme_steps(site)
-    states = {step: state_under(site.background(step)) for step in steps}
-    unscaled = state_under(replace(site.background(steps[0]), scale=1.0))["overview"]
+    steps = _extreme_steps(feeder)
+    states = {step: state_under(feeder.background(step)) for step in steps}
+    unscaled = state_under(replace(feeder.background(steps[0]), scale=1.0))["overview"]
     warnings = []
     if not unscaled["converged"] and not state_under(Background(0.0))["overview"]["converged"]:
         cause = (
@@ -37,7 +37,7 @@ def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
             "impedances, wrong voltage levels and phase shifts, as pandapower.diagnostic does."
         )
     elif not unscaled["converged"] or _highest_loading(unscaled) > ABSURD_LOADING_PERCENT:
-        cause = _absurd_power(site.net)
+        cause = _absurd_power(feeder.net)
     else:
         cause = None
     if cause and not any(state["overview"]["converged"] for state in states.values()):
@@ -47,14 +47,14 @@ def baseline_warnings(site: Site, calendar: Calendar) -> list[str]:
     return [*warnings, *_violation_warnings(states, calendar)]
 
 
-def _extreme_steps(site: Site) -> list[int]:
+def _extreme_steps(feeder: PlacedFeeder) -> list[int]:
     """Where the feeder's own load, generation and their balance peak; the highest load first."""
     totals = {
-        table: one.totals() for (table, column), one in site.profiles.items() if column == "p_mw"
+        table: one.totals() for (table, column), one in feeder.profiles.items() if column == "p_mw"
     }
-    load = totals.get("load", 1.0) * site.background_scale
-    generation = (totals.get("sgen", 0.0) + totals.get("gen", 0.0)) * site.background_scale
-    balance = load - generation + totals.get("storage", 0.0) * site.background_scale
+    load = totals.get("load", 1.0) * feeder.background_scale
+    generation = (totals.get("sgen", 0.0) + totals.get("gen", 0.0)) * feeder.background_scale
+    balance = load - generation + totals.get("storage", 0.0) * feeder.background_scale
     steps = (load.argmax(), balance.argmax(), balance.argmin(), generation.argmax(), load.argmin())
     return list(dict.fromkeys(map(int, steps)))
 

@@ -16,10 +16,10 @@ import pandapower as pp
 import pandapower.networks
 
 from cies_mosaik.errors import InputError, nearest, suggest
-from cies_mosaik.grid.figures import figure_problems, table_problems
 from cies_mosaik.grid.formats import simbench_codes
 from cies_mosaik.grid.formats.files import PICKLE_REFUSAL
 from cies_mosaik.grid.simplify import simplify
+from cies_mosaik.grid.validation import figure_problems, table_problems
 from cies_mosaik.scenario.grid_schema import BUILT_IN_PREFIX, SIMBENCH_PREFIX
 from cies_mosaik.shipped import shipped_feeders
 

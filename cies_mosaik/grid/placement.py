@@ -10,9 +10,9 @@ import pandas as pd
 from pandapower.topology import create_nxgraph
 
 from cies_mosaik.errors import InputError, collecting, suggest
-from cies_mosaik.grid.figures import dead_buses, figure_problems, slack_buses
 from cies_mosaik.grid.networks import Net, read_network
 from cies_mosaik.grid.notes import add_note, some_rows
+from cies_mosaik.grid.validation import dead_buses, figure_problems, slack_buses
 from cies_mosaik.scenario.grid_schema import Placement
 
 Shares = dict[int, float]

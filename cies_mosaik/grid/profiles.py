@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.notes import some_rows
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.scenario.calendar import QUARTER_HOUR_SECONDS, Calendar
+from cies_mosaik.timeseries.calendar import QUARTER_HOUR_SECONDS, Calendar
 
 YEAR = 2016
 _SKIPPED_HOUR = pd.Timestamp(YEAR, 3, 27, 2)

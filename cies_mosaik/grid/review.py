@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cies_mosaik.grid.gauge import Gauge, Side
+from cies_mosaik.grid.evaluation import GridEvaluator, Side
+from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import PowerFlow
-from cies_mosaik.grid.site import Site
 from cies_mosaik.grid.state import NO_SOLUTION
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import EXCESS_PER_UNIT, MARGIN_PU, Proposal, Review
@@ -24,8 +24,8 @@ NO_EFFECT_PU = 1e-5
 """No plan can do anything about a value that the devices move by less than this."""
 
 
-def review_plan(site: Site, flow: PowerFlow, proposal: Proposal) -> Review:
-    inspector = _Inspector(Gauge(site, flow), proposal)
+def review_plan(feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal) -> Review:
+    inspector = _Inspector(GridEvaluator(feeder, flow), proposal)
     steps = range(len(proposal["power_kw"][0]))
     violations = [{"step": step, **row} for step in steps for row in inspector.violations(step)]
     if not violations and not proposal["constrained"]:
@@ -35,8 +35,8 @@ def review_plan(site: Site, flow: PowerFlow, proposal: Proposal) -> Review:
 
 
 class _Inspector:
-    def __init__(self, gauge: Gauge, proposal: Proposal) -> None:
-        self._gauge, self._first_step = gauge, proposal["first_step"]
+    def __init__(self, evaluator: GridEvaluator, proposal: Proposal) -> None:
+        self._evaluator, self._first_step = evaluator, proposal["first_step"]
         self._plan_kw = np.array(proposal["power_kw"]).T
         self._range_kw = np.array([proposal["lowest_kw"], proposal["highest_kw"]]).T
         self._nudge_kw = NUDGE * (np.abs(self._plan_kw).max() or 1.0)
@@ -48,14 +48,14 @@ class _Inspector:
 
     def violations(self, step: int) -> Iterator[dict[str, Any]]:
         """Under forecast errors, those of the values at the chosen risk."""
-        planned = self._gauge.state(self._first_step + step, self._plan_kw[step])["violations"]
+        planned = self._evaluator.state(self._first_step + step, self._plan_kw[step])["violations"]
         if not len(self._drawn_kw):
             yield from planned
         elif (at_risk := self._at_risk(step)) is None:
             yield NO_SOLUTION
         else:
             yield from (row for row in planned if row["kind"] == "cut_off")
-            for side in self._gauge.sides:
+            for side in self._evaluator.sides:
                 values = at_risk[side.kind]
                 for row in np.flatnonzero(side.breaks(values)).tolist():
                     yield self._label(side, row) | {"value": float(values[row])}
@@ -69,7 +69,7 @@ class _Inspector:
         else:
             return
         at_risk = self._at_risk(step) if len(self._drawn_kw) and share == 1 else None
-        for side in self._gauge.sides:
+        for side in self._evaluator.sides:
             planned, slopes = (part[side.elements] for part in found)
             measured = at_risk[side.kind] if at_risk else planned
             # At the kink of a loading near 0, differences make no tangent.
@@ -88,7 +88,7 @@ class _Inspector:
                     }
 
     def _label(self, side: Side, row: int) -> dict[str, Any]:
-        element = self._gauge.elements[side.elements.start + row]
+        element = self._evaluator.elements[side.elements.start + row]
         return {**element, "kind": side.kind, "limit": side.limit}
 
     def _can_bind(self, step: int, side: Side, constant: Array, per_kw: Array) -> np.ndarray:
@@ -118,8 +118,8 @@ class _Inspector:
         lowest, highest = solved[misses_left], solved[-1 - misses_left]
         return {
             side.kind: (lowest if side.kind == "undervoltage" else highest)[side.elements]
-            for side in self._gauge.sides
+            for side in self._evaluator.sides
         }
 
     def _measure(self, step: int, power_kw: Array) -> Array:
-        return np.vstack(list(self._gauge.measure_many(self._first_step + step, power_kw)))
+        return np.vstack(list(self._evaluator.measure_many(self._first_step + step, power_kw)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cies_mosaik.grid.gauge import Gauge
+from cies_mosaik.grid.evaluation import GridEvaluator
 from cies_mosaik.grid.state import NO_SOLUTION
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import WORSE_OF_TWO
@@ -20,26 +20,28 @@ class Risk:
     """Each step and element that breaks a limit in some case, and the share of those cases."""
 
 
-def day_risk(gauge: Gauge, first_step: int, power_kw: Array) -> Risk:
+def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk:
     """`power_kw` has, for each case, a row for each device and a column for each step."""
     count, _, steps = power_kw.shape
     violating_steps, violations = np.zeros(count, dtype=int), []
     extremes = {
-        "vm_min_pu": gauge.buses,
-        "vm_max_pu": gauge.buses,
-        "line_max_percent": gauge.lines,
-        "trafo_max_percent": gauge.transformers,
+        "vm_min_pu": evaluator.buses,
+        "vm_max_pu": evaluator.buses,
+        "line_max_percent": evaluator.lines,
+        "trafo_max_percent": evaluator.transformers,
     }
     worst = {name: np.full(count, np.nan) for name in extremes}
     for step in range(steps):
-        cut_off = _cut_off(gauge, first_step + step, power_kw[0, :, step])
-        breaks = [np.zeros(len(gauge.elements[side.elements]), dtype=int) for side in gauge.sides]
+        cut_off = _cut_off(evaluator, first_step + step, power_kw[0, :, step])
+        breaks = [
+            np.zeros(len(evaluator.elements[side.elements]), dtype=int) for side in evaluator.sides
+        ]
         unsolved = done = 0
-        for values in gauge.measure_many(first_step + step, power_kw[:, :, step]):
+        for values in evaluator.measure_many(first_step + step, power_kw[:, :, step]):
             cases = slice(done, done := done + len(values))
             violating = np.isnan(values).all(axis=1)
             unsolved += int(violating.sum())
-            for side, counts in zip(gauge.sides, breaks, strict=True):
+            for side, counts in zip(evaluator.sides, breaks, strict=True):
                 broken = side.breaks(values[:, side.elements])
                 counts += broken.sum(axis=0)
                 violating |= broken.any(axis=1)
@@ -51,19 +53,24 @@ def day_risk(gauge: Gauge, first_step: int, power_kw: Array) -> Risk:
         counted = [(NO_SOLUTION, unsolved), *((row, count) for row in cut_off)]
         violations += [
             {"step": step, **row, "probability": times / count}
-            for row, times in [*counted, *_labelled(gauge, breaks)]
+            for row, times in [*counted, *_labelled(evaluator, breaks)]
             if times
         ]
     return Risk({"violating_steps": violating_steps, **worst}, violations)
 
 
-def _cut_off(gauge: Gauge, step: int, power_kw: Array) -> list[dict[str, Any]]:
+def _cut_off(evaluator: GridEvaluator, step: int, power_kw: Array) -> list[dict[str, Any]]:
     """These do not depend on the case, as no community sits on an island."""
-    rows = gauge.state(step, power_kw)["violations"]
+    rows = evaluator.state(step, power_kw)["violations"]
     return [{key: row[key] for key in NO_SOLUTION} for row in rows if row["kind"] == "cut_off"]
 
 
-def _labelled(gauge: Gauge, breaks: list[np.ndarray]) -> Iterator[tuple[dict[str, Any], int]]:
-    for side, counts in zip(gauge.sides, breaks, strict=True):
+def _labelled(
+    evaluator: GridEvaluator, breaks: list[np.ndarray]
+) -> Iterator[tuple[dict[str, Any], int]]:
+    for side, counts in zip(evaluator.sides, breaks, strict=True):
         for row in np.flatnonzero(counts):
-            yield {**gauge.elements[side.elements.start + row], "kind": side.kind}, int(counts[row])
+            yield (
+                {**evaluator.elements[side.elements.start + row], "kind": side.kind},
+                int(counts[row]),
+            )

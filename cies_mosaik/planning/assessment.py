@@ -16,7 +16,7 @@ from cies_mosaik.scenario.days import build_day
 from cies_mosaik.scenario.loaded import Scenario
 
 if TYPE_CHECKING:
-    from cies_mosaik.grid.gauge import Gauge
+    from cies_mosaik.grid.evaluation import GridEvaluator
     from cies_mosaik.grid.risk import Risk
 
 Accounts = dict[str, list[dict[str, Any]]]
@@ -52,14 +52,14 @@ class Assessor:
             if with_feeder:
                 from cies_mosaik.grid.risk import day_risk
 
-                assessment.risk = day_risk(self._gauge, steps.start, power_kw + thermostats_kw)
+                assessment.risk = day_risk(self._evaluator, steps.start, power_kw + thermostats_kw)
         if any(member.spec.actuals for member in scenario.members.values()):
             assessment.actual, power_kw = self._carry_out(
                 day_index, plans, lambda _, member, day: actual_conditions(member, day, steps)
             )
             if with_feeder:
                 in_steps = enumerate((power_kw[0] + thermostats_kw).T, start=steps.start)
-                assessment.actual_grid = [self._gauge.state(*in_step) for in_step in in_steps]
+                assessment.actual_grid = [self._evaluator.state(*in_step) for in_step in in_steps]
         return assessment
 
     def _carry_out(
@@ -82,10 +82,10 @@ class Assessor:
         return accounts, np.concatenate(powers_kw, axis=1)
 
     @cached_property
-    def _gauge(self) -> "Gauge":
-        from cies_mosaik.grid.gauge import Gauge
+    def _evaluator(self) -> "GridEvaluator":
+        from cies_mosaik.grid.evaluation import GridEvaluator
+        from cies_mosaik.grid.placed_feeder import load_feeder
         from cies_mosaik.grid.power_flow import PowerFlow
-        from cies_mosaik.grid.site import load_site
 
-        site = load_site(self._scenario)
-        return Gauge(site, PowerFlow(site.net, site.grid.power_flow))
+        site = load_feeder(self._scenario)
+        return GridEvaluator(site, PowerFlow(site.net, site.grid.power_flow))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements
-from cies_mosaik.report.figures import axis, colour_bar, figure, numbers
 from cies_mosaik.report.limits import FeederLimits
 from cies_mosaik.report.page import Chart
+from cies_mosaik.report.plotting import axis, colour_bar, figure, numbers
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import step_positions, time_axis
 

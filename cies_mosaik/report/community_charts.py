@@ -6,9 +6,9 @@ import numpy as np
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
-from cies_mosaik.report.figures import even_scale
 from cies_mosaik.report.page import Chart
 from cies_mosaik.report.palette import Style
+from cies_mosaik.report.plotting import even_scale
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, duration, over_time, rows_over_time
 

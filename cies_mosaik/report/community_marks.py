@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from cies_mosaik.report import palette
 from cies_mosaik.report.community_charts import community_styles
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements
-from cies_mosaik.report.figures import label
 from cies_mosaik.report.page import Figure
+from cies_mosaik.report.plotting import label
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
 
 if TYPE_CHECKING:

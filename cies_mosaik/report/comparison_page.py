@@ -7,8 +7,8 @@ import numpy as np
 from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.report import palette, run_page, wording
 from cies_mosaik.report.accounts import ACCOUNTS
-from cies_mosaik.report.figures import axis, figure, level
 from cies_mosaik.report.page import Chart, Finding, Page, Section, Table, Tone
+from cies_mosaik.report.plotting import axis, figure, level
 from cies_mosaik.report.sections import impact, method
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.strategies import SCHEMES, Row, Runs, comparison_tables, known_rows, rows_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.report.figures import label
+from cies_mosaik.report.plotting import label
 from cies_mosaik.report.stored_run import StoredRun
 
 MOST_NAMED_BUSES = 40

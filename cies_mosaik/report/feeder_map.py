@@ -11,9 +11,9 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
 from cies_mosaik.report.community_marks import add_communities, community_buses
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements, elements_of
-from cies_mosaik.report.figures import Trace, colour_bar, figure, numbers
 from cies_mosaik.report.limits import FeederLimits
 from cies_mosaik.report.page import Chart, Figure
+from cies_mosaik.report.plotting import Trace, colour_bar, figure, numbers
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.results.folder import FEEDER
 

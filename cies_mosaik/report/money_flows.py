@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from cies_mosaik.report import palette, wording
-from cies_mosaik.report.figures import figure
 from cies_mosaik.report.page import Chart
 from cies_mosaik.report.palette import Style
+from cies_mosaik.report.plotting import figure
 
 RESIDENTS, OPERATOR, STORAGE = "Residents", "Operator", "Storage operator"
 GRID, GAS, MARKET = "Grid company", "Gas supplier", "Carbon market"

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
-from cies_mosaik.report.figures import (
+from cies_mosaik.report.page import Chart, Figure
+from cies_mosaik.report.palette import Style
+from cies_mosaik.report.plotting import (
     HEIGHT_PX,
     Trace,
     axis,
@@ -22,8 +24,6 @@ from cies_mosaik.report.figures import (
     numbers,
     stroke,
 )
-from cies_mosaik.report.page import Chart, Figure
-from cies_mosaik.report.palette import Style
 from cies_mosaik.report.timeline import Timeline
 
 HOUR_MS = 3_600_000

@@ -16,7 +16,7 @@ from cies_mosaik.results.summary import (
     summarise_grid,
 )
 from cies_mosaik.results.tables import Observed, grid_tables, plan_tables, risk_table
-from cies_mosaik.scenario.calendar import Calendar
+from cies_mosaik.timeseries.calendar import Calendar
 
 
 def day_record(

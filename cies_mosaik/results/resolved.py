@@ -12,7 +12,7 @@ from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
-from cies_mosaik.scenario.units import own_unit
+from cies_mosaik.timeseries.units import own_unit
 
 _GIVEN_PRICES_NOTE = (
     "# These results are the response to given prices. To get them again, run this scenario\n"

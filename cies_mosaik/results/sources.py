@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cies_mosaik.scenario.district import series_key
-from cies_mosaik.scenario.fields import SeriesOf
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.timeseries.fields import SeriesOf
 
 
 def given_series(scenario: Scenario) -> Iterator[tuple[str, SeriesOf, Any]]:

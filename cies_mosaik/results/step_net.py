@@ -36,11 +36,11 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
             "again."
         )
 
-    from cies_mosaik.grid.site import load_site
+    from cies_mosaik.grid.placed_feeder import load_feeder
     from cies_mosaik.grid.snapshot import snapshot
     from cies_mosaik.grid.state import element_id
 
-    site = load_site(read_scenario(folder / layout.SCENARIO))
+    site = load_feeder(read_scenario(folder / layout.SCENARIO))
     time = grid.time[step]
     stored = buses[buses.time == time].set_index("element")
     elements = [element_id("bus", index) for index in site.net.bus.index]

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cies_mosaik.scenario.fields import PowerSeries, Share, Table, TemperatureSeries
+from cies_mosaik.model.fields import Share, Table
+from cies_mosaik.timeseries.fields import PowerSeries, TemperatureSeries
 
 MOST_DRAWS = 100_000
 

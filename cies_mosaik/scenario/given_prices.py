@@ -9,16 +9,16 @@ import numpy as np
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import CARRIERS
-from cies_mosaik.scenario.calendar import Calendar
-from cies_mosaik.scenario.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
-from cies_mosaik.scenario.header_units import unit_in_header
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.scenario.series import SeriesReader
-from cies_mosaik.scenario.series_files.columns import is_row_counter
-from cies_mosaik.scenario.series_files.headers import UNNAMED
-from cies_mosaik.scenario.series_files.series_file import SeriesFile
-from cies_mosaik.scenario.series_files.table import Table, folded
-from cies_mosaik.scenario.units import Quantity
+from cies_mosaik.timeseries.calendar import Calendar
+from cies_mosaik.timeseries.columns import is_row_counter
+from cies_mosaik.timeseries.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
+from cies_mosaik.timeseries.header_units import unit_in_header
+from cies_mosaik.timeseries.headers import UNNAMED
+from cies_mosaik.timeseries.series import SeriesReader
+from cies_mosaik.timeseries.series_file import SeriesFile
+from cies_mosaik.timeseries.table import Table, folded
+from cies_mosaik.timeseries.units import Quantity
 
 _NO_KEYS = (
     " A tariff's file takes no keys, so let the file say it: ISO 8601 times with their offset, one"

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cies_mosaik.scenario.fields import Bus, Buses, Efficiency, FactorSeries, Positive, Table
+from cies_mosaik.model.fields import Bus, Buses, Efficiency, Positive, Table
 from cies_mosaik.shipped import shipped_feeders
+from cies_mosaik.timeseries.fields import FactorSeries
 
 BUILT_IN_PREFIX = "pandapower:"
 SIMBENCH_PREFIX = "simbench:"

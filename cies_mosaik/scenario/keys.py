@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cies_mosaik.scenario.fields import LARGEST, FileSeries, SeriesOf, Table
+from cies_mosaik.model.fields import LARGEST, Table
+from cies_mosaik.timeseries.fields import FileSeries, SeriesOf
 
 KeyPath = tuple[str, ...]
 

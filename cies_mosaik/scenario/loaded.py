@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.scenario.calendar import Calendar
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.timeseries.calendar import Calendar
 
 
 @dataclass(frozen=True, eq=False)

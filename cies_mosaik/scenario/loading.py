@@ -12,9 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
-from cies_mosaik.scenario.calendar import Calendar, build_calendar
 from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
-from cies_mosaik.scenario.fields import FileSeries, parse_series
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loaded import Scenario
@@ -26,11 +24,13 @@ from cies_mosaik.scenario.overrides import (
 )
 from cies_mosaik.scenario.rules import scenario_warnings, series_problems, table_problems
 from cies_mosaik.scenario.schema import ScenarioFile, Time
-from cies_mosaik.scenario.series import SeriesReader
-from cies_mosaik.scenario.series_files.reading import Reading
-from cies_mosaik.scenario.text_files import read_text
 from cies_mosaik.scenario.validation import validate
 from cies_mosaik.shipped import shipped_scenarios
+from cies_mosaik.timeseries.calendar import Calendar, build_calendar
+from cies_mosaik.timeseries.fields import FileSeries, parse_series
+from cies_mosaik.timeseries.reading import Reading
+from cies_mosaik.timeseries.series import SeriesReader
+from cies_mosaik.timeseries.text_files import read_text
 
 ScenarioSource = Scenario | str | PathLike[str]
 PlacementCheck = Callable[[Placement, Path], Iterable[str]]
@@ -112,7 +112,7 @@ def _read_document(
     calendar = None
     if "time" not in broken:
         with collecting(problems):
-            calendar = build_calendar(spec.time)
+            calendar = build_calendar(**dict(spec.time))
     checked_days = calendar or _stand_in_day(document)
     reader = SeriesReader(checked_days, path.parent, spec.currency)
     readings = _read_series(document, reader, problems, times_known=calendar is not None)
@@ -158,9 +158,9 @@ def _parse(path: Path) -> dict[str, Any]:
 def _stand_in_day(document: dict[str, Any]) -> Calendar:
     """A day on which to check numbers and patterns while [time] has faults."""
     try:
-        return build_calendar(Time(start=document["time"]["start"]))
+        return build_calendar(**dict(Time(start=document["time"]["start"])))
     except (KeyError, TypeError, ValidationError):
-        return build_calendar(Time(start=date.today()))
+        return build_calendar(**dict(Time(start=date.today())))
 
 
 def _read_series(

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.scenario.fields import FileSeries
 from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import Key, KeyPath, keys_of, keys_under
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.shipped import shipped_scenarios
+from cies_mosaik.timeseries.fields import FileSeries
 
 # Table 1 of the paper: each strategy adds one scheme to the one before.
 FIRST_STRATEGY_WITH = {"storage": 2, "peak_incentive": 3, "carbon": 4}

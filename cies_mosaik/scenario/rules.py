@@ -7,8 +7,8 @@ import numpy as np
 from cies_mosaik.errors import suggest
 from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.model.prices import ticks_down, ticks_up
-from cies_mosaik.scenario.calendar import Calendar
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.timeseries.calendar import Calendar
 
 SETPOINT_KEYS = {"heat": "heat_setpoint_c", "cooling": "cool_setpoint_c"}
 ROUNDING = 1e-12

@@ -6,23 +6,25 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cies_mosaik.scenario.fields import (
+from cies_mosaik.model.fields import (
     LARGEST,
     Efficiency,
     NonNegative,
     Number,
     Positive,
-    PowerSeries,
-    PriceSeries,
-    ShapeSeries,
     Share,
-    SignedPowerSeries,
     Table,
-    TemperatureSeries,
-    Timezone,
 )
 from cies_mosaik.scenario.forecast_schema import Actuals, ForecastError
 from cies_mosaik.scenario.grid_schema import Grid
+from cies_mosaik.timeseries.fields import (
+    PowerSeries,
+    PriceSeries,
+    ShapeSeries,
+    SignedPowerSeries,
+    TemperatureSeries,
+    Timezone,
+)
 
 MAX_DAYS = 3660
 

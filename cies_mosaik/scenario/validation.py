@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from cies_mosaik.errors import nearest, suggest
-from cies_mosaik.scenario.fields import Table
+from cies_mosaik.model.fields import Table
 from cies_mosaik.scenario.keys import KeyPath, keys_of, tables_in
 from cies_mosaik.scenario.schema import ScenarioFile
 

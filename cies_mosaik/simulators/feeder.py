@@ -100,7 +100,7 @@ class Feeder(SingleModelSimulator):
         self._extra_info = {child["eid"]: child["extra_info"] for child, _ in children}
         placement = {
             within(community, device): {f"Bus-{bus}": share for bus, share in buses.items()}
-            for community, devices in (source.site.shares if source.site else {}).items()
+            for community, devices in (source.feeder.shares if source.feeder else {}).items()
             for device, buses in devices.items()
         }
         return {
@@ -173,11 +173,11 @@ class Feeder(SingleModelSimulator):
 
         if proposal is None:
             return None
-        if (site := self._grid.source.site) is None:
+        if (feeder := self._grid.source.feeder) is None:
             raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
-        if len(proposal["power_kw"]) != len(DEVICES) * len(site.shares):
+        if len(proposal["power_kw"]) != len(DEVICES) * len(feeder.shares):
             raise InputError("the proposal is for other communities. Give both the same scenario.")
-        return review_plan(site, self._grid.flow, proposal)
+        return review_plan(feeder, self._grid.flow, proposal)
 
     def _time_after(self, time: int) -> int | None:
         own, scenario = self._step_size, self._grid.source.ticks_per_step

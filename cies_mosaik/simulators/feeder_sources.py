@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,17 +11,16 @@ from weakref import WeakValueDictionary
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid import networks
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.figures import feeder_warnings
+from cies_mosaik.grid.placed_feeder import PlacedFeeder, load_feeder
 from cies_mosaik.grid.power_flow import AUTO, PowerFlow
 from cies_mosaik.grid.profiles import YEAR, run_profiles
-from cies_mosaik.grid.site import Site, load_site
 from cies_mosaik.grid.state import Limits
-from cies_mosaik.scenario.calendar import build_calendar
+from cies_mosaik.grid.validation import feeder_warnings
 from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import read_scenario
-from cies_mosaik.scenario.schema import Time
 from cies_mosaik.simulators.base import Clock
+from cies_mosaik.timeseries.calendar import build_calendar
 
 logger = logging.getLogger("cies_mosaik")
 
@@ -36,7 +36,7 @@ class Source:
     background: Callable[[int], Background]
     """At one of mosaik's times."""
     ticks_per_step: int | None = None
-    site: Site | None = None
+    feeder: PlacedFeeder | None = None
     scenario: Scenario | None = None
 
 
@@ -78,17 +78,17 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     key = (id(scenario), seconds_per_tick, str(power_flow))
     if source := _in_use.get(key):
         return source
-    site, clock = load_site(scenario), Clock(scenario, seconds_per_tick)
-    _tell(each for each in feeder_warnings(site.net) if each not in scenario.warnings)
-    engine = power_flow or site.grid.power_flow
+    feeder, clock = load_feeder(scenario), Clock(scenario, seconds_per_tick)
+    _tell(each for each in feeder_warnings(feeder.net) if each not in scenario.warnings)
+    engine = power_flow or feeder.grid.power_flow
     _in_use[key] = source = Source(
-        site.net,
+        feeder.net,
         engine,
-        PowerFlow(site.net, engine),
-        site.limits,
-        lambda time: site.background(clock.step(time)),
+        PowerFlow(feeder.net, engine),
+        feeder.limits,
+        lambda time: feeder.background(clock.step(time)),
         clock.ticks_per_step,
-        site,
+        feeder,
         scenario,
     )
     return source
@@ -115,8 +115,7 @@ def _as_saved(_time: int) -> Background:
 
 def _simbench_year(net: networks.Net, seconds_per_tick: float) -> Callable[[int], Background]:
     """Time 0 is the profiles' first quarter hour."""
-    year = {"start": f"{YEAR}-01-01", "timezone": "Europe/Berlin", "days": 366, "step_minutes": 15}
-    calendar = build_calendar(Time.model_validate(year))
+    calendar = build_calendar(date(YEAR, 1, 1), "Europe/Berlin", days=366, step_minutes=15)
     profiles = run_profiles(net, calendar)
 
     def background(time: int) -> Background:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.scenario.fields import LARGEST
+from cies_mosaik.model.fields import LARGEST
 
 LEAST_CELLS = 200
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from cies_mosaik.game.network.joint import JointPlans
 from cies_mosaik.game.network.pruning import without_implied
-from cies_mosaik.game.network.widening import ELBOW_ROOM, attainable
+from cies_mosaik.game.network.relaxation import ELBOW_ROOM, attainable
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.day import Day
 from cies_mosaik.model.dispatch import device_ranges_kw

@@ -4,8 +4,8 @@ import numpy as np
 
 from cies_mosaik.model.carbon import Ladder
 from cies_mosaik.report import palette, wording
-from cies_mosaik.report.figures import axis, figure, numbers, stroke
 from cies_mosaik.report.page import Chart, Section
+from cies_mosaik.report.plotting import axis, figure, numbers, stroke
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, by_day
 

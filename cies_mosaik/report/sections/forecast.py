@@ -9,9 +9,9 @@ from scipy.special import bdtrc
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, SETTLEMENT, Account
-from cies_mosaik.report.figures import even_scale, histogram, mark
 from cies_mosaik.report.measures import MEASURES
 from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.plotting import even_scale, histogram, mark
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, over_time, rows_over_time
 from cies_mosaik.report.violations import KINDS

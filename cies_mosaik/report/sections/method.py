@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from cies_mosaik.report import palette, wording
-from cies_mosaik.report.figures import axis, figure, level, numbers, stroke
 from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.plotting import axis, figure, level, numbers, stroke
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.scenario.district import COMMON_KEYS, OWN_GRID_KEYS
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
-from cies_mosaik.scenario.units import own_unit
+from cies_mosaik.timeseries.units import own_unit
 
 MOST_LISTED = 12
 _EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"

@@ -7,8 +7,8 @@ import numpy as np
 from cies_mosaik.model.network import violation_excess
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
-from cies_mosaik.report.figures import axis, figure, label
 from cies_mosaik.report.page import Chart, Finding, Page, Section
+from cies_mosaik.report.plotting import axis, figure, label
 from cies_mosaik.study.capacity import ENFORCED, SCHEDULED, UNSCHEDULED, Capacity, Trial
 from cies_mosaik.study.outcome import FAILED, OK
 from cies_mosaik.study.pages import common

@@ -8,10 +8,10 @@ import numpy as np
 
 from cies_mosaik.report import wording
 from cies_mosaik.report.accounts import Account
-from cies_mosaik.report.figures import Trace, axis, figure, label, level, numbers, stroke
 from cies_mosaik.report.measures import MEASURES
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.palette import Style
+from cies_mosaik.report.plotting import Trace, axis, figure, label, level, numbers, stroke
 from cies_mosaik.study.axes import Label
 from cies_mosaik.study.folder import Manifest
 

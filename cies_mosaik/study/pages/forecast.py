@@ -7,8 +7,8 @@ import pandas as pd
 
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS
-from cies_mosaik.report.figures import axis, figure, histogram, label, mark, numbers
 from cies_mosaik.report.page import Chart, Table
+from cies_mosaik.report.plotting import axis, figure, histogram, label, mark, numbers
 from cies_mosaik.study.outcome import Outcome
 from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, moment
 from cies_mosaik.study.pages.digest import known_values

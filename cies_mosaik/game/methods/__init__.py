@@ -1,0 +1,1 @@
+"""The leader's methods: each finds prices for one horizon."""

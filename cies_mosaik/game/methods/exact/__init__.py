@@ -1,0 +1,108 @@
+"""The search's prices, with a proof of how much more any prices could earn."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from cies_mosaik.game.follower import Follower
+from cies_mosaik.game.leader import Bound, Proposal
+from cies_mosaik.game.methods.exact.ranges import Ranges, multiplier_budget, variable_ranges
+from cies_mosaik.game.methods.exact.scip_model import ScipModel
+from cies_mosaik.game.methods.search import search
+from cies_mosaik.game.methods.search.explorer import Explorer
+from cies_mosaik.game.methods.search.moves import active_set_of, point_of, prices_of
+from cies_mosaik.game.program import money_unit
+from cies_mosaik.game.standard_form import StandardForm
+from cies_mosaik.scenario.schema import Game
+
+logger = logging.getLogger("cies_mosaik")
+
+CLOSE_ENOUGH = 8e-4
+"""The gap at which SCIP stops, a little inside the 0.1% that counts as a proof."""
+HANDICAP = 5e-4
+"""SCIP starts from the search's answer, understated by this share. To be believed, its bound must
+then come out above a profit that it was not given."""
+SOLVER_TOLERANCE = 1e-5
+SAFETY_MARGIN = 1e-4
+"""These two, in scaled money and as a share, are added to a bound for its solver's rounding."""
+
+
+def exact(follower: Follower, settings: Game, report: Callable[[float], None]) -> Proposal:
+    searched = search(follower, settings, lambda _: None)
+    explorer, unit = Explorer(follower), money_unit(follower.day)
+    explorer.walk_from(explorer.respond(searched.finalists[-1].prices))
+    ranges = variable_ranges(explorer.system.form)
+    bounds = {"ceiling": _ceiling_bound(explorer.system.form, ranges) * unit}
+
+    if bounds["ceiling"] > explorer.best.profit + CLOSE_ENOUGH * abs(explorer.best.profit):
+        proven = _scip_bound(explorer, ranges, settings.time_limit, report) * unit
+        if proven >= explorer.best.profit:
+            bounds["scip"] = proven
+        else:
+            logger.warning(
+                "%s: SCIP's bound lies below a profit that is reached, so the looser bound from "
+                "the ceiling prices is given.",
+                follower.day.date,
+            )
+    source = min(bounds, key=lambda name: bounds[name])
+    finalists = [*searched.finalists]
+    history = [*searched.history]
+    if explorer.best.profit > finalists[-1].profit:
+        finalists.append(explorer.best)
+        history.append(explorer.history[-1])
+    return Proposal(finalists, history, Bound(bounds[source], source))
+
+
+def _ceiling_bound(form: StandardForm, ranges: Ranges) -> float:
+    """What the leader would earn at the ceiling prices if it could also dictate the dispatch."""
+    margin = form.price_limits.ceiling.ravel() - form.supply_cost
+    steps = len(form.import_premium)
+    result = linprog(
+        np.concatenate([-margin @ form.buy.matrix, form.import_premium]),
+        A_ub=sparse.hstack([form.exchange.matrix, -sparse.eye_array(steps)]),
+        b_ub=-form.exchange.offset,
+        A_eq=sparse.hstack([form.rows, sparse.csr_array((len(form.target), steps))]),
+        b_eq=form.target,
+        bounds=[*zip(form.lower, form.upper, strict=True), *[(0, None)] * steps],
+    )
+    # Without the LP, each purchase may be as large or as small as it can be on its own.
+    alone = ranges.of(sparse.csr_array([margin @ form.buy.matrix])).upper[0]
+    best = -result.fun if result.success else alone
+    return float(best + margin @ form.buy.offset) + SOLVER_TOLERANCE
+
+
+def _scip_bound(
+    explorer: Explorer, ranges: Ranges, seconds: float, report: Callable[[float], None]
+) -> float:
+    """SCIP's scaled bound; −∞ if it calls the day infeasible. Its prices go to `explorer`."""
+    deadline, system = time.monotonic() + seconds, explorer.system
+    unit = money_unit(explorer.follower.day)
+    v = point_of(system, explorer.best)
+    # The multipliers of the start; twice, so that the ladder's local model is exact there.
+    for _ in range(2):
+        if optimum := explorer.best_on_active_set(v, active_set_of(system, v)):
+            v = optimum.v
+    profit = explorer.best.profit / unit
+    handicap = HANDICAP * abs(profit) + 10 * SOLVER_TOLERANCE
+    budget = multiplier_budget(system.form, explorer.follower, ranges)
+    scip = ScipModel(system, ranges, budget, v, handicap)
+    model = scip.model
+    if not scip.offer_known_solution():
+        model.setObjlimit(profit - handicap)
+    model.setParam("limits/gap", CLOSE_ENOUGH)
+    model.setParam("limits/dual", profit + CLOSE_ENOUGH * abs(profit))
+    scip.solve(
+        deadline - time.monotonic(), lambda: report(1 - (deadline - time.monotonic()) / seconds)
+    )
+
+    if model.getNSols():
+        v[system.price] = [model.getVal(price) for price in scip.prices]
+        explorer.walk_from(explorer.respond(prices_of(system, v)))
+    if model.getStatus() not in ("optimal", "gaplimit", "duallimit", "timelimit"):
+        return -np.inf
+    bound = float(model.getDualbound())
+    return bound + SAFETY_MARGIN * abs(bound) + SOLVER_TOLERANCE

@@ -1,0 +1,86 @@
+"""The default method: a penalty homotopy, walks over active sets, and swaps of steps."""
+
+from collections.abc import Callable, Iterator
+from itertools import cycle
+
+import numpy as np
+
+from cies_mosaik.game.follower import Follower, Response
+from cies_mosaik.game.leader import Proposal, seed_of_day
+from cies_mosaik.game.methods.search.explorer import Explorer
+from cies_mosaik.game.methods.search.moves import point_of
+from cies_mosaik.game.methods.search.probes import probe
+from cies_mosaik.game.methods.search.recombination import Recombiner
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.day import Day
+from cies_mosaik.scenario.schema import Game
+
+WORK_PER_EFFORT = 80
+"""In QPs of the leader's size, for a day of 24 steps. Finer steps get fewer of their larger QPs."""
+FIRST_DESCENT = ((0.3, 1, 2), (2, 4, 4), (8, 8, 16))
+"""Penalties; a walk follows each group."""
+PROBES_PER_ROUND = 5
+
+
+def search(follower: Follower, settings: Game, report: Callable[[float], None]) -> Proposal:
+    """Each unit of effort goes on from the one before, so more effort never gives less profit."""
+    explorer, limits = Explorer(follower), follower.day.price_limits
+    if not (limits.ceiling > limits.floor).any():
+        return Proposal([explorer.best])
+    balance = _natural_balance(follower.day)
+    middle = point_of(explorer.system, explorer.respond((limits.floor + limits.ceiling) / 2))
+    finalists: list[Response] = []
+
+    def nominate_best() -> None:
+        if not finalists or explorer.best.profit > finalists[-1].profit:
+            finalists.append(explorer.best)
+
+    v = middle
+    for penalties in FIRST_DESCENT:
+        v = explorer.tighten(v, penalties, balance)
+        nominate_best()
+
+    work_so_far = explorer.work
+    rng = np.random.default_rng(seed_of_day(follower, settings))
+    improvements = _improvements(explorer, middle, balance, rng)
+    work_per_effort = WORK_PER_EFFORT * (24 / follower.day.steps) ** 0.5
+    for effort in range(1, settings.effort + 1):
+        report((effort - 1) / settings.effort)
+        while explorer.work < work_so_far + effort * work_per_effort:
+            next(improvements)
+        nominate_best()
+    return Proposal(finalists, explorer.history)
+
+
+def _improvements(
+    explorer: Explorer, middle: Array, balance: Array, rng: np.random.Generator
+) -> Iterator[None]:
+    """Try for ever to beat the best, with a pause after each attempt."""
+    recombiner, limits = Recombiner(explorer), explorer.limits
+    for start in cycle(["best", "middle", "best", "anywhere"]):
+        for _ in range(PROBES_PER_ROUND):
+            probe(explorer, rng)
+        recombiner.improve(patience=4)
+        yield
+
+        # Another balance between price and energy leads the same homotopy into another region.
+        tilt = np.exp(rng.normal(-0.7, 1, size=(3, 1)) + rng.normal(0, 0.9, size=balance.shape))
+        if start == "middle":
+            v = middle
+        elif start == "best":
+            v = point_of(explorer.system, explorer.best)
+        else:
+            v = point_of(
+                explorer.system, explorer.respond(rng.uniform(limits.floor, limits.ceiling))
+            )
+        explorer.tighten(v, np.geomspace(0.5, 20, 7), balance * tilt)
+        recombiner.improve(patience=2)
+        yield
+
+
+def _natural_balance(day: Day) -> Array:
+    """Scaled energy per scaled price, such that a carrier's price and energy weigh alike."""
+    limits = day.price_limits
+    span = (limits.ceiling - limits.floor).mean(axis=1, keepdims=True) / day.price_level
+    energy = day.base_kw.mean(axis=1, keepdims=True) / day.size_kw
+    return np.broadcast_to(energy.clip(1e-3) / span.clip(1e-3), limits.floor.shape)

@@ -1,0 +1,156 @@
+"""The two convex QPs of which the search is made.
+
+An active set is a choice of the follower's active bounds. Within one, the gap is 0 and the leader's
+problem is convex. Across active sets, the gap can be penalised and convexified.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from cies_mosaik.game.follower import Response
+from cies_mosaik.game.kkt import KktSystem, LocalKkt
+from cies_mosaik.game.solvers import diagonal
+from cies_mosaik.model.arrays import Array
+
+ActiveSet = np.ndarray
+AT_LOWER, BETWEEN, AT_UPPER = -1, 0, 1
+AT_BOUND = 1e-6
+PULL_TO_BORDER = 1e-6
+"""A cost on the multipliers. Where a price has no effect, it carries it to where one begins."""
+
+
+@dataclass(frozen=True)
+class LocalOptimum:
+    v: Array
+    profit: float
+    active_set: ActiveSet
+    next_active_set: ActiveSet
+    """`active_set`, changed wherever the leader presses against its border."""
+    local: LocalKkt
+    reduced_cost: Array
+    """What a unit more of each variable would cost the leader, at the rows' shadow prices."""
+
+
+def point_of(system: KktSystem, response: Response) -> Array:
+    """A response as a point of the system, as far as a move needs it to start from."""
+    form, v = system.form, np.zeros(system.size)
+    v[system.price] = response.prices.ravel() / form.program.day.price_level
+    v[system.own_x] = form.point_of(response)
+    if tiers := form.tiers:
+        beyond_edges = tiers.excess(v[system.own_x]) - tiers.width * np.arange(len(tiers.prices))
+        v[system.own_x.stop : system.x.stop] = np.clip(beyond_edges, *tiers.fill_bounds)
+        v[system.y][-1] = form.carbon_price_of(response)
+    return v
+
+
+def prices_of(system: KktSystem, v: Array) -> Array:
+    return v[system.price].reshape(3, -1) * system.form.program.day.price_level
+
+
+def active_set_of(system: KktSystem, v: Array) -> ActiveSet:
+    above, below = v[system.x] - system.x_lower, system.x_upper - v[system.x]
+    nearer = np.where(above < below, AT_LOWER, AT_UPPER)
+    return np.where(np.minimum(above, below) < AT_BOUND, nearer, BETWEEN)
+
+
+def best_on_active_set(
+    system: KktSystem, near: Array, active_set: ActiveSet, cap_price: Array | None = None
+) -> LocalOptimum | None:
+    """The leader's best point on an active set; None if no allowed prices lead to it.
+
+    With `cap_price`, the mean caps may be broken at that price.
+    """
+    lower, upper = system.lower.copy(), system.upper.copy()
+    upper[system.x][active_set == AT_LOWER] = system.x_lower[active_set == AT_LOWER]
+    lower[system.x][active_set == AT_UPPER] = system.x_upper[active_set == AT_UPPER]
+    upper[system.zl][active_set != AT_LOWER] = 0.0
+    upper[system.zu][active_set != AT_UPPER] = 0.0
+    local = system.local(near)
+    slope = local.minus_d.slope + local.leader_cost
+    slope[system.zl.start : system.zu.stop] += PULL_TO_BORDER
+    if cap_price is not None:
+        lower[system.cap_room], slope[system.cap_room] = -np.inf, cap_price
+
+    free = upper > lower
+    hessian = diagonal(local.minus_d.curvature[free])
+    if (result := _solve(hessian, slope, local, lower, upper, accuracy=1e-10)) is None:
+        return None
+    v, push_lower, push_upper = lower.copy(), np.zeros(system.size), np.zeros(system.size)
+    v[free], push_lower[free], push_upper[free] = result.x, result.z_bl, result.z_bu
+    on_lower, on_upper = push_lower > np.abs(v - lower), push_upper > np.abs(upper - v)
+    next_active_set = active_set.copy()
+    next_active_set[on_lower[system.x]], next_active_set[on_upper[system.x]] = AT_LOWER, AT_UPPER
+    next_active_set[on_lower[system.zl] | on_lower[system.zu]] = BETWEEN
+    reduced_cost = local.minus_d.curvature * v + slope + result.y @ local.rows
+    return LocalOptimum(
+        v, system.profit(local, v), active_set, next_active_set, local, reduced_cost
+    )
+
+
+def penalty_step(system: KktSystem, near: Array, penalty: float, balance: Array) -> Array:
+    """Maximise D − costs − penalty·(price·buy − D), with price·buy convexified around `near`.
+
+    price·buy is a difference of two squares. Linearising the concave one leaves its tangent plane
+    plus (balance·Δprice + Δbuy)²/(4·balance), with one `balance` for each price.
+    """
+    local, buy = system.local(near), system.form.buy
+    free = system.upper > system.lower
+    position = np.cumsum(free) - 1
+    priced, sold = np.flatnonzero(free[system.price]), buy.matrix.tocoo()
+    root = np.sqrt(balance.ravel())
+    move = sparse.csc_array(
+        (
+            np.concatenate([root[priced], sold.data / root[sold.row]]),
+            (
+                np.concatenate([priced, sold.row]),
+                position[np.append(priced, system.x.start + sold.col)],
+            ),
+        ),
+        shape=(len(root), position[-1] + 1),
+    )
+    bend = move.T @ move / 2
+    sales = np.zeros(system.size)
+    sales[system.price], sales[system.own_x] = (
+        buy(near[system.own_x]),
+        near[system.price] @ buy.matrix,
+    )
+    sales[free] -= bend @ near[free]
+
+    weight = penalty / (1 + penalty)
+    hessian = diagonal(local.minus_d.curvature[free]) + weight * bend
+    slope = local.minus_d.slope + (1 - weight) * local.leader_cost + weight * sales
+    if (result := _solve(hessian, slope, local, system.lower, system.upper, accuracy=1e-4)) is None:
+        return near
+    v = system.lower.copy()
+    v[free] = result.x
+    return v
+
+
+def _solve(
+    hessian: sparse.csc_matrix,
+    slope: Array,
+    local: LocalKkt,
+    lower: Array,
+    upper: Array,
+    accuracy: float,
+) -> "piqp.Result | None":
+    """Solve for the variables that are free to move, of which `hessian` is the Hessian."""
+    free = upper > lower
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_rel = accuracy
+    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = accuracy
+    settings.max_iter = 40  # three times the usual; an empty active set can take far more to prove
+    settings.preconditioner_iter = 2  # the problem is scaled already
+    solver.setup(
+        sparse.csc_matrix(hessian),
+        slope[free],
+        sparse.csc_matrix(local.rows[:, free]),
+        local.target - local.rows @ np.where(free, 0.0, lower),
+        x_l=lower[free],
+        x_u=upper[free],
+    )
+    return solver.result if solver.solve() == piqp.PIQP_SOLVED else None

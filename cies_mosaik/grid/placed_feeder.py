@@ -1,0 +1,67 @@
+"""A scenario's feeder: its net, the community's place on it, and its background over time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from cies_mosaik.errors import InputError, collecting
+from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.engines.own_power import Phasors
+from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.placement import Shares, place_community
+from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
+from cies_mosaik.grid.state import Limits
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import DEVICES
+from cies_mosaik.scenario.grid_schema import Grid
+from cies_mosaik.scenario.loaded import Scenario
+
+
+@dataclass(frozen=True)
+class PlacedFeeder:
+    grid: Grid
+    net: Net
+    shares: dict[str, dict[str, Shares]]
+    """By community and device."""
+    kvar_per_kw: dict[str, float]
+    """Of each community's households."""
+    background_scale: Array
+    profiles: Mapping[tuple[str, str], Profiled]
+
+    def background(self, step: int) -> Background:
+        """`step` counts from the start of the scenario."""
+        setpoints = {key: profiled.at(step) for key, profiled in self.profiles.items()}
+        return Background(float(self.background_scale[step]), setpoints)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
+
+    def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
+        """Some buses, and a row for each device of each community with its P + jQ at them."""
+        rows = [
+            {bus: direction * share / 1000 for bus, share in self.shares[name][device].items()}
+            for name, kvar in self.kvar_per_kw.items()
+            for device, direction in zip(DEVICES, (complex(1, kvar), -1, 1, -1), strict=True)
+        ]
+        buses = sorted({bus for row in rows for bus in row})
+        return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
+
+
+def load_feeder(scenario: Scenario) -> PlacedFeeder:
+    if (grid := scenario.spec.grid) is None:
+        raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
+    shares, kvar_per_kw = {}, {}
+    for name, member in scenario.members.items():
+        net, shares[name] = place_community(member.spec.grid or grid, member.path.parent)
+        kvar_per_kw[name] = member.spec.households_kvar_per_kw
+    problems: list[str] = []
+    with collecting(problems, "grid.network: "):
+        profiles = run_profiles(net, scenario.calendar)
+    if problems:
+        raise InputError(*problems)
+    replaces_own_loads = grid.households is None and not has_profiles(net)
+    default_scale = np.full(scenario.calendar.steps, 0.0 if replaces_own_loads else 1.0)
+    scale = scenario.series.get("grid.background_scale", default_scale)
+    return PlacedFeeder(grid, net, shares, kvar_per_kw, scale, profiles)

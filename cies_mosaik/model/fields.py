@@ -1,0 +1,51 @@
+"""The base of every table of a scenario, and the plain kinds of value that its keys hold."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, WrapValidator
+
+LARGEST = 1e12
+"""No real figure is larger, and squares of it still fit in a float."""
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        validate_default=True,  # so that a default of 0 becomes a float, like a given one
+        use_attribute_docstrings=True,
+    )
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= LARGEST
+
+
+def _parse_bus(value: object) -> str | int:
+    if isinstance(value, str | int) and not isinstance(value, bool):
+        return value
+    raise ValueError(f"{value!r} is not a bus. Give a bus's name, or its index as a whole number.")
+
+
+def _parse_buses(value: Any, _: object) -> Any:
+    if isinstance(value, dict):
+        if not all(is_number(weight) and weight >= 0 for weight in value.values()):
+            raise ValueError("a weight is negative or not a number. Give each bus 0 or more.")
+        if not any(value.values()):
+            raise ValueError("no bus has a weight. Give at least one bus a weight above 0.")
+        return {str(bus): float(weight) for bus, weight in value.items()}
+    if value == []:
+        raise ValueError("the list is empty. Name at least one bus, or leave the key out.")
+    return [_parse_bus(bus) for bus in (value if isinstance(value, list) else [value])]
+
+
+Bus = Annotated[str | int, WrapValidator(lambda value, _: _parse_bus(value))]
+Buses = Annotated[list[str | int] | dict[str, float], WrapValidator(_parse_buses)]

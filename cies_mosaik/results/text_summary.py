@@ -1,0 +1,150 @@
+"""The closing summary: a run's results in a screen of plain text."""
+
+from collections.abc import Iterator
+
+from cies_mosaik.results.reader import Results
+from cies_mosaik.results.summary import Summary
+from cies_mosaik.results.terminal import printable
+from cies_mosaik.results.text_feeder import count, feeder_lines, verdict
+
+_MONEY = {
+    "operator_profit": "Operator's profit",
+    "aggregator_surplus": "Residents' surplus",
+    "incentive": "  with a peak incentive of",
+    "carbon_cost": "  after a carbon cost of",
+    "storage_revenue": "Storage operator's revenue",
+}
+_PLAYERS = ("operator_profit", "aggregator_surplus", "storage_revenue")
+
+
+def text_summary(results: Results) -> str:
+    summary = results.summary
+    sections = [
+        _heading(summary),
+        _accounts(summary),
+        _communities(summary),
+        _comfort(summary),
+        _enforcement(summary),
+        feeder_lines(results),
+        _forecast_error(results),
+        _actuals(summary),
+    ]
+    blocks = ("\n".join(printable(line) for line in section) for section in sections)
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _heading(summary: Summary) -> Iterator[str]:
+    time, solver = summary["time"], summary["solver"]
+    yield (
+        f"{summary['name']}: {count(len(summary['days']), 'day')} from {time['start']} "
+        f"({time['timezone']}), in steps of {time['step_minutes']} minutes"
+    )
+    if solver["method"] == "prices":
+        yield f"The response to the given prices, solved in {solver['seconds']:.1f} s"
+    else:
+        yield f"Prices by {solver['method']} (seed {summary['seed']}) in {solver['seconds']:.1f} s"
+    if (bound := solver["bound"]) is not None:
+        more = "" if solver["gap"] is None else f", which is {solver['gap']:.2%} more"
+        yield (
+            f"No prices earn the operator more than {bound:z,.2f} {summary['currency']}{more} "
+            f"(bound: {solver['bound_source']})"
+        )
+    if (cost := solver["price_step_cost"]) is not None:
+        yield f"Keeping to the price step cost the operator {cost:z,.2f} {summary['currency']}"
+
+
+def _accounts(summary: Summary) -> Iterator[str]:
+    totals = summary["totals"]
+    for key, label in _MONEY.items():
+        yield f"{label:<30}{totals[key]:>z14,.2f} {summary['currency']}"
+    if totals["emissions_kg"] is not None:
+        yield f"{'Emissions':<30}{totals['emissions_kg']:>z14,.2f} kg"
+    if totals["peak_correlation"] is not None:
+        yield f"{'Correlation with regional load':<30}{totals['peak_correlation']:>z14.2f}"
+
+
+def _communities(summary: Summary) -> Iterator[str]:
+    if not (communities := summary.get("communities")):
+        return
+    width = max(map(len, ["Community", *communities]))
+    yield f"{'Community':<{width}}{'Operator':>14}{'Residents':>14}{'Storage':>14}"
+    for name, own in communities.items():
+        yield f"{name:<{width}}" + "".join(f"{own['totals'][key]:>z14,.2f}" for key in _PLAYERS)
+
+
+def _forecast_error(results: Results) -> Iterator[str]:
+    if (figures := results.summary["forecast_error"]) is None:
+        return
+    yield f"In 90% of {count(figures['draws'], 'draw')} of the forecast's error:"
+    for key in _PLAYERS[:2]:
+        low, high = (figures["spread"][key][share] for share in ("p5", "p95"))
+        yield f"  {_MONEY[key]:<28}{low:>z14,.2f} to {high:z,.2f} {results.summary['currency']}"
+    if unserved_kwh := figures["spread"]["unserved_kwh"]["mean"]:
+        yield f"The plant falls short: on average, {unserved_kwh:,.1f} kWh go unserved."
+    if results.risk is not None:
+        yield f"The feeder breaks a limit in {figures['violating_share']:.1%} of the draws."
+        if len(results.risk):
+            worst = results.risk.iloc[int(results.risk["probability"].argmax())]
+            yield (
+                f"  Most often: {worst['name']} ({worst['kind']}) at "
+                f"{worst['time']:%Y-%m-%d %H:%M}, in {worst['probability']:.1%}."
+            )
+
+
+def _actuals(summary: Summary) -> Iterator[str]:
+    if (totals := summary["actual_totals"]) is None:
+        return
+    yield "The same plan under the actual loads and weather:"
+    for key in _PLAYERS[:2]:
+        yield f"  {_MONEY[key]:<28}{totals[key]:>z14,.2f} {summary['currency']}"
+    if totals["unserved_kwh"]:
+        yield f"  The plant falls short: {totals['unserved_kwh']:,.1f} kWh go unserved."
+    if summary["grid_actual"]:
+        yield f"  The feeder {verdict(summary['grid_actual'])}."
+
+
+def _comfort(summary: Summary) -> Iterator[str]:
+    buildings = summary["buildings"] | {
+        f"{name} of {community}": building
+        for community, own in summary.get("communities", {}).items()
+        for name, building in own["buildings"].items()
+    }
+    for name, building in buildings.items():
+        if building["hours_outside_band"]:
+            yield (
+                f"Building {name} leaves its comfort band for {building['hours_outside_band']:g} h "
+                f"and {building['kelvin_hours_outside_band']:.2f} kelvin-hours "
+                f"(unscheduled: {building['unscheduled_hours_outside_band']:g} h)."
+            )
+        else:
+            yield f"Building {name} stays in its comfort band."
+        for carrier in ("heat", "cooling"):
+            planned, taken = (
+                building[f"{kind}_{carrier}_kwh"] for kind in ("planned", "simulated")
+            )
+            if taken is not None and abs(taken - planned) >= 0.05:
+                yield f"  It takes {taken:,.1f} kWh of {carrier}; the plan has {planned:,.1f} kWh."
+
+
+def _enforcement(summary: Summary) -> Iterator[str]:
+    if (figures := summary["enforcement"]) is None:
+        return
+    before, rounds = figures["unenforced_violating_steps"], count(figures["rounds"], "round")
+    if figures["fits"] and summary["grid"] and summary["grid"]["violating_steps"]:
+        yield "The plan fits the feeder, but a thermostat or another load departs from it."
+    if figures["fits"] and not before:
+        yield "The plan keeps the feeder's limits without being made to."
+        return
+    if figures["fits"]:
+        yield f"Enforcing the limits clears {count(before, 'violating step')} in {rounds}:"
+    else:
+        verdict = "fits" if figures["settled"] else "was found that fits"
+        yield (
+            f"No schedule {verdict} the feeder. The nearest, after {rounds}, leaves "
+            f"{count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
+        )
+    change = figures["change"]
+    for key in _PLAYERS:
+        yield f"  {_MONEY[key]:<28}{change[key]:>+z14,.2f} {summary['currency']}"
+    if change["emissions_kg"] is not None:
+        yield f"  {'Emissions':<28}{change['emissions_kg']:>+z14,.2f} kg"

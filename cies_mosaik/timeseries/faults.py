@@ -1,0 +1,109 @@
+"""What keeps a file's intervals from covering the run once, and the key that settles it."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+
+import numpy as np
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.timeseries.resampling import Samples
+from cies_mosaik.timeseries.time_columns import TimeColumns
+from cies_mosaik.timeseries.timeline import Timeline
+from cies_mosaik.timeseries.values import Source
+from cies_mosaik.timeseries.zones import DAY, HOUR
+
+_FILL_KEYS = 'gaps = "interpolate", "hold" or "zero"'
+
+
+@dataclass(frozen=True)
+class Faults:
+    source: Source
+    times: TimeColumns
+    zone: tzinfo
+    """The scenario's."""
+    start: float
+    end: float
+
+    def label(self, seconds: float) -> str:
+        if self.times.is_one_day:
+            return f"{seconds // HOUR:02.0f}:{seconds % HOUR // 60:02.0f}"
+        return datetime.fromtimestamp(seconds, self.zone).isoformat(" ", "minutes")
+
+    def check_cover(self, timeline: Timeline, covered: str) -> None:
+        keys, starts_late = self.source.keys, timeline.starts[0] > self.start
+        missing = max(timeline.starts[0] - self.start, self.end - timeline.ends.max())
+        is_slight = missing < min(DAY, self.end - self.start)
+        if missing <= 0 or (is_slight and keys.gaps):
+            return
+        remedy = "Give the whole day" if self.times.is_one_day else "Change time.start or time.days"
+        year, run_year = (
+            datetime.fromtimestamp(time, UTC).year
+            for time in (float(np.median(timeline.starts)), self.end - DAY)
+        )
+        if is_slight:
+            remedy += f", check `timezone` and `stamps`, or fill the rest with {_FILL_KEYS}"
+        elif self.times.stamps.has_year and keys.year is None and year != run_year:
+            remedy += f", or set year = {year} to take the same dates of that year"
+        if self.times.stamps.order and not is_slight:
+            remedy += ". If the file's dates are other ones, set `date_order`"
+        raise self._in_time(
+            timeline.rows[0 if starts_late else -1],
+            f"the file covers {covered}, but the run needs {self.label(self.start)} to "
+            f"{self.label(self.end)}. {remedy}.",
+        )
+
+    def check_overlaps(self, known: Samples) -> None:
+        if (second := known.first_overlap(self.start, self.end)) is None:
+            return
+        pair = known.timeline[second - 1 : second + 1]
+        (earlier, row), table = pair.rows.tolist(), self.source.table
+        time, line = self.label(pair.starts[1]), table.lines[earlier]
+        remedy = self._choice_between(earlier, row)
+        if pair.starts[0] != pair.starts[1]:
+            minutes = (pair.ends[0] - pair.starts[0]) / 60
+            problem = f"{time} lies within the {minutes:g} minutes of line {line}"
+            raise self._in_time(row, f"{problem}. {remedy or 'Keep one row for each interval.'}")
+        remedy = remedy or (
+            'Set duplicates = "first", "last" or "mean"; at a clock change, check `timezone` and '
+            "put the rows in order."
+        )
+        problem = f"{time} repeats the time of line {line} with another value"
+        raise table.error(row, self.source.name, f"{problem}. {remedy}")
+
+    def gap_error(self, samples: Samples, gaps: list[tuple[float, float]]) -> InputError:
+        (start, end), timeline = gaps[0], samples.timeline
+        remedy = f"Mend the file, or set {_FILL_KEYS} to fill {gaps_in_words(gaps)}."
+        if np.isnan(samples.values).all():
+            remedy = "No row has a value here. Give plain numbers, or check `column`."
+        blank = np.isnan(samples.values) & (timeline.starts < end) & (timeline.ends > start)
+        if blank.any():
+            row = int(timeline.rows[blank.argmax()])
+            name, fault = self.source.fault(row)
+            return self.source.table.error(row, name, f"{fault}. {remedy}")
+        nearby = (datetime.fromtimestamp(start + h * HOUR, self.zone) for h in (-2, 2))
+        if len({moment.utcoffset() for moment in nearby}) > 1:
+            remedy += " If the file has no summer time, set `timezone` instead."
+        following = min(int(np.searchsorted(timeline.starts, end)), len(timeline.rows) - 1)
+        problem = f"there is no row for {self.label(start)} to {self.label(end)}"
+        return self._in_time(timeline.rows[following], f"{problem}. {remedy}")
+
+    def _in_time(self, row: int, message: str) -> InputError:
+        return self.source.table.error(row, self.times.names[0], message)
+
+    def _choice_between(self, one: int, other: int) -> str | None:
+        """If a column of labels tells two rows apart, how to choose by it."""
+        file = self.source.file
+        for name in file.value_names:
+            if name != self.source.name and name not in file.time_kinds:
+                cells = file.table.cells(name)
+                if cells[one] != cells[other] and len(set(cells)) * 4 <= len(cells):
+                    return (
+                        f"The rows differ in {name!r}: choose with "
+                        f'where = {{ "{name}" = "{cells[one]}" }}, or set `duplicates`.'
+                    )
+        return None
+
+
+def gaps_in_words(gaps: list[tuple[float, float]]) -> str:
+    hours = sum(end - start for start, end in gaps) / HOUR
+    return f"1 gap of {hours:g} h" if len(gaps) == 1 else f"{len(gaps)} gaps of {hours:g} h in all"

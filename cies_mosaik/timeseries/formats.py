@@ -1,0 +1,102 @@
+"""Which format a file has, judged by its content."""
+
+import re
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from cies_mosaik.timeseries import weather_formats
+from cies_mosaik.timeseries.containers import read_sheet
+from cies_mosaik.timeseries.conventions import Format
+from cies_mosaik.timeseries.headers import find_table
+from cies_mosaik.timeseries.table import Table, folded
+
+
+def read_table(path: Path, sheet_name: str | None) -> tuple[Table, Format]:
+    kind, sheet = read_sheet(path, sheet_name)
+    if found := weather_formats.epw(sheet) or weather_formats.tmy3(sheet):
+        return found
+    table = find_table(sheet)
+    names = [folded(name) for name in table.names]
+    known = (recognise(table, names) for recognise in _RECOGNISERS)
+    plain = Format(f"{kind}, a day per row" if table.day_columns else kind)
+    return table, next(filter(None, known), plain)
+
+
+def _entsoe(table: Table, names: list[str]) -> Format | None:
+    """Both sites name the zone in the header, and give each interval as a range."""
+    has_ranges = any(" - " in cell for cell in table.sample(table.names[0]))
+    if has_ranges and re.match(r"mtu\b|time \((?:utc|[cew]et)", names[0]):
+        return Format("ENTSO-E", date_order="dmy", decimal=".")
+    return None
+
+
+def _smard(table: Table, names: list[str]) -> Format | None:
+    stamps = "|".join(names[:3])
+    is_german = re.match(r"datum von\|datum bis|datum\|(?:anfang\|ende|uhrzeit)", stamps)
+    is_english = re.match(r"start date\|end date|date\|(?:start\|end|time of day)", stamps)
+    # Meter exports have such headers too, but not the market's units.
+    is_market = any(re.search(r"\[(?:€/|euro?/)?mwh\]|auflösung|resolution", n) for n in names)
+    if (is_german or is_english) and is_market:
+        zone = ZoneInfo("Europe/Berlin")
+        return Format("SMARD", zone, "start", decimal="," if is_german else ".")
+    return None
+
+
+def _pjm(table: Table, names: list[str]) -> Format | None:
+    if not any(re.search(r"datetime.(?:beginning|ending).(?:utc|ept)", name) for name in names):
+        return None
+    prices = [name for name in table.names if re.search("lmp|price", name, re.IGNORECASE)]
+    return Format("PJM Data Miner", date_order="mdy", units=dict.fromkeys(prices, "USD/MWh"))
+
+
+def _energyplus(table: Table, names: list[str]) -> Format | None:
+    frequency = re.compile(r"\] ?\((?:hourly|timestep|each call|daily|monthly|runperiod)")
+    if names[0] != "date/time" or not any(map(frequency.search, names)):
+        return None
+    units = {name: unit[1] for name in table.names if (unit := re.search(r"\[(.+)\]", name))}
+    return Format(
+        "EnergyPlus",
+        side="end",
+        date_order="mdy",
+        is_typical_year=True,
+        has_design_days=True,
+        is_sparse=True,
+        units=units,
+    )
+
+
+def _citylearn(table: Table, names: list[str]) -> Format | None:
+    if not {"month", "hour", "day_type", "non_shiftable_load"} <= set(names):
+        return None
+    named = dict(zip(table.names, names, strict=True))
+    units = {name: "kWh" for name in named if named[name].endswith(("_load", "_demand"))}
+    units |= {name: "W per kW installed" for name in named if named[name] == "solar_generation"}
+    return Format("CityLearn", units=units)
+
+
+def _own_inputs(table: Table, names: list[str]) -> Format | None:
+    """The inputs.csv of a results folder, in which every number is a value."""
+    if names[0] == "time" and "tariff.grid_buy" in names:
+        return Format("cies-mosaik", side="start", missing={name: [] for name in table.names})
+    return None
+
+
+def _mosaik_csv(table: Table, names: list[str]) -> Format | None:
+    """A model's name on the first line, and times in the first column."""
+    title = [cell for row in table.preamble for cell in row]
+    is_named = len(title) == 1 and title[0].isidentifier() and table.delimiter == ","
+    return Format("mosaik-csv") if is_named and names[0] in ("time", "date") else None
+
+
+_RECOGNISERS = (
+    _entsoe,
+    _smard,
+    _pjm,
+    _energyplus,
+    _citylearn,
+    weather_formats.pvgis,
+    weather_formats.dwd,
+    weather_formats.open_meteo,
+    _own_inputs,
+    _mosaik_csv,
+)

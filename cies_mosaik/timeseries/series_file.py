@@ -1,0 +1,115 @@
+"""A file that was parsed once, for all the series that use it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.timeseries.formats import read_table
+from cies_mosaik.timeseries.headers import surplus_cells
+from cies_mosaik.timeseries.numbers import is_number
+from cies_mosaik.timeseries.stamps import DateOrder
+from cies_mosaik.timeseries.table import folded
+from cies_mosaik.timeseries.time_columns import (
+    TimeColumns,
+    read_time_columns,
+    time_column_kinds,
+)
+from cies_mosaik.timeseries.timeline import Mask, Rows
+from cies_mosaik.timeseries.typical_year import (
+    is_pieced_year,
+    rows_of_design_days,
+    without_years,
+)
+
+_FOOTER = re.compile(r"#|sum|total|gesamt|mean|mittel|average|m(?:in|ax)|合计|总计", re.IGNORECASE)
+
+
+class SeriesFile:
+    def __init__(self, path: Path, sheet: str | None) -> None:
+        self.table, self.format = read_table(path, sheet)
+        self.time_kinds = time_column_kinds(self.table)
+        self._times: dict[DateOrder | None, tuple[TimeColumns, Mask]] = {}
+
+    @property
+    def value_names(self) -> list[str]:
+        """The columns that do not tell the time."""
+        stamped = [name for name, kind in self.time_kinds.items() if kind in ("date", "clock")]
+        return [name for name in self.table.names if name not in stamped]
+
+    def times(self, order: DateOrder | None) -> TimeColumns:
+        return self._timed(order)[0]
+
+    def rows(self, order: DateOrder | None, where: Mapping[str, str | int]) -> Rows:
+        """The rows that have a time and match `where`."""
+        is_wanted = self._timed(order)[1]
+        for header, wanted in where.items():
+            name = self.table.find(header, self.table.names)
+            cells = self.table.cells(name)
+            labels = dict.fromkeys(cells[row] for row in np.flatnonzero(is_wanted))
+            alike = {label for label in labels if folded(label) == folded(str(wanted))}
+            if not alike:
+                remedy = suggest(str(wanted), list(labels)[:1000])
+                raise self.table.error(None, name, f"no row has {wanted!r} here. {remedy}")
+            is_wanted = is_wanted & np.array([cell in alike for cell in cells])
+        return np.flatnonzero(is_wanted)
+
+    def spread_over_one_day(self) -> None:
+        """Give a table without times a column of them, so that its rows are a typical day."""
+        self._check_widths(np.arange(count := len(self.table.rows)))
+        clocks = (f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, 1440 // count))
+        rows = [(clock, *row) for clock, row in zip(clocks, self.table.rows, strict=True)]
+        self.table = replace(self.table, names=["row", *self.table.names], rows=rows)
+        self.time_kinds = {"row": "clock"}
+
+    def _check_widths(self, rows: Rows) -> None:
+        table, width = self.table, len(self.table.names)
+        if max(map(len, table.rows)) > width:
+            for row in rows.tolist():
+                if "".join(table.rows[row][width:]).strip():
+                    raise table.error(row, None, surplus_cells(table.rows[row], table))
+
+    def _timed(self, order: DateOrder | None) -> tuple[TimeColumns, Mask]:
+        if order not in self._times:
+            times = read_time_columns(self.table, self.time_kinds, self.format, order)
+            stamps, is_one_day = times.stamps, times.is_one_day
+            is_timed = self._body(times, ~np.isnan(stamps.clock if is_one_day else stamps.day))
+            self._check_widths(np.flatnonzero(is_timed))
+            if self.format.has_design_days:
+                is_timed[: rows_of_design_days(stamps.day)] = False
+            if self.format.is_typical_year or (
+                not is_one_day and is_pieced_year(stamps.day[is_timed])
+            ):
+                stamps = without_years(stamps, are_ends=self.format.side == "end")
+                times = replace(times, stamps=stamps)
+            self._times[order] = times, is_timed
+        return self._times[order]
+
+    def _body(self, times: TimeColumns, is_timed: Mask) -> Mask:
+        """The rows with a time, up to any second table. Notes and sums are passed over."""
+        table, last = self.table, np.flatnonzero(is_timed).max(initial=-1)
+        header, cells = folded(times.names[0]), [table.cells(name) for name in times.names]
+        for row in np.flatnonzero(~is_timed).tolist():
+            stamp = " ".join(column[row] for column in cells).strip()
+            others = [cell.strip() for cell in table.rows[row] if cell.strip() != stamp]
+            if folded(cells[0][row]) == header:
+                if not all(any(n.startswith(cell) for n in table.names) for cell in others[:20]):
+                    return is_timed & (np.arange(len(is_timed)) < row)
+            elif any(map(is_number, others)) and (
+                stamp[:1].isdigit() or (row < last and stamp and not _FOOTER.match(stamp))
+            ):
+                raise self._no_time(row, times.names[0], stamp)
+        if last < 0:
+            raise self._no_time(0, times.names[0], cells[0][0])
+        return is_timed
+
+    def _no_time(self, row: int, name: str, stamp: str) -> InputError:
+        return self.table.error(
+            row,
+            name,
+            f"{stamp[:60]!r} is no time. Write it as the others are, or as 2025-01-15 13:00; if "
+            "day and month are swapped, set `date_order`.",
+        )

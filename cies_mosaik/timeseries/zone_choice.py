@@ -1,0 +1,84 @@
+"""The zone of a file's times, where they carry no offset."""
+
+import re
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from cies_mosaik.timeseries.calendar import Calendar
+from cies_mosaik.timeseries.series_file import SeriesFile
+from cies_mosaik.timeseries.time_columns import TimeColumns
+from cies_mosaik.timeseries.zones import HOUR, fixed_zone, standard_offset, zone_named_in
+
+_ZONE_NOTE = re.compile(
+    r"(time ?_?zone|zeitzone|时区)|(?:times?|stamps?|zeit\w*) (?:are )?in\b", re.I
+)
+_ZONE_WORD = re.compile(r"\b(?:(?:UTC|GMT)(?: ?[+-][\d:]+)?|[CEW]ES?T|MES?Z|[EMP][SDP]T)\b")
+_ZONE_COLUMN = re.compile(r"time ?_?zone|zeitzone|时区|tz$", re.I)
+_FAR_SECONDS = 2 * HOUR
+
+
+def choose_zone(
+    file: SeriesFile, times: TimeColumns, given: str | None, calendar: Calendar
+) -> tuple[tzinfo, list[str]]:
+    """The zone that `timezone`, else the file, else the scenario gives, and any warnings."""
+    in_header = zone_named_in(" ".join(times.names))
+    own = in_header or file.format.zone
+    if not own and not given:
+        own = _zone_around(file, times, calendar)
+    zone, warnings = own or calendar.zone, []
+    if given:
+        # Of a file's several clocks we read the one in UTC, which the user may not have in mind.
+        zone = UTC if in_header == UTC else ZoneInfo(given)
+        if own and len({_offsets(one, calendar) for one in (own, ZoneInfo(given))}) > 1:
+            warnings.append(f"the file has {own} and `timezone` has {given}. It is read in {zone}.")
+    if times.stamps.has_year or times.is_one_day:
+        return zone, warnings
+    # A year without a number has no dates on which the clock could change.
+    offset = standard_offset(zone, calendar.start.year)
+    distance = abs(offset - standard_offset(calendar.zone, calendar.start.year))
+    if zone != UTC and not given and distance > _FAR_SECONDS:
+        warnings.append(
+            f"the file's clock ({zone}) is {distance / HOUR:g} hours from the scenario's, so its "
+            "noon is not the run's. Check time.timezone."
+        )
+    return fixed_zone(offset / HOUR), warnings
+
+
+def _offsets(zone: tzinfo, calendar: Calendar) -> tuple[object, ...]:
+    return tuple(zone.utcoffset(datetime(calendar.start.year, month, 1)) for month in (1, 7))
+
+
+def _zone_around(file: SeriesFile, times: TimeColumns, calendar: Calendar) -> tzinfo | None:
+    """The zone that a column or a line above gives. One that cannot be told is asked for."""
+    stamps, table, doubt = times.stamps, file.table, None
+    if not (np.isnan(stamps.offset) & ~np.isnan(stamps.clock)).any():
+        return None
+    for name in filter(_ZONE_COLUMN.match, table.names):
+        zones = {zone_named_in(cell) for cell in set(table.sample(name))}
+        # Beside EDT, which stands for New York's clock, EST is only that clock's winter.
+        if any(isinstance(one, ZoneInfo) for one in zones):
+            zones = {one for one in zones if isinstance(one, ZoneInfo)}
+        if len(zones) == 1 and (zone := zones.pop()):
+            return zone
+        doubt = f"the column {name!r} gives no single zone"
+    for note in (" ".join(row) for row in table.preamble):
+        found = _ZONE_NOTE.search(note)
+        if found and (zone := zone_named_in(note[found.end() :].partition(" in ")[0])):
+            return zone
+        # A zone elsewhere in a note may be the times', or only that of the moment of export.
+        zone = zone_named_in(" ".join(_ZONE_WORD.findall(note)))
+        is_other = zone and _offsets(zone, calendar) != _offsets(calendar.zone, calendar)
+        if is_other or (found and found[1]):
+            doubt = f"a line above speaks of a zone ({note[:80]!r})"
+    if stamps.has_unknown_zone:
+        doubt = "the times name a zone that has several meanings"
+    if doubt := file.format.zone_doubt or doubt:
+        raise table.error(
+            None,
+            times.names[0],
+            f'{doubt}. Set `timezone`, as in timezone = "UTC", timezone = "America/Chicago" or, '
+            'for UTC+1 all year, timezone = "Etc/GMT-1".',
+        )
+    return None

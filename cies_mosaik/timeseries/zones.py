@@ -1,0 +1,82 @@
+"""Time zones: as files name them, and as offsets for many times at once."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.timeseries.fields import timezone_names
+
+HOUR = 3600
+DAY = 86400
+
+# Those with one meaning. CST, IST and BST have several.
+ABBREVIATION_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **dict.fromkeys(("cet", "mez", "west"), 1),
+    **dict.fromkeys(("cest", "mesz", "eet"), 2),
+    **dict(zip(("edt", "est", "mdt", "mst", "pdt", "pst"), (-4, -5, -6, -7, -7, -8), strict=True)),
+    "eest": 3,
+    "aest": 10,
+}
+# In a header, CET stands for the clock in that part of Europe, summer time and all.
+_CLOCKS = {
+    "cet|cest|mesz": "Europe/Brussels",
+    "eet|eest": "Europe/Athens",
+    "wet": "Europe/Lisbon",
+    "ept|edt": "America/New_York",
+    "cpt|cdt": "America/Chicago",
+    "ppt|pdt": "America/Los_Angeles",
+    "bst": "Europe/London",
+}
+_EPOCH = datetime(1970, 1, 1)
+
+
+def fixed_zone(hours: float) -> tzinfo:
+    return timezone(timedelta(hours=hours))
+
+
+def zone_named_in(text: str) -> tzinfo | None:
+    """The zone in `MTU (CET/CEST)`, `datetime_utc`, `Zeit [UTC+1]` or `in Europe/Oslo`."""
+    for name in re.findall(r"\b[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
+        if name in timezone_names():
+            return ZoneInfo(name)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", text).casefold()
+    for names, zone in _CLOCKS.items():
+        if re.search(rf"\b(?:{names})\b", text):
+            return ZoneInfo(zone)
+    if shifted := re.search(r"\b(?:utc|gmt) ?([+-])([01]?\d)(?::?([0-5]\d))?\b", text):
+        sign, hours, minutes = shifted.groups("0")
+        return fixed_zone(int(sign + "1") * (int(hours) + int(minutes) / 60))
+    if named := re.search(r"\b(utc|gmt|mez|est|mst|pst|aest)\b", text):
+        return fixed_zone(ABBREVIATION_HOURS[named[1]])
+    return UTC if "mess datum" in text else None  # the DWD's station data
+
+
+def standard_offset(zone: tzinfo, year: int) -> float:
+    """Seconds ahead of UTC without summer time."""
+    return min(_offset(datetime(year, month, 1), zone, 0) for month in (1, 7))
+
+
+def offsets_at(wall: Array, zone: tzinfo) -> tuple[Array, Array]:
+    """The zone's offset at each time on the wall, before and after a clock change.
+
+    The two differ only in the hour that the clock skips (the first is smaller) or repeats.
+    """
+
+    def offsets(times: Array, fold: int) -> Array:
+        moments = (_EPOCH + timedelta(seconds=seconds) for seconds in times.tolist())
+        return np.array([_offset(moment, zone, fold) for moment in moments])
+
+    day_of, days = pd.factorize(np.floor(wall / DAY))
+    before, after = offsets(days * DAY, 0)[day_of], offsets((days + 1) * DAY, 1)[day_of]
+    changing = before != after
+    before[changing], after[changing] = offsets(wall[changing], 0), offsets(wall[changing], 1)
+    return before, after
+
+
+def _offset(moment: datetime, zone: tzinfo, fold: int) -> float:
+    return (zone.utcoffset(moment.replace(fold=fold)) or timedelta()).total_seconds()
