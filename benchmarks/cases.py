@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import tomli_w
+
 import cies_mosaik
+from benchmarks.random_communities import random_community
 from cies_mosaik.model.day import Day
 from cies_mosaik.scenario.days import build_day
-from tests.communities import random_community
-from tests.support import DATA, write_scenario
 
+REFERENCE_CASES = Path(__file__).parent.parent / "tests/data/cases"
 FIRST_SEED = 1000
 """The methods were tuned on seeds below 100."""
 QUARTER_HOUR_EVERY = 15
@@ -26,8 +28,8 @@ class Case:
 
 def reference_cases() -> list[Case]:
     cases = []
-    for entry in json.loads((DATA / "cases/reference.json").read_text()):
-        path, strategy = DATA / f"cases/{entry['case']}.toml", entry["strategy"]
+    for entry in json.loads((REFERENCE_CASES / "reference.json").read_text()):
+        path, strategy = REFERENCE_CASES / f"{entry['case']}.toml", entry["strategy"]
         day = build_day(cies_mosaik.load_scenario(path, strategy=strategy), 0)
         cases.append(Case(f"{entry['case']}-{strategy}", day, entry["best_known_profit"]))
     return cases
@@ -38,6 +40,8 @@ def random_cases(count: int) -> list[Case]:
     with TemporaryDirectory() as folder:
         for number, seed in enumerate(range(FIRST_SEED, FIRST_SEED + count), start=1):
             document = random_community(seed, 60 if number % QUARTER_HOUR_EVERY else 15)
-            scenario = cies_mosaik.load_scenario(write_scenario(Path(folder), document=document))
+            path = Path(folder, "case.toml")
+            path.write_text(tomli_w.dumps(document), "utf-8")
+            scenario = cies_mosaik.load_scenario(path)
             cases.append(Case(f"random-{seed}", build_day(scenario, 0)))
     return cases

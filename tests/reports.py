@@ -1,10 +1,11 @@
-"""Runs and readers that the tests of the report and of `compare` share."""
+"""Runs and readers that the tests of the reports of runs, comparisons and studies share."""
 
 import base64
 import html
 import json
 import re
 import zlib
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from cies_mosaik.cli import commands
 
 # The paper's day, after one descent of the search.
 ONE_DESCENT = {"game.effort": 0}
+MARKS = ".scatterlayer .trace path, .barlayer .point, .heatmaplayer image, .sankey-link"
 
 
 def invoke(*arguments):
@@ -64,6 +66,26 @@ def check_figures(folder, community=None):
         for key in {"xaxis", "yaxis", "yaxis2"} & figure["layout"].keys():
             axis = figure["layout"][key]
             assert axis.get("visible") is False or axis["title"]["text"]
+
+
+@contextmanager
+def opened(browser, folder):
+    """Checks, at the end, that every chart is drawn and that nothing went wrong or out."""
+    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
+    address, troubles = (folder / "report.html").as_uri(), []
+    local = (address, "data:", "blob:")
+    page.on("console", lambda line: line.type in ("error", "warning") and troubles.append(line))
+    page.on("pageerror", lambda error: troubles.append(error))
+    page.on("request", lambda sent: sent.url.startswith(local) or troubles.append(sent.url))
+    page.goto(address)
+    yield page
+    marks = page.eval_on_selector_all(
+        "figure", "(all, marks) => all.map((it) => it.querySelectorAll(marks).length)", MARKS
+    )
+    assert len(marks) > 5
+    assert all(marks)
+    assert not troubles
+    page.close()
 
 
 def repeated(run, days):

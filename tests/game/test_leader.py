@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cies_mosaik
+from benchmarks.random_communities import random_community
 from cies_mosaik.game import equilibrium
 from cies_mosaik.game.follower import Follower
 from cies_mosaik.game.kkt import KktSystem
@@ -22,7 +23,6 @@ from cies_mosaik.model.prices import carriers_out_of_limits, within_limits
 from cies_mosaik.results.text_summary import text_summary
 from cies_mosaik.scenario.days import build_day
 from cies_mosaik.scenario.schema import Game
-from tests.communities import random_community
 from tests.support import DATA, write_scenario
 
 CASES = json.loads((DATA / "cases/reference.json").read_text())

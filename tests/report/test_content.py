@@ -1,4 +1,4 @@
-"""What the report says and draws. tests/test_report_browser.py opens it."""
+"""What the report says and draws. test_browser.py opens it."""
 
 import math
 import shutil

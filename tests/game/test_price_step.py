@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
+from benchmarks.random_communities import random_community
 from cies_mosaik.model.prices import carriers_out_of_limits
 from cies_mosaik.scenario.days import build_day
-from tests.communities import random_community
 from tests.support import DATA, QUICK, problems_of, write_scenario
 
 CASES = json.loads((DATA / "cases/reference.json").read_text())

@@ -15,9 +15,9 @@ import cies_mosaik
 from cies_mosaik.cli import commands
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.timeseries import containers, formats, limits
-from tests import series_samples as samples
-from tests.series_samples import AIR, LOAD, PRICE, PV, lines, load, read
 from tests.support import QUICK, problems_of, write_scenario
+from tests.timeseries import samples
+from tests.timeseries.samples import AIR, LOAD, PRICE, PV, lines, load, read
 
 DAY = {"start": "2024-02-01", "days": 1}
 VALUES = [10 + hour % 5 for hour in range(24)]

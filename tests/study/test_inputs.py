@@ -11,7 +11,7 @@ import cies_mosaik
 from cies_mosaik.study import task
 from cies_mosaik.study.axes import parse_axes
 from cies_mosaik.study.subject import Subject
-from tests.dask_processes import invoke, write_prices, write_small_case
+from tests.study.dask_processes import invoke, write_prices, write_small_case
 from tests.support import problems_of, write_scenario
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.study.outcome import TOTALS
-from tests.dask_processes import (
+from tests.study.dask_processes import (
     dask_processes,
     invoke,
     wait_until,

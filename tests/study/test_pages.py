@@ -11,9 +11,9 @@ from cies_mosaik.study.folder import StudyFolder, read_manifest
 from cies_mosaik.study.outcome import OK, Outcome
 from cies_mosaik.study.pages import plain_text, stored_page
 from cies_mosaik.study.sweep import Sweep
-from tests.dask_processes import invoke
+from tests.reports import opened
+from tests.study.dask_processes import invoke
 from tests.support import DATA
-from tests.test_report_browser import browser, opened  # noqa: F401
 
 NAME = "=<b>End</b>"  # of a bus in the samples
 
@@ -49,7 +49,7 @@ def test_the_charts_show_the_tables_figures(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["study", "capacity"])
-def test_report_draws_them_again_and_names_stay_text(command, browser, tmp_path):  # noqa: F811
+def test_report_draws_them_again_and_names_stay_text(command, browser, tmp_path):
     folder = sample(command, tmp_path)
     assert invoke("report", folder).exit_code == 0
     with opened(browser, folder) as page:

@@ -1,8 +1,5 @@
 """The report in headless Chromium, with no network."""
 
-import os
-import shutil
-from contextlib import contextmanager
 from functools import reduce
 
 import pandapower as pp
@@ -12,41 +9,8 @@ import cies_mosaik
 from cies_mosaik.report import write_page
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
-from tests.reports import ONE_DESCENT, invoke, repeated
+from tests.reports import ONE_DESCENT, invoke, opened, repeated
 from tests.support import QUICK_FLAGS, ROOT, quick, write_scenario
-
-MARKS = ".scatterlayer .trace path, .barlayer .point, .heatmaplayer image, .sankey-link"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (chromium := shutil.which("chromium")) is None:
-        give_up = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        give_up("no `chromium` on the PATH, so the report was not opened in a browser")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-
-
-@contextmanager
-def opened(browser, folder):
-    """Checks, at the end, that every chart is drawn and that nothing went wrong or out."""
-    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
-    address, troubles = (folder / "report.html").as_uri(), []
-    local = (address, "data:", "blob:")
-    page.on("console", lambda line: line.type in ("error", "warning") and troubles.append(line))
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("request", lambda sent: sent.url.startswith(local) or troubles.append(sent.url))
-    page.goto(address)
-    yield page
-    marks = page.eval_on_selector_all(
-        "figure", "(all, marks) => all.map((it) => it.querySelectorAll(marks).length)", MARKS
-    )
-    assert len(marks) > 5
-    assert all(marks)
-    assert not troubles
-    page.close()
 
 
 def bus_colours(page):

@@ -6,7 +6,6 @@ import re
 import tomllib
 import zipfile
 from datetime import time
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,9 +13,20 @@ import pandas as pd
 import pytest
 
 from cies_mosaik.timeseries.weather_formats import degrees_of_epsg_3034
-from tests import series_samples as samples
-from tests.series_samples import AIR, LOAD, PRICE, PV, REGION, expected, load, read, signal, starts
-from tests.support import ROOT, problems_of
+from tests.support import DATA, ROOT, problems_of
+from tests.timeseries import samples
+from tests.timeseries.samples import (
+    AIR,
+    LOAD,
+    PRICE,
+    PV,
+    REGION,
+    expected,
+    load,
+    read,
+    signal,
+    starts,
+)
 
 KEYS = {key.rpartition(".")[2]: key for key in (AIR, LOAD, PRICE, PV, REGION)}
 MANUAL = re.findall(r"^\w+ = \{ file.*", (ROOT / "docs/data.md").read_text("utf-8"), re.MULTILINE)
@@ -289,7 +299,7 @@ def test_a_workbooks_times_up_to_24_00(tmp_path):
 
 
 def test_an_old_workbook(tmp_path):
-    content = (Path(__file__).parent / "data" / "one_day.xls").read_bytes()
+    content = (DATA / "one_day.xls").read_bytes()
     assert read(tmp_path, content, run={"days": 1}) == pytest.approx(np.arange(24) + 0.125)
     assert "cannot be read as xls" in problems_of(read, tmp_path, content[:2000])[0]
 

@@ -7,12 +7,12 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import cies_mosaik
+from benchmarks.random_communities import random_community
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.model.outturn import carry_out, correlated_noise
 from cies_mosaik.results.text_summary import text_summary
 from cies_mosaik.scenario.conditions import drawn_conditions
 from cies_mosaik.scenario.days import build_day
-from tests.communities import random_community
 from tests.plain_feeder import ENFORCE, PlainFeeder, one_bus
 from tests.support import problems_of, quick, write_scenario
 

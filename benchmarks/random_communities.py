@@ -1,13 +1,17 @@
 """Seeded random communities: seasons, negative prices, caps, missing devices and sizes."""
 
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
+from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.overrides import apply_overrides
 
+Table = dict[str, Any]
 
-def random_community(seed, step_minutes=60):
+
+def random_community(seed: int, step_minutes: int = 60) -> Table:
     """A scenario document whose plant can always serve the base load."""
     draw = _Draw(seed, step_minutes)
     time = {"start": date(2024, 1, 1) + timedelta(days=seed % 300), "step_minutes": step_minutes}
@@ -16,7 +20,7 @@ def random_community(seed, step_minutes=60):
 
 
 class _Draw:
-    def __init__(self, seed, step_minutes):
+    def __init__(self, seed: int, step_minutes: int) -> None:
         self.uniform = np.random.default_rng(seed).uniform
         self.hours = np.arange(0, 24, step_minutes / 60)
         self.size_kw = 10 ** self.uniform(1, 3.7)
@@ -25,16 +29,16 @@ class _Draw:
         from_noon = (self.hours - 12.5) / (8 + 7 * self.summer)
         self.sun = np.where(abs(from_noon) < 0.5, np.cos(from_noon * np.pi), 0)
 
-    def has(self, chance=0.8):
+    def has(self, chance: float = 0.8) -> bool:
         return self.uniform() < chance
 
-    def bump(self, hour, width):
+    def bump(self, hour: float, width: float) -> Array:
         return np.exp(-(((self.hours - hour) / width) ** 2))
 
-    def noisy(self, values, spread=0.08):
+    def noisy(self, values: Array, spread: float = 0.08) -> Array:
         return values * self.uniform(1 - spread, 1 + spread, len(self.hours))
 
-    def market(self):
+    def market(self) -> Table:
         uniform, money = self.uniform, self.money
         spot = self.noisy(0.07 + 0.05 * self.bump(8, 2) + uniform(0.02, 0.3) * self.bump(19, 2))
         spot = (spot - uniform(0, 0.25) * self.summer * self.sun) * money
@@ -51,7 +55,7 @@ class _Draw:
                 table["mean_max"] = low + uniform(0.55, 0.9) * (high - low)
         return {"tariff": {"grid_buy": grid_buy, "feed_in": feed_in}, "prices": prices}
 
-    def flexibility(self, price):
+    def flexibility(self, price: float) -> Table:
         price, size_kw = price * self.money, self.size_kw
         table = {
             "curtail_share": self.uniform(0, 0.3),
@@ -61,7 +65,7 @@ class _Draw:
             return {**table, "elasticity": -self.uniform(0.1, 0.8), "reference_price": price}
         return {**table, "omega": 5 * price, "delta": 3 * price / size_kw}
 
-    def demands(self):
+    def demands(self) -> Table:
         demand, buildings = {}, {}
         if self.has(0.95):
             shape = 0.35 + 0.3 * self.bump(11, 4) + 0.6 * self.bump(19, 2.5)
@@ -82,7 +86,7 @@ class _Draw:
                     demand[carrier]["base_kw"] = share * self.size_kw * self.noisy(shape)
         return {"demand": demand, "buildings": buildings}
 
-    def building(self):
+    def building(self) -> Table:
         resistance = self.uniform(15, 30) / self.size_kw
         return {
             "resistance_k_per_kw": resistance,
@@ -96,7 +100,7 @@ class _Draw:
             "gains_kw": self.size_kw * (0.05 + 0.2 * self.sun),
         }
 
-    def plant(self):
+    def plant(self) -> Table:
         """No base load of heat or cooling is above 2.5 times the community's size."""
         uniform, size_kw, tables = self.uniform, self.size_kw, {}
         if turbine := self.has(0.85):
@@ -118,7 +122,7 @@ class _Draw:
             tables["pv"] = {"power_kw": peak_kw * self.noisy(self.sun)}
         return tables
 
-    def schemes(self):
+    def schemes(self) -> Table:
         uniform, size_kw, money, tables = self.uniform, self.size_kw, self.money, {}
         if self.has():
             capacity_kwh = size_kw * uniform(0.3, 3)

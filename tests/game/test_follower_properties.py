@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
+from benchmarks.random_communities import random_community
 from cies_mosaik.model.prices import within_limits
 from cies_mosaik.scenario.days import build_day
-from tests.communities import random_community
 from tests.plain_follower import PlainFollower
 from tests.support import CARRIERS, write_scenario
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from cies_mosaik import InputError
-from tests import series_samples as samples
-from tests.series_samples import AIR, LOAD, PRICE, PV, expected, read
+from tests.timeseries import samples
+from tests.timeseries.samples import AIR, LOAD, PRICE, PV, expected, read
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -10,7 +10,7 @@ import pytest
 from cies_mosaik.study.dial import Dial
 from cies_mosaik.study.ranges import Ruler, holding_ranges
 from cies_mosaik.study.subject import Subject
-from tests.dask_processes import invoke, one_line_feeder, write_prices, write_small_case
+from tests.study.dask_processes import invoke, one_line_feeder, write_prices, write_small_case
 from tests.support import problems_of, write_scenario
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from benchmarks.random_communities import random_community
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.game.network.pruning import without_implied
 from cies_mosaik.model.dispatch import device_power_kw, device_ranges_kw
@@ -11,7 +12,6 @@ from cies_mosaik.model.network import LinearLimits
 from cies_mosaik.planning import Planner
 from cies_mosaik.planning.enforcement import MOST_ROUNDS
 from cies_mosaik.scenario.days import build_day
-from tests.communities import random_community
 from tests.support import quick, write_scenario
 
 
