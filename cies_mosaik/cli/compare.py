@@ -10,7 +10,7 @@ from cies_mosaik.cli.options import (
     game_options,
     overrides_of,
     restart_option,
-    whereabouts,
+    results_location,
 )
 
 
@@ -34,7 +34,7 @@ def compare(
     scenarios = comparison.load_strategies(scenario, overrides_of(**options), prices)
     folder = f"{default_folder(scenarios[1].spec.name)}-comparison" if out is None else out
     runs = comparison.compare(scenarios, folder, partial(click.echo, err=True), restart=restart)
-    click.echo(f"{comparison.comparison_text(runs)}\n\n{whereabouts(folder)}")
+    click.echo(f"{comparison.comparison_text(runs)}\n\n{results_location(folder)}")
 
 
 COMMANDS = [compare]

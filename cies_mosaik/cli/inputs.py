@@ -37,7 +37,7 @@ def inputs(scenario: str, assignments: tuple[str, ...]) -> None:
         unit = "" if is_shape else " " + own_unit(kind.quantity, loaded.spec.currency)
         values = _range(loaded.series[key], unit)
         if key in sources:
-            click.echo(_account(key, sources[key], values), err=True)
+            click.echo(_describe_source(key, sources[key], values), err=True)
         else:
             form = "a daily pattern" if isinstance(given, list) else "a constant"
             click.echo(f"{key}: {form}, {values}", err=True)
@@ -51,7 +51,7 @@ def _range(values: "Array", unit: str) -> str:
     return f"{values.min():g} to {values.max():g}{unit}, mean {values.mean():g}"
 
 
-def _account(key: str, source: dict[str, Any], values: str) -> str:
+def _describe_source(key: str, source: dict[str, Any], values: str) -> str:
     found = source["detected"]
     steps = " and ".join(f"{minutes:g}" for minutes in found["step_minutes"])
     period = "" if found["period"] == "dated" else f"a {found['period']}, "

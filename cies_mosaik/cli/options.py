@@ -1,4 +1,4 @@
-"""What the commands that play a game have in common."""
+"""The options and messages that several commands share."""
 
 import re
 from collections.abc import Callable
@@ -65,7 +65,7 @@ def default_folder(name: str) -> Path:
     return Path("results", re.sub(r"[^\w-]+", "_", name)[:100] or "scenario")
 
 
-def whereabouts(folder: str | Path) -> str:
+def results_location(folder: str | Path) -> str:
     from cies_mosaik.results.folder import REPORT
 
     report = Path(folder, REPORT)

@@ -12,14 +12,14 @@ from cies_mosaik.cli.options import (
     default_folder,
     game_options,
     overrides_of,
+    results_location,
     strategy_option,
-    whereabouts,
 )
 from cies_mosaik.cli.status import BAD_INPUT, FAILED
 
 if TYPE_CHECKING:
-    from cies_mosaik.study.runner import Venue
-    from cies_mosaik.study.subject import Subject
+    from cies_mosaik.study.base_case import BaseCase
+    from cies_mosaik.study.runner import ExecutionOptions
 
 
 def _shared_options(command: Command) -> Command:
@@ -79,12 +79,12 @@ def study(
     """
     _check_workers(workers, cluster)
     from cies_mosaik.study.axes import parse_axes
-    from cies_mosaik.study.conduct import run_sweep
+    from cies_mosaik.study.execute import run_sweep
 
-    subject = _subject(scenario, {"forecast_error.draws": draws}, **options)
-    venue_of = partial(_venue, "study", out, cluster, workers)
-    sweep = run_sweep(subject, parse_axes(vary, subject.overrides), venue_of)
-    _close(sweep.folder.path, {outcome.status for _, outcome in sweep.runs()})
+    base_case = _base_case(scenario, {"forecast_error.draws": draws}, **options)
+    options_for = partial(_execution_options, "study", out, cluster, workers)
+    sweep = run_sweep(base_case, parse_axes(vary, base_case.overrides), options_for)
+    _report_and_exit(sweep.folder.path, {outcome.status for _, outcome in sweep.runs()})
 
 
 @click.command()
@@ -124,14 +124,17 @@ def capacity(
     series, such as pv.power_kw, the value is its peak. The same command resumes.
     """
     _check_workers(workers, cluster)
-    from cies_mosaik.study.conduct import find_capacity
-    from cies_mosaik.study.ranges import Ruler
+    from cies_mosaik.study.bisection import ScanGrid
+    from cies_mosaik.study.execute import find_capacity
 
-    subject, ruler = _subject(scenario, {}, **options), Ruler.between(low, high, resolution)
-    venue_of = partial(_venue, "capacity", out, cluster, workers)
-    found = find_capacity(subject, key, ruler, scan, venue_of)
-    trials = [trial for case in found.trials.values() for trial in case.values()]
-    _close(found.folder.path, {trial.outcome.status for trial in trials})
+    base_case, scan_grid = (
+        _base_case(scenario, {}, **options),
+        ScanGrid.between(low, high, resolution),
+    )
+    options_for = partial(_execution_options, "capacity", out, cluster, workers)
+    found = find_capacity(base_case, key, scan_grid, scan, options_for)
+    points = [point for case in found.points.values() for point in case.values()]
+    _report_and_exit(found.folder.path, {point.outcome.status for point in points})
 
 
 def _check_workers(workers: int | None, cluster: str | None) -> None:
@@ -141,24 +144,26 @@ def _check_workers(workers: int | None, cluster: str | None) -> None:
         raise click.UsageError("--workers starts local workers. Leave it out with --cluster.")
 
 
-def _subject(
+def _base_case(
     source: str, more: dict[str, Any], *, strategy: int | None, prices: str | None, **options: Any
-) -> "Subject":
-    from cies_mosaik.study.subject import STRATEGY, Subject
+) -> "BaseCase":
+    from cies_mosaik.study.base_case import STRATEGY, BaseCase
 
     given = {key: value for key, value in (more | {STRATEGY: strategy}).items() if value}
-    return Subject(source, overrides_of(**options) | given, prices)
+    return BaseCase(source, overrides_of(**options) | given, prices)
 
 
-def _venue(
+def _execution_options(
     command: str, out: str | None, cluster: str | None, workers: int | None, name: str
-) -> "Venue":
-    from cies_mosaik.study.runner import Venue
+) -> "ExecutionOptions":
+    from cies_mosaik.study.runner import ExecutionOptions
 
-    return Venue(f"{default_folder(name)}-{command}" if out is None else out, cluster, workers)
+    return ExecutionOptions(
+        f"{default_folder(name)}-{command}" if out is None else out, cluster, workers
+    )
 
 
-def _close(folder: Path, statuses: set[str]) -> None:
+def _report_and_exit(folder: Path, statuses: set[str]) -> None:
     from cies_mosaik.report import warn_if_it_fails, write_page
     from cies_mosaik.study import outcome, pages
 
@@ -166,7 +171,7 @@ def _close(folder: Path, statuses: set[str]) -> None:
         page = pages.stored_page(folder)
         click.echo(f"{pages.plain_text(page)}\n")
         write_page(folder, page)
-    click.echo(whereabouts(folder))
+    click.echo(results_location(folder))
     if outcome.OK not in statuses:
         sys.exit(FAILED if outcome.FAILED in statuses else BAD_INPUT)
 

@@ -1,4 +1,4 @@
-"""The lists of --vary."""
+"""The axes of a parameter sweep, parsed from the --vary options."""
 
 import math
 import tomllib

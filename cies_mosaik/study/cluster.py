@@ -28,7 +28,7 @@ except ImportError as error:
 logger = logging.getLogger("cies_mosaik")
 
 LOOPBACK = "127.0.0.1"
-_PATIENCE = "distributed.comm.timeouts.connect"
+_TIMEOUT_KEY = "distributed.comm.timeouts.connect"
 _BUNDLES_PER_WORKER = 2  # one runs and one waits, so no worker idles and memory stays flat
 _LOCAL_CONFIG: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
@@ -43,14 +43,14 @@ _SAME_RELEASE = f"Install cies-mosaik {task.RELEASE}, as here, on every worker a
 class Cluster:
     """Runs bundles. Nothing is started or connected to until the first one is submitted."""
 
-    def __init__(self, address: str | None, workers: int | None, most_useful: int) -> None:
+    def __init__(self, address: str | None, workers: int | None, max_workers: int) -> None:
         self._address = address
-        self._local_workers = min(workers or CPU_COUNT, most_useful)
+        self._local_workers = min(workers or CPU_COUNT, max_workers)
         self._stack = ExitStack()
         self._client: Any = None
         self._running: dict[Any, str] = {}
         self._workers = 0
-        self._patience_s = parse_timedelta(dask.config.get(_PATIENCE))
+        self._timeout_s = parse_timedelta(dask.config.get(_TIMEOUT_KEY))
 
     def __enter__(self) -> Self:
         return self
@@ -65,8 +65,8 @@ class Cluster:
     def submit(self, key: str, archive: bytes) -> None:
         if self._client is None:
             self._connect()
-        play = _by_name("play", archive, task.RELEASE)
-        self._running[self._client.submit(play, task.__name__, pure=False)] = key
+        execute = _by_name("execute", archive, task.RELEASE)
+        self._running[self._client.submit(execute, task.__name__, pure=False)] = key
 
     def next_finished(self) -> tuple[str, str]:
         """The key of a submitted bundle, and its outcome as JSON.
@@ -85,13 +85,13 @@ class Cluster:
             raise RunError("the connection to the Dask scheduler was lost.") from error
 
     def _outcome(self, future: Any) -> str:
-        error = future.exception(self._patience_s)
+        error = future.exception(self._timeout_s)
         if isinstance(error, distributed.KilledWorker):
             reason = "every worker that tried this run died. It may need more memory."
             return Outcome(FAILED, reason).to_json()
         if error and not isinstance(error, ImportError):
             return Outcome.of_error(error).to_json()
-        release, outcome = (error, "") if error else future.result(self._patience_s)
+        release, outcome = (error, "") if error else future.result(self._timeout_s)
         if problem := _release_problem("a worker", release):
             raise InputError(problem)
         return str(outcome)
@@ -133,12 +133,12 @@ class Cluster:
         )
 
     def _wait_for_workers(self) -> None:
-        deadline = time.monotonic() + self._patience_s
+        deadline = time.monotonic() + self._timeout_s
         while not (workers := self._count_workers()):
             if time.monotonic() > deadline:
                 raise RunError(
                     f"the Dask scheduler at {self._client.scheduler.address} has had no workers "
-                    f"for {self._patience_s:g} s. Start some with `dask worker`."
+                    f"for {self._timeout_s:g} s. Start some with `dask worker`."
                 )
             time.sleep(0.2)
         self._workers = workers
@@ -150,7 +150,7 @@ class Cluster:
 
 
 def _by_name(function: str, *arguments: Any) -> Callable[[str], Any]:
-    """Calls a function of the module that it is given the name of.
+    """A callable that imports a module by name, and calls `function` of it with `arguments`.
 
     Sent as itself, the function could not be unpacked where cies-mosaik is missing: the scheduler
     would need it too, and a worker without it would crash rather than say so.

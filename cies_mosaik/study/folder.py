@@ -55,7 +55,7 @@ def check_folder(out: str | Path) -> None:
 
 
 class StudyFolder:
-    """An earlier study's tables stay until the first new run is stored. Its runs always stay."""
+    """Reads and writes a study's files. The first write deletes old tables, never old runs."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -66,7 +66,7 @@ class StudyFolder:
 
     def find(self, key: str) -> Outcome | None:
         try:
-            return Outcome(**json.loads(self._run_file(key).read_text("utf-8-sig")))
+            return Outcome.from_json(self._run_file(key).read_text("utf-8-sig"))
         except (OSError, ValueError, TypeError):
             return None
 
@@ -103,7 +103,7 @@ class StudyFolder:
 
 
 def _csv_lines(rows: Iterable[Sequence[Any]]) -> Iterator[str]:
-    """One at a time, as a study may have millions."""
+    """The rows as CSV lines, lazily, as a study may have millions."""
     for row in rows:
         line = io.StringIO()
         csv.writer(line).writerow(map(_cell, row))

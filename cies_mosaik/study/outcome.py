@@ -23,10 +23,11 @@ _EXTREMES = {
     "line_max_percent": ("highest_line_loading_percent", "max_loading_percent"),
     "trafo_max_percent": ("highest_trafo_loading_percent", "max_loading_percent"),
 }
-GRID_FIGURES = ("violating_steps", *_EXTREMES)
-FIGURES = (*TOTALS, *GRID_FIGURES)
+GRID_METRICS = ("violating_steps", *_EXTREMES)
+METRICS = (*TOTALS, *GRID_METRICS)
+_STORED_KEYS = {"metrics": "figures"}  # the fields that runs/*.json has under another name
 
-Figures = dict[str, float | None]
+Metrics = dict[str, float | None]
 Columns = dict[str, list[Any]]
 Violation = dict[str, Any]
 """As a row of violations.csv."""
@@ -37,14 +38,14 @@ class Outcome:
     status: str
     reason: str = ""
     warnings: list[str] = field(default_factory=list)
-    figures: Figures = field(default_factory=dict)
-    """The totals and the grid's figures, if the forecast comes true."""
-    unscheduled: Figures = field(default_factory=dict)
-    limits: Figures = field(default_factory=dict)
+    metrics: Metrics = field(default_factory=dict)
+    """The totals and the grid's metrics, with no forecast error."""
+    unscheduled: Metrics = field(default_factory=dict)
+    limits: Metrics = field(default_factory=dict)
     worst: list[Violation] = field(default_factory=list)
     """The worst violation of each kind, the very worst first."""
     worst_unscheduled: list[Violation] = field(default_factory=list)
-    enforcement_change: Figures = field(default_factory=dict)
+    enforcement_change: Metrics = field(default_factory=dict)
     pv_used_kwh: float | None = None
     pv_spilled_kwh: float | None = None
     draws: Columns = field(default_factory=dict)
@@ -66,8 +67,9 @@ class Outcome:
         return cls(
             OK,
             warnings=list(dict.fromkeys(w for part in parts for w in part["warnings"])),
-            figures={key: summary["totals"][key] for key in TOTALS} | _figures(summary["grid"]),
-            unscheduled=_figures(summary["grid_unscheduled"]),
+            metrics={key: summary["totals"][key] for key in TOTALS}
+            | _grid_metrics(summary["grid"]),
+            unscheduled=_grid_metrics(summary["grid_unscheduled"]),
             limits=limits,
             worst=_worst(results.violations),
             worst_unscheduled=_worst(results.violations_unscheduled),
@@ -78,8 +80,8 @@ class Outcome:
             risk=_columns(results.risk),
         )
 
-    def without(self, *folders: Path) -> Self:
-        """With no word of a worker's temporary folders, which differ from run to run."""
+    def without_paths(self, *folders: Path) -> Self:
+        """A copy whose messages omit the paths of these folders, which differ from run to run."""
 
         def cleaned(text: str) -> str:
             for folder in folders:
@@ -89,10 +91,19 @@ class Outcome:
         return replace(self, reason=cleaned(self.reason), warnings=[*map(cleaned, self.warnings)])
 
     def to_json(self) -> str:
-        return json.dumps(vars(self), allow_nan=False)
+        stored = {_STORED_KEYS.get(name, name): value for name, value in vars(self).items()}
+        return json.dumps(stored, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        """Raises ValueError or TypeError if the text is no stored outcome."""
+        if not isinstance(stored := json.loads(text), dict):
+            raise TypeError("an outcome is a JSON object")
+        names = {key: name for name, key in _STORED_KEYS.items()}
+        return cls(**{names.get(key, str(key)): value for key, value in stored.items()})
 
 
-def _figures(grid: dict[str, Any] | None) -> Figures:
+def _grid_metrics(grid: dict[str, Any] | None) -> Metrics:
     if grid is None:
         return {}
     extremes = {name: grid[key] and grid[key]["value"] for name, (key, _) in _EXTREMES.items()}

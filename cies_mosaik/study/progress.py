@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
 
-class Tally:
+class RunCounter:
     def __init__(self, bar: Progress) -> None:
         self._bar, self._task = bar, bar.add_task("Starting")
         self._expected = self._done = self._reused = 0
@@ -32,7 +32,7 @@ class Tally:
 
 
 @contextmanager
-def tally_bar() -> Iterator[Tally]:
+def run_counter() -> Iterator[RunCounter]:
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(
@@ -43,4 +43,4 @@ def tally_bar() -> Iterator[Tally]:
         speed_estimate_period=3600,
         disable=not console.is_terminal,
     ) as bar:
-        yield Tally(bar)
+        yield RunCounter(bar)

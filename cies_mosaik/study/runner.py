@@ -10,19 +10,19 @@ from pathlib import Path
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.study.base_case import BaseCase, Variant
 from cies_mosaik.study.cluster import Cluster
 from cies_mosaik.study.folder import Manifest, StudyFolder, check_folder
 from cies_mosaik.study.outcome import FAILED, Outcome
-from cies_mosaik.study.progress import Tally, tally_bar
-from cies_mosaik.study.subject import Subject, Variant
+from cies_mosaik.study.progress import RunCounter, run_counter
 from cies_mosaik.study.task import RELEASE
 
 logger = logging.getLogger("cies_mosaik")
 
 
 @dataclass(frozen=True)
-class Venue:
-    """Where a study is stored, and where it runs."""
+class ExecutionOptions:
+    """A study's results folder, and a Dask scheduler's address or a number of local workers."""
 
     out: str | Path
     address: str | None = None
@@ -31,43 +31,53 @@ class Venue:
 
 class Runner:
     def __init__(
-        self, subject: Subject, sample: Scenario, out: Path, cluster: Cluster, tally: Tally
+        self,
+        base_case: BaseCase,
+        sample: Scenario,
+        out: Path,
+        cluster: Cluster,
+        counter: RunCounter,
     ) -> None:
         self.folder = StudyFolder(out)
-        self._subject, self._sample, self._cluster, self._tally = subject, sample, cluster, tally
-        prices = [Path(subject.prices)] if subject.prices else []
+        self._base_case, self._sample, self._cluster, self._counter = (
+            base_case,
+            sample,
+            cluster,
+            counter,
+        )
+        prices = [Path(base_case.prices)] if base_case.prices else []
         self._inputs = {path: _stamp(path) for path in (*input_files(sample), *prices)}
 
     def description(self) -> Manifest:
-        """What study.json says of every study."""
-        subject, spec = self._subject, self._sample.spec
+        """The entries of study.json that sweeps and capacity searches share."""
+        base_case, spec = self._base_case, self._sample.spec
         return {
             "name": spec.name,
             "currency": spec.currency,
-            "scenario": subject.source,
-            "set": dict(subject.overrides),
-            "prices": subject.prices,
+            "scenario": base_case.source,
+            "set": dict(base_case.overrides),
+            "prices": base_case.prices,
             "release": RELEASE,
             "warnings": list(self._sample.warnings),
         }
 
-    def play(self, variants: Iterable[Variant], count: int) -> Iterator[tuple[int, str]]:
+    def execute(self, variants: Iterable[Variant], count: int) -> Iterator[tuple[int, str]]:
         """Each variant's position and its key in the folder, as soon as its outcome is there."""
-        self._tally.expect(count)
-        waiting: dict[str, list[int]] = {}  # variants that come to the same are run once
+        self._counter.expect(count)
+        waiting: dict[str, list[int]] = {}  # variants with identical inputs are run once
         for position, variant in enumerate(variants):
             while self._cluster.is_full:
                 yield from self._collect(waiting)
             self._refuse_changed_inputs()
             try:
-                bundle = self._subject.bundle(variant)
+                bundle = self._base_case.bundle(variant)
             except InputError as error:
                 yield position, self._store_refusal(error)
                 continue
             if (key := bundle.key) in waiting:
                 waiting[key].append(position)
             elif (stored := self.folder.find(key)) and stored.status != FAILED:
-                self._tally.add(reused=True)
+                self._counter.add(reused=True)
                 yield position, key
             else:  # a failure may have been the machine's, so it is tried again
                 self._cluster.submit(key, bundle.zipped())
@@ -79,7 +89,7 @@ class Runner:
         key, outcome_json = self._cluster.next_finished()
         self.folder.store(key, outcome_json)
         for position in waiting.pop(key):
-            self._tally.add()
+            self._counter.add()
             yield position, key
 
     def _store_refusal(self, error: InputError) -> str:
@@ -87,7 +97,7 @@ class Runner:
         key = hashlib.sha256(outcome_json.encode()).hexdigest()[:32]
         if not self.folder.find(key):
             self.folder.store(key, outcome_json)
-        self._tally.add()
+        self._counter.add()
         return key
 
     def _refuse_changed_inputs(self) -> None:
@@ -106,17 +116,20 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 @contextmanager
 def open_runner(
-    subject: Subject, sample: Scenario, venue: Venue, most_workers: int
+    base_case: BaseCase, sample: Scenario, options: ExecutionOptions, max_workers: int
 ) -> Iterator[Runner]:
-    """`sample` is a sound variant. No more local workers start than `most_workers`."""
-    check_folder(venue.out)
+    """`sample` is a valid variant. At most `max_workers` local workers are started."""
+    check_folder(options.out)
     for warning in sample.warnings:
         logger.warning(warning)
-    with Cluster(venue.address, venue.workers, most_workers) as cluster, tally_bar() as tally:
-        runner = Runner(subject, sample, Path(venue.out), cluster, tally)
+    with (
+        Cluster(options.address, options.workers, max_workers) as cluster,
+        run_counter() as counter,
+    ):
+        runner = Runner(base_case, sample, Path(options.out), cluster, counter)
         try:
             yield runner
         except BaseException as error:
             if runner.folder.has_changed:
-                error.add_note(f"The finished runs are in {venue.out}. The same command resumes.")
+                error.add_note(f"The finished runs are in {options.out}. The same command resumes.")
             raise

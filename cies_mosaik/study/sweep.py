@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cies_mosaik.study.axes import Axis, Label
+from cies_mosaik.study.base_case import Variant
 from cies_mosaik.study.folder import RISK, STUDY, Manifest, StudyFolder
-from cies_mosaik.study.outcome import FIGURES, Outcome
-from cies_mosaik.study.subject import Variant
+from cies_mosaik.study.outcome import METRICS, Outcome
 
 RISK_COLUMNS = ("time", "element", "name", "kind", "probability")
 UNSERVED = "unserved_kwh"  # only a draw can fall short of the plan
@@ -50,13 +50,13 @@ class Sweep:
 
     def _study_rows(self) -> Iterator[Sequence[Any]]:
         is_drawn = any(UNSERVED in outcome.draws for _, outcome in self.runs())
-        names = (*FIGURES, UNSERVED) if is_drawn else FIGURES
+        names = (*METRICS, UNSERVED) if is_drawn else METRICS
         yield *self.labels, "draw", "status", *names, "reason"
         for labels, outcome in self.runs():
-            columns = outcome.draws or {"draw": [0]} | {k: [v] for k, v in outcome.figures.items()}
+            columns = outcome.draws or {"draw": [0]} | {k: [v] for k, v in outcome.metrics.items()}
             for row, draw in enumerate(columns["draw"]):
-                figures = (columns[name][row] if name in columns else None for name in names)
-                yield *labels, draw, outcome.status, *figures, outcome.reason
+                metrics = (columns[name][row] if name in columns else None for name in names)
+                yield *labels, draw, outcome.status, *metrics, outcome.reason
 
     def _risk_rows(self) -> Iterator[Sequence[Any]]:
         yield *self.labels, *RISK_COLUMNS

@@ -15,7 +15,7 @@ SCENARIO_FOLDER, PRICES_STEM = "scenario", "prices"
 
 
 def _fingerprint() -> str:
-    """Tells apart two installs from git that carry the same version number."""
+    """A hash of the package's source, to tell apart installs with the same version number."""
     package, digest = Path(cies_mosaik.__file__).parent, hashlib.sha256()
     for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_text("utf-8").encode())
@@ -24,23 +24,24 @@ def _fingerprint() -> str:
 
 RELEASE = f"{version('cies-mosaik')} (source {_fingerprint()})"
 # DEAP draws from the process's random generator, so two runs in it would disturb each other.
-_one_at_a_time = threading.Lock()
-_unheard = logging.NullHandler()
+_run_lock = threading.Lock()
+_null_handler = logging.NullHandler()
 
 
 def release() -> str:
     return RELEASE
 
 
-def play(archive: bytes, expected_release: str) -> tuple[str, str]:
+def execute(archive: bytes, expected_release: str) -> tuple[str, str]:
     """This worker's release and, if that is the expected one, the outcome as JSON.
 
-    Text, because Dask sizes up a list by samples from that same random generator.
+    It is text because Dask estimates a list's size by sampling, which would disturb the random
+    generator that DEAP uses.
     """
     if expected_release != RELEASE:
         return RELEASE, ""
-    logging.getLogger("cies_mosaik").addHandler(_unheard)  # warnings travel in the outcome
-    with _one_at_a_time, TemporaryDirectory(prefix="cies-mosaik-") as name:
+    logging.getLogger("cies_mosaik").addHandler(_null_handler)  # warnings travel in the outcome
+    with _run_lock, TemporaryDirectory(prefix="cies-mosaik-") as name:
         ZipFile(io.BytesIO(archive)).extractall(name)
         return RELEASE, _run(Path(name))
 
@@ -55,4 +56,4 @@ def _run(folder: Path) -> str:
         outcome = Outcome.of_results(scenario, results)
     except Exception as error:  # whatever it is, it must not stop the other runs
         outcome = Outcome.of_error(error)
-    return outcome.without(files, folder).to_json()
+    return outcome.without_paths(files, folder).to_json()

@@ -7,9 +7,9 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from cies_mosaik.study.dial import Dial
-from cies_mosaik.study.ranges import Ruler, holding_ranges
-from cies_mosaik.study.subject import Subject
+from cies_mosaik.study.base_case import BaseCase
+from cies_mosaik.study.bisection import ScanGrid, ranges_within_limits
+from cies_mosaik.study.capacity_parameter import CapacityParameter
 from tests.study.dask_processes import invoke, one_line_feeder, write_prices, write_small_case
 from tests.support import problems_of, write_scenario
 
@@ -69,12 +69,14 @@ def test_the_ranges_match_a_bisection_with_runpp(tmp_path):
     assert {path: path.stat().st_mtime_ns for path in out.glob("runs/*")} == stored
 
 
-def searched(ruler, scan, troubles_at):
-    troubles, wanted = {}, ruler.scan(scan)
+def searched(scan_grid, scan, violations_at):
+    violations, wanted = {}, scan_grid.scan(scan)
     while wanted:
-        troubles |= {value: troubles_at(value) for value in wanted}
-        wanted = ruler.midpoints(troubles)
-    return holding_ranges({value: not kinds for value, kinds in troubles.items()}), len(troubles)
+        violations |= {value: violations_at(value) for value in wanted}
+        wanted = scan_grid.midpoints(violations)
+    return ranges_within_limits({value: not kinds for value, kinds in violations.items()}), len(
+        violations
+    )
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -83,10 +85,10 @@ def test_every_range_wider_than_the_scan_is_found_to_the_last_digit(seed):
     cuts = [start + chance.randint(0, 140) for start in range(30, 1000, 250)]
     spells = list(zip([0, *(cut + 1 for cut in cuts)], [*cuts, 1000], strict=True))[seed % 2 :: 2]
 
-    def troubles_at(value):
+    def violations_at(value):
         return set() if any(low <= value <= high for low, high in spells) else {"overload"}
 
-    found, tried = searched(Ruler.between(0, 1000), 11, troubles_at)
+    found, tried = searched(ScanGrid.between(0, 1000), 11, violations_at)
     assert [(held.first, held.last) for held in found] == spells
     for held in found:
         assert held.fails_below == (held.first - 1 if held.first else None)
@@ -95,13 +97,13 @@ def test_every_range_wider_than_the_scan_is_found_to_the_last_digit(seed):
 
 
 def test_a_feeder_that_never_holds_costs_only_the_scan():
-    assert searched(Ruler.between(0, 1), 11, lambda _: {"overload"}) == ([], 11)
+    assert searched(ScanGrid.between(0, 1), 11, lambda _: {"overload"}) == ([], 11)
 
 
 def test_ends_off_the_resolution_are_tried_as_given():
-    ruler = Ruler.between(0.25, 1.05, 0.1)
-    assert ruler.scan(3) == [Decimal("0.25"), Decimal("0.6"), Decimal("1.05")]
-    [held], _ = searched(ruler, 3, lambda value: {"overload"} if value > 1.01 else set())
+    scan_grid = ScanGrid.between(0.25, 1.05, 0.1)
+    assert scan_grid.scan(3) == [Decimal("0.25"), Decimal("0.6"), Decimal("1.05")]
+    [held], _ = searched(scan_grid, 3, lambda value: {"overload"} if value > 1.01 else set())
     assert (held.first, held.last, held.fails_above) == (0.25, 1, Decimal("1.05"))
 
 
@@ -117,26 +119,30 @@ def test_ends_off_the_resolution_are_tried_as_given():
 def test_a_series_keeps_its_shape_and_gets_the_value_as_its_peak(given, overrides, tmp_path):
     rows = "".join(f"2024-01-15 {hour:02}:00,{hour % 2}\n" for hour in range(24))
     (tmp_path / "pv.csv").write_text(f"time,kw\n{rows}")
-    subject = Subject(str(write_scenario(tmp_path, {"pv.power_kw": given})), overrides)
-    dial = Dial.of("pv.power_kw", subject)
-    assert subject.load(dial.variant(90)).series["pv.power_kw"] == pytest.approx([30, 90] * 12)
+    base_case = BaseCase(str(write_scenario(tmp_path, {"pv.power_kw": given})), overrides)
+    parameter = CapacityParameter.from_key("pv.power_kw", base_case)
+    assert base_case.load(parameter.variant(90)).series["pv.power_kw"] == pytest.approx(
+        [30, 90] * 12
+    )
 
 
 def test_several_communities_share_the_peak_in_their_proportions():
-    subject = Subject("district", {})
-    series = subject.load(Dial.of("pv.power_kw", subject).variant(600)).series
+    base_case = BaseCase("district", {})
+    series = base_case.load(
+        CapacityParameter.from_key("pv.power_kw", base_case).variant(600)
+    ).series
     peaks = {key: values.max() for key, values in series.items() if key.endswith("pv.power_kw")}
     assert sorted(peaks.values()) == pytest.approx([100, 100, 400])
 
 
-def test_any_other_key_is_set_outright():
-    dial = Dial.of("storage.max_kw", Subject("paper", {}))
-    assert (dial.variant(70), dial.unit) == ({"storage.max_kw": 70}, "kW")
+def test_any_other_key_is_set_directly():
+    parameter = CapacityParameter.from_key("storage.max_kw", BaseCase("paper", {}))
+    assert (parameter.variant(70), parameter.unit) == ({"storage.max_kw": 70}, "kW")
 
 
 @pytest.mark.parametrize("ends", [(5, 5), (5, 1), (0, float("nan")), (0, float("inf")), (0, 1, 0)])
 def test_a_range_with_no_values_is_refused(ends):
-    assert "Give" in problems_of(Ruler.between, *ends)[0]
+    assert "Give" in problems_of(ScanGrid.between, *ends)[0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import cies_mosaik
 from cies_mosaik.study import task
 from cies_mosaik.study.axes import parse_axes
-from cies_mosaik.study.subject import Subject
+from cies_mosaik.study.base_case import BaseCase
 from tests.study.dask_processes import invoke, write_prices, write_small_case
 from tests.support import problems_of, write_scenario
 
@@ -76,22 +76,22 @@ def test_a_folder_with_other_files_is_left_alone(name, tmp_path):
 
 def test_a_bundle_runs_where_none_of_its_files_are(tmp_path):
     (source := tmp_path / "source").mkdir()
-    subject = Subject(str(write_small_case(source)), {}, str(write_prices(source, 0.25)))
-    archive = subject.bundle({"demand.electricity.base_kw.scale": 0.5}).zipped()
+    base_case = BaseCase(str(write_small_case(source)), {}, str(write_prices(source, 0.25)))
+    archive = base_case.bundle({"demand.electricity.base_kw.scale": 0.5}).zipped()
     shutil.rmtree(source)
 
-    outcome = json.loads(task.play(archive, task.RELEASE)[1])
+    outcome = json.loads(task.execute(archive, task.RELEASE)[1])
     assert outcome["figures"]["operator_profit"] == pytest.approx(24 * 50 * (0.25 - 0.3))
-    assert task.play(archive, "0.0.1") == (task.RELEASE, "")
+    assert task.execute(archive, "0.0.1") == (task.RELEASE, "")
 
 
 def test_a_crash_in_a_run_is_its_outcome(tmp_path, monkeypatch):
     def crash(scenario, **_):
         raise MemoryError(f"while reading\n{scenario.path}")
 
-    archive = Subject(str(write_scenario(tmp_path)), {}).bundle({}).zipped()
+    archive = BaseCase(str(write_scenario(tmp_path)), {}).bundle({}).zipped()
     monkeypatch.setattr("cies_mosaik.api.run", crash)
-    outcome = json.loads(task.play(archive, task.RELEASE)[1])
+    outcome = json.loads(task.execute(archive, task.RELEASE)[1])
     assert outcome["status"] == "failed"
     assert outcome["reason"] == "MemoryError: while reading scenario.toml"
 

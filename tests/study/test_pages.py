@@ -6,8 +6,8 @@ import shutil
 import pandas as pd
 import pytest
 
-from cies_mosaik.study.capacity import Capacity
 from cies_mosaik.study.folder import StudyFolder, read_manifest
+from cies_mosaik.study.hosting_capacity import HostingCapacity
 from cies_mosaik.study.outcome import OK, Outcome
 from cies_mosaik.study.pages import plain_text, stored_page
 from cies_mosaik.study.sweep import Sweep
@@ -22,7 +22,7 @@ def sample(command, folder):
     return shutil.copytree(DATA / "study_format_1" / command, folder / command)
 
 
-@pytest.mark.parametrize(("command", "kind"), [("study", Sweep), ("capacity", Capacity)])
+@pytest.mark.parametrize(("command", "kind"), [("study", Sweep), ("capacity", HostingCapacity)])
 def test_the_stored_runs_still_give_the_stored_tables(command, kind, tmp_path):
     folder = sample(command, tmp_path)
     tables = {path: path.read_text("utf-8") for path in folder.glob("*.csv")}
@@ -63,7 +63,7 @@ def test_many_combinations_are_pooled(tmp_path):
     folder, keys = StudyFolder(tmp_path / "many"), []
     for profit in range(40):
         keys.append(str(profit))
-        folder.store(keys[-1], Outcome(OK, figures={"operator_profit": profit}).to_json())
+        folder.store(keys[-1], Outcome(OK, metrics={"operator_profit": profit}).to_json())
     vary = {"a": [2, 1], "b": list(range(20))}
     folder.write_manifest(read_manifest(sample("study", tmp_path)) | {"vary": vary, "runs": keys})
 

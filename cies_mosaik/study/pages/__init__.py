@@ -6,9 +6,9 @@ from pathlib import Path
 from cies_mosaik.errors import InputError
 from cies_mosaik.report.page import Page, Table
 from cies_mosaik.results.terminal import printable
-from cies_mosaik.study.capacity import Capacity
 from cies_mosaik.study.folder import MANIFEST, StudyFolder, read_manifest
-from cies_mosaik.study.pages.capacity import capacity_page
+from cies_mosaik.study.hosting_capacity import HostingCapacity
+from cies_mosaik.study.pages.hosting_capacity import capacity_page
 from cies_mosaik.study.pages.sweep import sweep_page
 from cies_mosaik.study.sweep import Sweep
 
@@ -19,7 +19,7 @@ def stored_page(folder: Path) -> Page:
         if manifest.get("command") == "study":
             return sweep_page(Sweep(StudyFolder(folder), manifest))
         if manifest.get("command") == "capacity":
-            return capacity_page(Capacity(StudyFolder(folder), manifest))
+            return capacity_page(HostingCapacity(StudyFolder(folder), manifest))
     except KeyError as error:
         raise InputError(f"{folder / MANIFEST} lacks {error}. Run the study again.") from error
     raise InputError(
@@ -28,7 +28,7 @@ def stored_page(folder: Path) -> Page:
 
 
 def plain_text(page: Page) -> str:
-    """The page's answer, and the tables of its first section."""
+    """The page's headline and findings, and the tables of its first section."""
     tables = [block for block in page.sections[0].blocks if isinstance(block, Table)]
     paragraphs = [
         [f"{page.name}: {page.scope}", page.headline],

@@ -1,4 +1,4 @@
-"""What both pages share: the figures' names, and a chart of one figure against a key."""
+"""What both pages share: the metrics' names, and a chart of one metric against a key."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from cies_mosaik.report.plotting import Trace, axis, figure, label, level, numbe
 from cies_mosaik.study.axes import Label
 from cies_mosaik.study.folder import Manifest
 
-MOST_WARNINGS = 8
+MAX_WARNINGS = 8
 GRID_ACCOUNTS = (
     Account("violating_steps", "Steps out of limits", "", digits=0),
     *(Account(each.column, each.name, each.unit, each.digits) for each in MEASURES),
@@ -33,7 +33,7 @@ class Line:
     whiskers: tuple[Sequence[float], Sequence[float]] | None = None
 
 
-def against(
+def line_chart(
     account: Account,
     currency: str,
     key: str,
@@ -81,15 +81,15 @@ def _trace(line: Line, limits: Sequence[float], *, is_numeric: bool) -> Trace:
     return trace
 
 
-def moment(time: str) -> str:
+def format_time(time: str) -> str:
     clock = datetime.fromisoformat(time)
     return f"{wording.day_name(clock, year=False)} {clock:%H:%M}"
 
 
 def some_warnings(warnings: Iterable[str]) -> list[str]:
     every = list(dict.fromkeys(warnings))
-    if (rest := len(every) - MOST_WARNINGS) > 0:
-        return [*every[:MOST_WARNINGS], f"The files in runs/ have {rest} more."]
+    if (rest := len(every) - MAX_WARNINGS) > 0:
+        return [*every[:MAX_WARNINGS], f"The files in runs/ have {rest} more."]
     return every
 
 

@@ -1,4 +1,4 @@
-"""The report of `study`: each total and the grid's figures against the varied keys."""
+"""The report of `study`: each total and the grid's metrics against the varied keys."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,12 +13,12 @@ from cies_mosaik.study.axes import Label
 from cies_mosaik.study.outcome import OK, PENDING
 from cies_mosaik.study.pages import common
 from cies_mosaik.study.pages.common import GRID_ACCOUNTS, Line
-from cies_mosaik.study.pages.digest import Digest, Spread
-from cies_mosaik.study.pages.forecast import forecast_charts, forecast_tables
+from cies_mosaik.study.pages.monte_carlo import forecast_charts, forecast_tables
+from cies_mosaik.study.pages.run_statistics import RunStatistics, Spread
 from cies_mosaik.study.sweep import Sweep
 
-MOST_ROWS = 30
-MOST_REASONS = 3
+MAX_ROWS = 30
+MAX_REASONS = 3
 # Okabe and Ito's hues, like the palette's.
 STYLES = tuple(
     Style(colour, dash)
@@ -44,16 +44,20 @@ def sweep_page(sweep: Sweep) -> Page:
     manifest, currency = sweep.manifest, sweep.manifest["currency"]
     runs, warnings = [], dict.fromkeys(manifest["warnings"])
     for position, (labels, outcome) in enumerate(sweep.runs()):
-        runs.append(Digest.of(position, dict(zip(sweep.labels, labels, strict=True)), outcome))
+        runs.append(
+            RunStatistics.of(position, dict(zip(sweep.labels, labels, strict=True)), outcome)
+        )
         warnings |= dict.fromkeys(outcome.warnings)
     draws = max(run.draws for run in runs)
     overview = [_runs_table(runs, currency)] if sweep.labels or not draws else []
-    sections = [_against(key, runs, currency) for key in sweep.labels if len(sweep.labels[key]) > 1]
+    sections = [
+        _key_section(key, runs, currency) for key in sweep.labels if len(sweep.labels[key]) > 1
+    ]
     lead = "study.csv has every figure of every run."
     if draws:
         focus = max((run for run in runs if run.draws), key=_riskiness)
         outcome = sweep.folder.outcome(manifest["runs"][focus.position])
-        why = "the riskiest variant, " if focus.share_broken else ""
+        why = "the riskiest variant, " if focus.violating_share else ""
         whose = f"For {why}{focus.name()}." if len(runs) > 1 else ""
         overview += forecast_tables(outcome, currency, whose)
         story = f"Prices and plan stay as forecast; what happens differs in each draw. {whose}"
@@ -66,7 +70,7 @@ def sweep_page(sweep: Sweep) -> Page:
         headline=headline,
         tone=tone,
         alert=f"This study stopped before {pending} of its {len(runs)} runs." if pending else "",
-        findings=[*_best(runs, currency), *_troubles(runs)],
+        findings=[*_best(runs, currency), *_failures(runs)],
         warnings=common.some_warnings(warnings),
         sections=[
             Section("Overview", lead, overview),
@@ -76,10 +80,10 @@ def sweep_page(sweep: Sweep) -> Page:
     )
 
 
-def _riskiness(run: Digest) -> tuple[float, float]:
-    if run.share_broken is None:
+def _riskiness(run: RunStatistics) -> tuple[float, float]:
+    if run.violating_share is None:
         return 0, 0
-    return run.share_broken, run.spread("violating_steps").high
+    return run.violating_share, run.spread("violating_steps").high
 
 
 def _scope(sweep: Sweep, variants: int, draws: int) -> str:
@@ -88,10 +92,10 @@ def _scope(sweep: Sweep, variants: int, draws: int) -> str:
     return f"{wording.count(variants, 'variant')}{keys}{each}"
 
 
-def _headline(runs: Sequence[Digest], draws: int) -> tuple[str, Tone]:
+def _headline(runs: Sequence[RunStatistics], draws: int) -> tuple[str, Tone]:
     if not any(run.status == OK for run in runs):
         return "No run gave a result.", "bad"
-    shares = [run.share_broken for run in runs if run.share_broken is not None]
+    shares = [run.violating_share for run in runs if run.violating_share is not None]
     if not shares:
         return "No feeder was checked.", "plain"
     holding = shares.count(0)
@@ -106,12 +110,12 @@ def _headline(runs: Sequence[Digest], draws: int) -> tuple[str, Tone]:
     return "The feeder does not hold.", tone
 
 
-def _best(runs: Sequence[Digest], currency: str) -> Iterator[Finding]:
-    """Among the variants in which the feeder holds, if there are any."""
+def _best(runs: Sequence[RunStatistics], currency: str) -> Iterator[Finding]:
+    """The variants with the highest profit and surplus, preferring those within limits."""
     done = [run for run in runs if run.status == OK]
     if len(done) < 2:
         return
-    holding = [run for run in done if run.share_broken == 0]
+    holding = [run for run in done if run.violating_share == 0]
     for account in ACCOUNTS[:2]:
         values = {run.position: run.spread(account.key).middle for run in done}
         low, high = (wording.number(pick(values.values())) for pick in (min, max))
@@ -121,44 +125,48 @@ def _best(runs: Sequence[Digest], currency: str) -> Iterator[Finding]:
         yield Finding(account.name, f"{low} {currency} in all." if low == high else text)
 
 
-def _troubles(runs: Sequence[Digest]) -> Iterator[Finding]:
-    troubled = [run for run in runs if run.status not in (OK, PENDING)]
-    for run in troubled[:MOST_REASONS]:
+def _failures(runs: Sequence[RunStatistics]) -> Iterator[Finding]:
+    failed = [run for run in runs if run.status not in (OK, PENDING)]
+    for run in failed[:MAX_REASONS]:
         yield Finding(run.status.capitalize(), f"{run.name() or 'The run'}: {run.reason}")
-    if rest := Counter(run.status for run in troubled[MOST_REASONS:]):
+    if rest := Counter(run.status for run in failed[MAX_REASONS:]):
         counts = wording.listed([f"{count:,} {status}" for status, count in rest.items()])
         yield Finding("More", f"study.csv has the reasons for a further {counts}.")
 
 
-def _runs_table(runs: Sequence[Digest], currency: str) -> Table:
+def _runs_table(runs: Sequence[RunStatistics], currency: str) -> Table:
     shown = [a for a in _known(runs, (*ACCOUNTS, *GRID_ACCOUNTS)) if a.key in _SHORT_TITLES]
-    with_risk = any(run.draws and run.share_broken is not None for run in runs)
+    with_risk = any(run.draws and run.violating_share is not None for run in runs)
     rows = [
         [
             *map(str, run.labels.values()),
             run.status,
             *(wording.number(run.spread(account.key).middle, account.digits) for account in shown),
-            *[wording.NOTHING if run.share_broken is None else wording.per_cent(run.share_broken)]
+            *[
+                wording.NOTHING
+                if run.violating_share is None
+                else wording.per_cent(run.violating_share)
+            ]
             * with_risk,
         ]
-        for run in runs[:MOST_ROWS]
+        for run in runs[:MAX_ROWS]
     ]
     keys = [*runs[0].labels, "Status"]
     figures = [*(_SHORT_TITLES[account.key] for account in shown), *["Draws out"] * with_risk]
     notes = [
         f"The operator's profit and residents' surplus are in {currency}, emissions in kg.",
-        "Figures are medians over the draws." if any(run.draws for run in runs) else "",
-        f"These are the first {MOST_ROWS}." if len(runs) > MOST_ROWS else "",
+        "Metrics are medians over the draws." if any(run.draws for run in runs) else "",
+        f"These are the first {MAX_ROWS}." if len(runs) > MAX_ROWS else "",
     ]
     align = "l" * len(keys) + "r" * len(figures)
     return Table("Variants", [*keys, *figures], rows, align, " ".join(filter(None, notes)))
 
 
-def _known(runs: Sequence[Digest], accounts: Sequence[Account]) -> list[Account]:
+def _known(runs: Sequence[RunStatistics], accounts: Sequence[Account]) -> list[Account]:
     return [account for account in accounts if any(account.key in run.spreads for run in runs)]
 
 
-def _against(key: str, runs: Sequence[Digest], currency: str) -> Section:
+def _key_section(key: str, runs: Sequence[RunStatistics], currency: str) -> Section:
     if not any(isinstance(run.labels[key], str) for run in runs):
         runs = sorted(runs, key=lambda run: run.labels[key])
     groups = defaultdict(list)
@@ -181,15 +189,15 @@ def _against(key: str, runs: Sequence[Digest], currency: str) -> Section:
                 for (name, group), style in zip(groups.items(), STYLES, strict=False)
             ]
         limits = {limit for run in runs if (limit := run.limits.get(account.key)) is not None}
-        charts.append(common.against(account, currency, key, lines, limits))
+        charts.append(common.line_chart(account, currency, key, lines, limits))
     return Section(f"Against {key}", lead, charts)
 
 
-def _pooled(key: str, runs: Sequence[Digest], figure: str) -> dict[Label, Spread]:
+def _pooled(key: str, runs: Sequence[RunStatistics], metric: str) -> dict[Label, Spread]:
     middles: dict[Label, list[float]] = {run.labels[key]: [] for run in runs}
     for run in runs:
-        if figure in run.spreads:
-            middles[run.labels[key]].append(run.spreads[figure].middle)
+        if metric in run.spreads:
+            middles[run.labels[key]].append(run.spreads[metric].middle)
     return {
         value: Spread(*np.percentile(known or [np.nan], [0, 50, 100]))
         for value, known in middles.items()

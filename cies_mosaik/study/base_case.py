@@ -1,4 +1,4 @@
-"""The scenario that is studied, and each variant of it as a bundle of files."""
+"""A study's base case, and each variant of it as a bundle of input files."""
 
 import hashlib
 import io
@@ -23,13 +23,13 @@ Variant = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Bundle:
-    """All that a run reads, so that a worker needs none of our disks."""
+    """A run's input files, by name, so that a worker needs no shared file system."""
 
     files: dict[str, bytes]
 
     @property
     def key(self) -> str:
-        """Changes with any input, and with the code that would run it."""
+        """A hash of the files and of the package's release."""
         digest = hashlib.sha256(RELEASE.encode())
         for name, content in sorted(self.files.items()):
             digest.update(f"\0{name}\0{len(content)}\0".encode())
@@ -45,7 +45,9 @@ class Bundle:
 
 
 @dataclass(frozen=True)
-class Subject:
+class BaseCase:
+    """A scenario with the overrides and given prices that all its variants share."""
+
     source: str
     overrides: Variant
     prices: str | None = None
@@ -56,8 +58,8 @@ class Subject:
         strategy = changes.pop(STRATEGY, None)
         return load(self.source, changes, strategy=strategy)
 
-    def first_sound(self, variants: Iterable[Variant]) -> Scenario:
-        """One sound variant proves that the keys, the feeder and the prices can be used."""
+    def first_valid(self, variants: Iterable[Variant]) -> Scenario:
+        """The first variant that passes the input checks. Raises the first error if none does."""
         errors: list[InputError] = []
         for variant in variants:
             try:

@@ -1,13 +1,13 @@
-"""`capacity`: the values of one key at which the feeder holds, with and without the scheme."""
+"""Hosting capacity: the values of one key at which the feeder keeps its limits, by case."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from cies_mosaik.study.bisection import Range, ranges_within_limits
 from cies_mosaik.study.folder import CAPACITY, SCAN, Manifest, StudyFolder
-from cies_mosaik.study.outcome import GRID_FIGURES, OK, TOTALS, Figures, Outcome, Violation
-from cies_mosaik.study.ranges import Range, holding_ranges
+from cies_mosaik.study.outcome import GRID_METRICS, OK, TOTALS, Metrics, Outcome, Violation
 
 UNSCHEDULED, SCHEDULED, ENFORCED = "unscheduled", "scheduled", "enforced"
 MODE_OF_CASE = {UNSCHEDULED: "check", SCHEDULED: "check", ENFORCED: "enforce"}
@@ -15,46 +15,50 @@ _EDGE_COLUMNS = ("element", "name", "kind", "time")
 
 
 @dataclass(frozen=True)
-class Trial:
-    """One case at one value."""
+class ScanPoint:
+    """The result of one case (unscheduled, scheduled or enforced) at one value of the key."""
 
     case: str
     outcome: Outcome
 
     @property
-    def figures(self) -> Figures:
-        return self.outcome.unscheduled if self.case == UNSCHEDULED else self.outcome.figures
+    def metrics(self) -> Metrics:
+        return self.outcome.unscheduled if self.case == UNSCHEDULED else self.outcome.metrics
 
     @property
     def holds(self) -> bool:
-        return self.outcome.status == OK and not self.figures["violating_steps"]
+        return self.outcome.status == OK and not self.metrics["violating_steps"]
 
     @property
-    def troubles(self) -> list[Violation]:
-        """The worst first. A run with no result has its status as the kind."""
+    def violations(self) -> list[Violation]:
+        """The worst violation of each kind, worst first. Without a result, the run's status."""
         if self.outcome.status != OK:
             return [{"kind": self.outcome.status}]
         return self.outcome.worst_unscheduled if self.case == UNSCHEDULED else self.outcome.worst
 
 
 @dataclass(frozen=True)
-class Capacity:
-    """A stored search."""
+class HostingCapacity:
+    """A stored hosting capacity search."""
 
     folder: StudyFolder
     manifest: Manifest
 
     @cached_property
-    def trials(self) -> dict[str, dict[float, Trial]]:
-        """By case, and by rising value."""
+    def points(self) -> dict[str, dict[float, ScanPoint]]:
+        """The scan points by case, then by rising value."""
         outcome = self.folder.outcome
         return {
-            case: {value: Trial(case, outcome(key)) for value, key in self.manifest["runs"][mode]}
+            case: {
+                value: ScanPoint(case, outcome(key)) for value, key in self.manifest["runs"][mode]
+            }
             for case, mode in MODE_OF_CASE.items()
         }
 
     def ranges(self, case: str) -> list[Range]:
-        return holding_ranges({value: trial.holds for value, trial in self.trials[case].items()})
+        return ranges_within_limits(
+            {value: point.holds for value, point in self.points[case].items()}
+        )
 
     def store(self) -> None:
         self.folder.write_table(CAPACITY, self._range_rows())
@@ -64,28 +68,28 @@ class Capacity:
     def _range_rows(self) -> Iterator[Sequence[Any]]:
         edges = [f"{side}_{column}" for side in ("below", "above") for column in _EDGE_COLUMNS]
         yield "case", "from", "to", *edges
-        for case, trials in self.trials.items():
+        for case, points in self.points.items():
             if not self.ranges(case):
                 yield case, None, None, *(None for _ in edges)
             for held in self.ranges(case):
                 beyond = (held.fails_below, held.fails_above)
-                binding = [{} if value is None else trials[value].troubles[0] for value in beyond]
-                cells = [trouble.get(column) for trouble in binding for column in _EDGE_COLUMNS]
+                binding = [{} if value is None else points[value].violations[0] for value in beyond]
+                cells = [violation.get(column) for violation in binding for column in _EDGE_COLUMNS]
                 yield case, held.first, held.last, *cells
 
     def _scan_rows(self) -> Iterator[Sequence[Any]]:
         changes = [f"enforcing_{total}" for total in TOTALS]
-        figures = (*TOTALS, *GRID_FIGURES)
-        yield "case", "value", "status", "holds", *figures, "pv_spilled_kwh", *changes, "reason"
-        for case, trials in self.trials.items():
-            for value, trial in trials.items():
-                outcome = trial.outcome
+        metrics = (*TOTALS, *GRID_METRICS)
+        yield "case", "value", "status", "holds", *metrics, "pv_spilled_kwh", *changes, "reason"
+        for case, points in self.points.items():
+            for value, point in points.items():
+                outcome = point.outcome
                 yield (
                     case,
                     value,
                     outcome.status,
-                    trial.holds,
-                    *map(trial.figures.get, figures),
+                    point.holds,
+                    *map(point.metrics.get, metrics),
                     None if case == UNSCHEDULED else outcome.pv_spilled_kwh,
                     *map(outcome.enforcement_change.get, TOTALS),
                     outcome.reason,

@@ -1,4 +1,4 @@
-"""The key that `capacity` turns up, and what its value means."""
+"""The scenario key that a hosting capacity search varies: a number, or a series' peak."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,21 +8,21 @@ import numpy as np
 from cies_mosaik.results.sources import series_sources
 from cies_mosaik.scenario.district import series_key
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.study.subject import Subject, Variant
+from cies_mosaik.study.base_case import BaseCase, Variant
 
 _UNITS = {"_kw": "kW", "_kwh": "kWh"}
 
 
 @dataclass(frozen=True)
-class Dial:
+class CapacityParameter:
     key: str
     per_unit_of_peak: dict[str, float]
-    """Each `scale` and `offset` of the series. Empty for a key that is set outright."""
+    """The series' `scale` and `offset` keys for a peak of 1. Empty if the key is set directly."""
 
     @classmethod
-    def of(cls, key: str, subject: Subject) -> Self:
+    def from_key(cls, key: str, base_case: BaseCase) -> Self:
         """With several communities, the peak is that of the sum of their series."""
-        written = subject.load({})
+        written = base_case.load({})
         names = _series_under(key, written)
         if not names or (peak := np.sum([written.series[n] for n in names], axis=0).max()) <= 0:
             return cls(key, {})
@@ -33,7 +33,7 @@ class Dial:
             for part, default in (("scale", 1), ("offset", 0))
         }
         # A list or a number keeps no record of how it was scaled, so that is measured.
-        plain = subject.load(settings).series
+        plain = base_case.load(settings).series
         for name in names:
             wanted, found = written.series[name], plain[name]
             ratio = np.ptp(wanted) / np.ptp(found) if np.ptp(found) else 1
@@ -45,8 +45,8 @@ class Dial:
         scaled = {name: value * per_unit for name, per_unit in self.per_unit_of_peak.items()}
         return scaled or {self.key: value}
 
-    def title(self, turned: Scenario) -> str:
-        names = _series_under(self.key, turned)
+    def title(self, scenario: Scenario) -> str:
+        names = _series_under(self.key, scenario)
         if self.per_unit_of_peak:
             return f"the peak of {self.key}{' over all communities' if len(names) > 1 else ''}"
         return f"a constant {self.key}" if names else self.key

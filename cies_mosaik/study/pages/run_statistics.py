@@ -7,7 +7,7 @@ import numpy as np
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.study.axes import Label
-from cies_mosaik.study.outcome import FIGURES, Figures, Outcome
+from cies_mosaik.study.outcome import METRICS, Metrics, Outcome
 
 
 class Spread(NamedTuple):
@@ -18,32 +18,32 @@ class Spread(NamedTuple):
     high: float
 
 
-def known_values(outcome: Outcome, figure: str) -> Array:
-    """One for each draw, or the only one."""
-    values = np.array(outcome.draws.get(figure, [outcome.figures.get(figure)]), dtype=float)
+def known_values(outcome: Outcome, metric: str) -> Array:
+    """A metric's finite values: one for each draw, or the plan's if there are no draws."""
+    values = np.array(outcome.draws.get(metric, [outcome.metrics.get(metric)]), dtype=float)
     known: Array = values[np.isfinite(values)]
     return known
 
 
 @dataclass(frozen=True)
-class Digest:
+class RunStatistics:
     position: int
     labels: dict[str, Label]
     status: str
     reason: str
     draws: int
     spreads: dict[str, Spread]
-    """Of the figures that exist."""
-    share_broken: float | None
+    """By metric, for those that the run has."""
+    violating_share: float | None
     """The share of the draws in which a limit breaks; 0 or 1 without draws."""
-    limits: Figures
+    limits: Metrics
 
     @classmethod
     def of(cls, position: int, labels: dict[str, Label], outcome: Outcome) -> Self:
-        values = {figure: known_values(outcome, figure) for figure in FIGURES}
+        values = {metric: known_values(outcome, metric) for metric in METRICS}
         spreads = {
-            figure: Spread(*np.percentile(known, [5, 50, 95]).tolist())
-            for figure, known in values.items()
+            metric: Spread(*np.percentile(known, [5, 50, 95]).tolist())
+            for metric, known in values.items()
             if len(known)
         }
         steps = values["violating_steps"]
@@ -52,8 +52,8 @@ class Digest:
         status, reason = outcome.status, outcome.reason
         return cls(position, labels, status, reason, draws, spreads, broken, outcome.limits)
 
-    def spread(self, figure: str) -> Spread:
-        return self.spreads.get(figure, Spread(np.nan, np.nan, np.nan))
+    def spread(self, metric: str) -> Spread:
+        return self.spreads.get(metric, Spread(np.nan, np.nan, np.nan))
 
     def name(self, but: str = "") -> str:
         return ", ".join(f"{key} = {value}" for key, value in self.labels.items() if key != but)

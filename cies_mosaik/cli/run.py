@@ -1,4 +1,4 @@
-"""The commands that play a scenario's game."""
+"""The commands `run` and `solve`."""
 
 import sys
 from functools import partial
@@ -11,8 +11,8 @@ from cies_mosaik.cli.options import (
     game_options,
     overrides_of,
     restart_option,
+    results_location,
     strategy_option,
-    whereabouts,
 )
 from cies_mosaik.cli.status import VIOLATIONS
 
@@ -40,7 +40,7 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
     SCENARIO is a file, or the name of a shipped scenario: paper (the default), flats, year or
     district.
     """
-    summary = _play(scenario, with_feeder=True, **options).summary
+    summary = _execute(scenario, with_feeder=True, **options).summary
     verdicts = (summary[key] for key in ("grid", "grid_actual", "enforcement"))
     if fail_on_violation and any(each and each["violating_steps"] for each in verdicts):
         sys.exit(VIOLATIONS)
@@ -58,10 +58,10 @@ def solve(scenario: str, **options: Any) -> None:
 
     SCENARIO is a file, or the name of a shipped scenario: paper, flats, year or district.
     """
-    _play(scenario, with_feeder=False, **options)
+    _execute(scenario, with_feeder=False, **options)
 
 
-def _play(
+def _execute(
     source: str,
     *,
     with_feeder: bool,
@@ -75,7 +75,7 @@ def _play(
     from cies_mosaik import api, preflight
     from cies_mosaik.results.text_summary import text_summary
 
-    load, play = (
+    load, execute = (
         (preflight.load_with_feeder, api.run) if with_feeder else (api.load_scenario, api.solve)
     )
     overrides = overrides_of(**options) | ({} if draws is None else {"forecast_error.draws": draws})
@@ -83,8 +83,8 @@ def _play(
         partial(load, source, overrides, strategy=strategy), out, prices
     )
     folder = out or default_folder(scenario.spec.name)
-    results = play(scenario, out=folder, progress=True, restart=restart)
-    click.echo(f"{text_summary(results)}\n\n{whereabouts(folder)}")
+    results = execute(scenario, out=folder, progress=True, restart=restart)
+    click.echo(f"{text_summary(results)}\n\n{results_location(folder)}")
     return results
 
 

@@ -9,20 +9,26 @@ from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
 from cies_mosaik.report.page import Chart, Finding, Page, Section
 from cies_mosaik.report.plotting import axis, figure, label
-from cies_mosaik.study.capacity import ENFORCED, SCHEDULED, UNSCHEDULED, Capacity, Trial
+from cies_mosaik.study.bisection import Range
+from cies_mosaik.study.hosting_capacity import (
+    ENFORCED,
+    SCHEDULED,
+    UNSCHEDULED,
+    HostingCapacity,
+    ScanPoint,
+)
 from cies_mosaik.study.outcome import FAILED, OK
 from cies_mosaik.study.pages import common
 from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, Line
-from cies_mosaik.study.ranges import Range
 
 STYLES = {UNSCHEDULED: palette.UNSCHEDULED, SCHEDULED: palette.SCHEDULED, ENFORCED: palette.HOLDS}
 _COSTS = [a for a in ACCOUNTS if a.key in ("operator_profit", "aggregator_surplus", "emissions_kg")]
 _SPILLED = Account("pv_spilled_kwh", "PV spilled", "kWh")
 
 
-def capacity_page(capacity: Capacity) -> Page:
-    manifest, values = capacity.manifest, list(capacity.trials[SCHEDULED])
-    outcomes = [t.outcome for case in (SCHEDULED, ENFORCED) for t in capacity.trials[case].values()]
+def capacity_page(capacity: HostingCapacity) -> Page:
+    manifest, values = capacity.manifest, list(capacity.points[SCHEDULED])
+    outcomes = [t.outcome for case in (SCHEDULED, ENFORCED) for t in capacity.points[case].values()]
     largest = ", ".join(f"{_largest(capacity, case)} {case}" for case in STYLES)
     method = (
         f"A scan of {manifest['scan']} values, then bisection of each edge to "
@@ -31,8 +37,8 @@ def capacity_page(capacity: Capacity) -> Page:
     )
     failed = sum(outcome.status == FAILED for outcome in outcomes)
     caution = f"{wording.count(failed, 'run')} failed, so the ranges may be too narrow."
-    # That an enforced run beyond the edge does not fit is this page's result, not news.
-    warnings = [w for t in capacity.trials[SCHEDULED].values() for w in t.outcome.warnings]
+    # Enforced runs beyond the capacity warn of violations, which the page already shows.
+    warnings = [w for t in capacity.points[SCHEDULED].values() for w in t.outcome.warnings]
     return Page(
         name=manifest["name"],
         scope=f"{manifest['title']}, from {_span(capacity, values[0], values[-1])}",
@@ -61,48 +67,48 @@ def _digits(value: float) -> str:
     return f"{value:,.12g}".replace("-", "−")
 
 
-def _amount(capacity: Capacity, value: float) -> str:
+def _amount(capacity: HostingCapacity, value: float) -> str:
     return f"{_digits(value)}\N{NO-BREAK SPACE}{capacity.manifest['unit']}".strip()
 
 
-def _span(capacity: Capacity, first: float, last: float) -> str:
+def _span(capacity: HostingCapacity, first: float, last: float) -> str:
     return f"{_digits(first)} to {_amount(capacity, last)}"
 
 
-def _largest(capacity: Capacity, case: str) -> str:
+def _largest(capacity: HostingCapacity, case: str) -> str:
     if not (ranges := capacity.ranges(case)):
         return "none"
     more = "at least " if ranges[-1].fails_above is None else ""
     return f"{more}{_amount(capacity, ranges[-1].last)}"
 
 
-def _verdict(capacity: Capacity, case: str) -> str:
+def _verdict(capacity: HostingCapacity, case: str) -> str:
     if ranges := capacity.ranges(case):
-        return " ".join(_range(capacity, capacity.trials[case], held) for held in ranges)
+        return " ".join(_range(capacity, capacity.points[case], held) for held in ranges)
 
-    def excess(trial: Trial) -> tuple[bool, float]:
-        return trial.outcome.status != OK, violation_excess(trial.troubles[0])
+    def excess(point: ScanPoint) -> tuple[bool, float]:
+        return point.outcome.status != OK, violation_excess(point.violations[0])
 
-    value, nearest = min(capacity.trials[case].items(), key=lambda item: excess(item[1]))
+    value, nearest = min(capacity.points[case].items(), key=lambda item: excess(item[1]))
     return f"It holds at no value. The nearest is {_amount(capacity, value)}: {_binding(nearest)}"
 
 
-def _range(capacity: Capacity, trials: dict[float, Trial], held: Range) -> str:
+def _range(capacity: HostingCapacity, points: dict[float, ScanPoint], held: Range) -> str:
     end = ", where the search ends" if held.fails_above is None else ""
     edges = [
-        f"At {_amount(capacity, value)}: {_binding(trials[value])}"
+        f"At {_amount(capacity, value)}: {_binding(points[value])}"
         for value in (held.fails_below, held.fails_above)
         if value is not None
     ]
     return " ".join([f"It holds from {_span(capacity, held.first, held.last)}{end}.", *edges])
 
 
-def _binding(trial: Trial) -> str:
-    if trial.outcome.status != OK:
-        return f"no result ({trial.outcome.status}): {trial.outcome.reason}"
-    worst = trial.troubles[0]
-    when = f", {common.moment(worst['time'])}"
-    if (steps := trial.figures["violating_steps"]) != 1:
+def _binding(point: ScanPoint) -> str:
+    if point.outcome.status != OK:
+        return f"no result ({point.outcome.status}): {point.outcome.reason}"
+    worst = point.violations[0]
+    when = f", {common.format_time(worst['time'])}"
+    if (steps := point.metrics["violating_steps"]) != 1:
         when += f"; {steps} steps are out of limits"
     if worst["kind"] in KINDS:
         return f"{KINDS[worst['kind']]} for {worst['name']}{when}."
@@ -111,10 +117,10 @@ def _binding(trial: Trial) -> str:
     return f"{worst['kind']} at {worst['name']} ({value}){when}."
 
 
-def _cost(capacity: Capacity) -> Iterator[Finding]:
+def _cost(capacity: HostingCapacity) -> Iterator[Finding]:
     if not (ranges := capacity.ranges(ENFORCED)):
         return
-    outcome = capacity.trials[ENFORCED][ranges[-1].last].outcome
+    outcome = capacity.points[ENFORCED][ranges[-1].last].outcome
     changes = [
         f"{account.name.lower()} {wording.number(change, signed=True)} "
         + account.unit_in(capacity.manifest["currency"])
@@ -129,20 +135,20 @@ def _cost(capacity: Capacity) -> Iterator[Finding]:
     yield Finding("Cost of enforcing", text)
 
 
-def _axis_title(capacity: Capacity) -> str:
+def _axis_title(capacity: HostingCapacity) -> str:
     title, unit = capacity.manifest["title"], capacity.manifest["unit"]
     return f"{title} ({unit})" if unit else str(title)
 
 
-def _feeder(capacity: Capacity) -> Iterator[Chart]:
+def _feeder(capacity: HostingCapacity) -> Iterator[Chart]:
     yield _ranges_chart(capacity)
     for account in GRID_ACCOUNTS:
-        yield from _chart(capacity, account, list(STYLES), lambda t, key: t.figures.get(key))
+        yield from _chart(capacity, account, list(STYLES), lambda t, key: t.metrics.get(key))
 
 
-def _costs(capacity: Capacity) -> Iterator[Chart]:
+def _costs(capacity: HostingCapacity) -> Iterator[Chart]:
     cases = [SCHEDULED, ENFORCED]
-    if any(round(t.outcome.pv_spilled_kwh or 0) for t in capacity.trials[ENFORCED].values()):
+    if any(round(t.outcome.pv_spilled_kwh or 0) for t in capacity.points[ENFORCED].values()):
         yield from _chart(capacity, _SPILLED, cases, lambda t, _: t.outcome.pv_spilled_kwh)
     for cost in _COSTS:
         account = Account(cost.key, f"Change in {cost.name.lower()}", cost.unit)
@@ -152,25 +158,25 @@ def _costs(capacity: Capacity) -> Iterator[Chart]:
 
 
 def _chart(
-    capacity: Capacity,
+    capacity: HostingCapacity,
     account: Account,
     cases: Sequence[str],
-    read: Callable[[Trial, str], float | None],
+    read: Callable[[ScanPoint, str], float | None],
 ) -> Iterator[Chart]:
-    """None, if no run has that figure."""
+    """The chart of one metric against the key, or nothing if no run has that metric."""
     lines, limits = [], set()
     for case in cases:
-        trials = capacity.trials[case]
-        values = np.array([read(trial, account.key) for trial in trials.values()], dtype=float)
-        limits |= {trial.outcome.limits.get(account.key) for trial in trials.values()}
+        points = capacity.points[case]
+        values = np.array([read(point, account.key) for point in points.values()], dtype=float)
+        limits |= {point.outcome.limits.get(account.key) for point in points.values()}
         if np.isfinite(values).any():
-            lines.append(Line(case.capitalize(), STYLES[case], list(trials), values.tolist()))
+            lines.append(Line(case.capitalize(), STYLES[case], list(points), values.tolist()))
     if lines:
         currency, known = capacity.manifest["currency"], [v for v in limits if v is not None]
-        yield common.against(account, currency, _axis_title(capacity), lines, known)
+        yield common.line_chart(account, currency, _axis_title(capacity), lines, known)
 
 
-def _ranges_chart(capacity: Capacity) -> Chart:
+def _ranges_chart(capacity: HostingCapacity) -> Chart:
     held = [(case, each) for case in STYLES for each in capacity.ranges(case)]
     bars = {
         "type": "bar",
@@ -183,18 +189,18 @@ def _ranges_chart(capacity: Capacity) -> Chart:
         "marker": {"color": palette.HOLDS.tint(0.35)},
         "hoverinfo": "skip",
     }
-    tried = [(case, *item) for case in STYLES for item in capacity.trials[case].items()]
-    points = [
+    tried = [(case, *item) for case in STYLES for item in capacity.points[case].items()]
+    markers = [
         {
             "type": "scatter",
             "mode": "markers",
             "name": name,
-            "x": [value for _, value, trial in tried if trial.holds == holds],
-            "y": [case.capitalize() for case, _, trial in tried if trial.holds == holds],
+            "x": [value for _, value, point in tried if point.holds == holds],
+            "y": [case.capitalize() for case, _, point in tried if point.holds == holds],
             "text": [
-                "holds" if holds else label(_binding(trial))
-                for *_, trial in tried
-                if trial.holds == holds
+                "holds" if holds else label(_binding(point))
+                for *_, point in tried
+                if point.holds == holds
             ],
             "marker": {"color": style.colour, "symbol": symbol, "size": 7},
             "hovertemplate": "%{x}: %{text}<extra></extra>",
@@ -207,5 +213,5 @@ def _ranges_chart(capacity: Capacity) -> Chart:
     order = [case.capitalize() for case in reversed(STYLES)]
     xaxis = axis(_axis_title(capacity), zeroline=False)
     yaxis = axis("", type="category", categoryorder="array", categoryarray=order)
-    drawn = figure([bars, *points], 240, xaxis=xaxis, yaxis=yaxis)
+    drawn = figure([bars, *markers], 240, xaxis=xaxis, yaxis=yaxis)
     return Chart("Where the feeder holds", [drawn], wide=True)

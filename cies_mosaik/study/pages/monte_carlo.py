@@ -1,4 +1,4 @@
-"""What the draws of one variant show: the spread of each figure, and where the risk lies."""
+"""The Monte Carlo draws of one variant: each metric's spread, and the risk of violations."""
 
 from collections.abc import Iterator
 
@@ -10,17 +10,17 @@ from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.page import Chart, Table
 from cies_mosaik.report.plotting import axis, figure, histogram, label, mark, numbers
 from cies_mosaik.study.outcome import Outcome
-from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, moment
-from cies_mosaik.study.pages.digest import known_values
+from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, format_time
+from cies_mosaik.study.pages.run_statistics import known_values
 
-MOST_ROWS = 6
+MAX_ROWS = 6
 
 
 def forecast_tables(outcome: Outcome, currency: str, note: str) -> Iterator[Table]:
     rows = []
     for account in (*ACCOUNTS, *GRID_ACCOUNTS):
         if len(values := known_values(outcome, account.key)):
-            cells = outcome.figures[account.key], values.mean(), *np.percentile(values, [5, 50, 95])
+            cells = outcome.metrics[account.key], values.mean(), *np.percentile(values, [5, 50, 95])
             texts = (wording.number(cell, account.digits or 1) for cell in cells)
             rows.append([account.title(currency), *texts])
     header = "", "As forecast", "Mean", "5 %", "Median", "95 %"
@@ -38,13 +38,13 @@ def _riskiest(ranked: pd.DataFrame, by: list[str], title: str, counted: str) -> 
         [
             row["name"],
             KINDS.get(row["kind"], row["kind"]),
-            moment(row["time"]),
+            format_time(row["time"]),
             wording.per_cent(row["probability"]),
             str(row["count"]),
         ]
-        for row in worst.head(MOST_ROWS).to_dict("records")
+        for row in worst.head(MAX_ROWS).to_dict("records")
     ]
-    note = f"risk.csv has all {len(worst)}." if len(worst) > MOST_ROWS else ""
+    note = f"risk.csv has all {len(worst)}." if len(worst) > MAX_ROWS else ""
     header = "Element", "Kind", "Step", "Probability", counted
     return Table(title, header, rows, "lllrr", note, wide=False)
 
@@ -58,7 +58,7 @@ def forecast_charts(outcome: Outcome, currency: str) -> Iterator[Chart]:
             marks = [
                 mark(value, text, style)
                 for value, text, style in (
-                    (outcome.figures[account.key], "As forecast", palette.SCHEDULED),
+                    (outcome.metrics[account.key], "As forecast", palette.SCHEDULED),
                     (outcome.limits.get(account.key), "Limit", palette.LIMIT),
                 )
                 if value is not None
