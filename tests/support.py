@@ -15,6 +15,7 @@ from cies_mosaik.scenario.overrides import apply_overrides
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+RELEASED = DATA / "release_a0c22a4"
 CARRIERS = ("electricity", "heat", "cooling")
 
 SIMULATORS = ("Scheduler", "Building", "Feeder", "Recorder")
