@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, as do those of release a0c22a4, and its links lead somewhere."""
 
 import re
 import runpy
@@ -10,19 +10,34 @@ import tomllib
 import pytest
 
 from cies_mosaik.preflight import load_with_feeder
-from tests.support import MINIMAL, ROOT, run_command, write_scenario
+from tests.support import MINIMAL, RELEASED, ROOT, run_command, write_scenario
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("[!.]*/*.md"), *ROOT.glob("tests/data/**/*.md")])
+RELEASED_MANUAL = RELEASED / "manual"
+SUFFIXES = {"python": "py", "sh": "sh", "toml": "toml"}
+
+
+def distinct(examples):
+    """A test case for each text among the (name, text) pairs, under its first name."""
+    names = {}
+    for name, text in examples:
+        names.setdefault(text, name)
+    return [pytest.param(text, id=name) for text, name in names.items()]
 
 
 def blocks(language):
-    return [
-        pytest.param(block, id=f"{page.stem}-{position}")
+    """Today's examples, and the released ones that are no longer among them to the letter."""
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    current = [
+        (f"{page.stem}-{position}", block)
         for page in PAGES
-        for position, block in enumerate(
-            re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-        )
+        for position, block in enumerate(pattern.findall(page.read_text("utf-8")))
     ]
+    released = [
+        (f"released-{path.stem}", path.read_text("utf-8"))
+        for path in sorted(RELEASED_MANUAL.glob(f"*-*.{SUFFIXES[language]}"))
+    ]
+    return distinct([*current, *released])
 
 
 def run_python(folder, *arguments):
@@ -63,10 +78,25 @@ def test_the_readme_shows_what_the_main_job_prints(tmp_path):
     assert verdicts == re.findall(r"out of limits in \d+ of 24", readme)
 
 
-def test_the_shipped_mosaik_script(tmp_path):
-    lines = run_python(tmp_path, ROOT / "scenarios/own_world.py").splitlines()
+@pytest.mark.parametrize(
+    "code",
+    distinct(
+        (name, (folder / "own_world.py").read_text("utf-8"))
+        for name, folder in (("shipped", ROOT / "scenarios"), ("released", RELEASED_MANUAL))
+    ),
+)
+def test_the_shipped_mosaik_script(code, tmp_path):
+    (tmp_path / "own_world.py").write_text(code, "utf-8")
+    lines = run_python(tmp_path, "own_world.py").splitlines()
     assert len(lines) == 24
     assert (tmp_path / "results/own_world/grid.csv").is_file()
+
+
+@pytest.mark.parametrize(("language", "count"), [("python", 8), ("sh", 11), ("toml", 4)])
+def test_every_released_example_is_run_once(language, count):
+    texts = [case.values[0] for case in blocks(language)]
+    released = RELEASED_MANUAL.glob(f"*-*.{SUFFIXES[language]}")
+    assert [texts.count(path.read_text("utf-8")) for path in released] == [1] * count
 
 
 def test_the_scenario_page_is_up_to_date():
