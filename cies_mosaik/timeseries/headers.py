@@ -28,8 +28,22 @@ _LONGEST_NAME = 500
 _POINTS_PER_DAY = (288, 144, 96, 48, 24)
 
 
+def head_of(sheet: Sheet) -> list[list[str]]:
+    """The rows among which the header must be."""
+    return [[cell.strip()[:_LONGEST_NAME] for cell in row] for row in sheet.rows[:HEAD_ROWS]]
+
+
+def table_under(sheet: Sheet, top: int) -> Table:
+    """The table whose header is the row `top`, with any row of units below that."""
+    head = head_of(sheet)
+    first, names = top + 1, head[top]
+    if first < len(head) and not _is_data(head[first]) and _holds_units(head[first], names):
+        first, names = first + 1, _with_units(names, head[first])
+    return _table(sheet, names, head[:top], first)
+
+
 def find_table(sheet: Sheet) -> Table:
-    head = [[cell.strip()[:_LONGEST_NAME] for cell in row] for row in sheet.rows[:HEAD_ROWS]]
+    head = head_of(sheet)
     is_data = [_is_data(row) for row in head]
     runs = [list(run) for data, run in groupby(range(len(head)), is_data.__getitem__) if data]
     if not runs:
@@ -51,11 +65,14 @@ def find_table(sheet: Sheet) -> Table:
         first, names = top + 1, head[top]
         if top - 1 in above and _holds_units(names, head[top - 1]):
             top, names = top - 1, _with_units(head[top - 1], names)
-    rows, lines = sheet.rows[first:], sheet.lines[first:]
-    table = Table(
-        sheet.source, _distinct(names), rows, lines, sheet.lines[top], head[:top], sheet.delimiter
+    return _unrolled(_table(sheet, names, head[:top], first))
+
+
+def _table(sheet: Sheet, names: list[str], preamble: list[list[str]], first: int) -> Table:
+    rows, lines, header_line = sheet.rows[first:], sheet.lines[first:], sheet.lines[len(preamble)]
+    return Table(
+        sheet.source, _distinct(names), rows, lines, header_line, preamble, sheet.delimiter
     )
-    return _unrolled(table)
 
 
 def _width(row: Sequence[str]) -> int:

@@ -50,7 +50,7 @@ def read_series(
     times, rows = file.times(keys.date_order), file.rows(keys.date_order, keys.where or {})
     kind = ColumnSource if keys.peak_kw is None else PlantSource
     source = kind(file, keys, rows, quantity, currency)
-    zone, warnings = choose_zone(file, times, keys.timezone, calendar)
+    zone, warnings = choose_zone(file.table, file.format, times, keys.timezone, calendar)
     edges = _DAY_EDGES if times.is_one_day else calendar.edges_seconds
     faults = Faults(source, times, calendar.zone, edges[0], edges[-1])
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.formats import read_table
-from cies_mosaik.timeseries.headers import surplus_cells
 from cies_mosaik.timeseries.numbers import is_number
+from cies_mosaik.timeseries.rows import check_widths, matching
 from cies_mosaik.timeseries.stamps import DateOrder
 from cies_mosaik.timeseries.table import folded
 from cies_mosaik.timeseries.time_columns import (
@@ -45,39 +45,22 @@ class SeriesFile:
 
     def rows(self, order: DateOrder | None, where: Mapping[str, str | int]) -> Rows:
         """The rows that have a time and match `where`."""
-        is_wanted = self._timed(order)[1]
-        for header, wanted in where.items():
-            name = self.table.find(header, self.table.names)
-            cells = self.table.cells(name)
-            labels = dict.fromkeys(cells[row] for row in np.flatnonzero(is_wanted))
-            alike = {label for label in labels if folded(label) == folded(str(wanted))}
-            if not alike:
-                remedy = suggest(str(wanted), list(labels)[:1000])
-                raise self.table.error(None, name, f"no row has {wanted!r} here. {remedy}")
-            is_wanted = is_wanted & np.array([cell in alike for cell in cells])
-        return np.flatnonzero(is_wanted)
+        return np.flatnonzero(matching(self.table, self._timed(order)[1], where))
 
     def spread_over_one_day(self) -> None:
         """Give a table without times a column of them, so that its rows are a typical day."""
-        self._check_widths(np.arange(count := len(self.table.rows)))
+        check_widths(self.table, np.arange(count := len(self.table.rows)))
         clocks = (f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, 1440 // count))
         rows = [(clock, *row) for clock, row in zip(clocks, self.table.rows, strict=True)]
         self.table = replace(self.table, names=["row", *self.table.names], rows=rows)
         self.time_kinds = {"row": "clock"}
-
-    def _check_widths(self, rows: Rows) -> None:
-        table, width = self.table, len(self.table.names)
-        if max(map(len, table.rows)) > width:
-            for row in rows.tolist():
-                if "".join(table.rows[row][width:]).strip():
-                    raise table.error(row, None, surplus_cells(table.rows[row], table))
 
     def _timed(self, order: DateOrder | None) -> tuple[TimeColumns, Mask]:
         if order not in self._times:
             times = read_time_columns(self.table, self.time_kinds, self.format, order)
             stamps, is_one_day = times.stamps, times.is_one_day
             is_timed = self._body(times, ~np.isnan(stamps.clock if is_one_day else stamps.day))
-            self._check_widths(np.flatnonzero(is_timed))
+            check_widths(self.table, np.flatnonzero(is_timed))
             if self.format.has_design_days:
                 is_timed[: rows_of_design_days(stamps.day)] = False
             if self.format.is_typical_year or (

@@ -84,7 +84,7 @@ def read_time_columns(
             "2025-01-15 13:00.",
         )
     if dates:
-        date_names, stamps = dates[:1], _read(table, dates[0], kinds[dates[0]], order, form)
+        date_names, stamps = dates[:1], read_stamps(table, dates[0], kinds[dates[0]], order, form)
     else:
         date_names = [parts[part] for part in ("year", "month", "day") if part in parts]
         nothing = np.full(len(table.rows), np.nan)
@@ -94,11 +94,11 @@ def read_time_columns(
     needs_clock = len(np.unique(stamps.clock[stamps.clock > 0])) <= 1
     if needs_clock and clocks:
         clock_names = clocks[:1]
-        times = _read(table, clocks[0], "clock", order, form)
-        stamps = _on_days(_unmerged(table, dates, stamps), times) if date_names else times
+        times = read_stamps(table, clocks[0], "clock", order, form)
+        stamps = on_days(unmerged(table, dates, stamps), times) if date_names else times
     elif needs_clock and "hour" in parts:
         clock_names = [parts[part] for part in ("hour", "minute") if part in parts]
-        stamps, counted = _with_hours(table, parts, _unmerged(table, dates, stamps))
+        stamps, counted = _with_hours(table, parts, unmerged(table, dates, stamps))
     if form.is_sampled_hourly:
         stamps = replace(stamps, clock=stamps.clock // HOUR * HOUR)
 
@@ -132,19 +132,28 @@ def _best_first(table: Table, names: list[str]) -> list[str]:
     return sorted(names, key=faults)
 
 
-def _kind_of_numbers(name: str, cells: list[str], *, is_first: bool) -> str | None:
-    values, words = NumberCells(cells).values("," if "," in "".join(cells) else "."), _words(name)
-    is_named = TIME_NAME.search(words) and not re.search(r"(?<![a-z])[kmg]?wh?(?![a-z])", words)
-    if (is_named or is_first) and np.isfinite(parse_stamps(cells, "dmy").day).mean() > 0.9:
-        return "date"  # 20240115
+def numbers_as_times(cells: list[str]) -> str | None:
+    """`date` for 20240115, `number` for a spreadsheet's days or Unix time, or else None."""
+    if np.isfinite(parse_stamps(cells, "dmy").day).mean() > 0.9:
+        return "date"
+    values = NumberCells(cells).values("," if "," in "".join(cells) else ".")
     moments = (values > 20_000) & (values < 80_000) | (values > 3e8)
-    if is_named and moments.mean() > 0.9 and len(set(cells)) > 1:
-        return "number"
+    return "number" if moments.mean() > 0.9 else None
+
+
+def _kind_of_numbers(name: str, cells: list[str], *, is_first: bool) -> str | None:
+    kind, words = numbers_as_times(cells), _words(name)
+    is_named = TIME_NAME.search(words) and not re.search(r"(?<![a-z])[kmg]?wh?(?![a-z])", words)
+    if kind == "date" and (is_named or is_first):
+        return kind
+    if kind == "number" and is_named and len(set(cells)) > 1:
+        return kind
     bare = re.sub(r" ?[\[(](?:h|utc\S*|mez|cet|\d+-\d+)[\])]$", "", words)
     return next((part for part, names in _PARTS.items() if re.fullmatch(names, bare)), None)
 
 
-def _read(table: Table, name: str, kind: str, order: DateOrder | None, form: Format) -> Stamps:
+def read_stamps(table: Table, name: str, kind: str, order: DateOrder | None, form: Format) -> Stamps:
+    """What a column of the kind `date`, `clock` or `number` says."""
     if kind == "number":
         return _from_numbers(table.numbers(name))
     stated = re.search(r"(dd\W?mm|mm\W?dd)\W?yy|tt\.mm", folded(name))
@@ -167,7 +176,8 @@ def _from_numbers(values: Array) -> Stamps:
     return Stamps(day, clock, np.full(len(values), 0.0 if is_unix else np.nan))
 
 
-def _on_days(dates: Stamps, clocks: Stamps) -> Stamps:
+def on_days(dates: Stamps, clocks: Stamps) -> Stamps:
+    """The times of day on the dates beside them."""
     day = np.where(np.isnan(clocks.clock), np.nan, dates.day)
     offset = np.where(np.isnan(clocks.offset), dates.offset, clocks.offset)
     return replace(dates, day=day, clock=clocks.clock, offset=offset, end=clocks.end)
@@ -177,7 +187,7 @@ def _filled_down(values: Array) -> Array:
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
-def _unmerged(table: Table, dates: list[str], stamps: Stamps) -> Stamps:
+def unmerged(table: Table, dates: list[str], stamps: Stamps) -> Stamps:
     """The stamps with each empty date taken from above, as under a merged cell."""
     if not dates:
         return stamps
@@ -231,7 +241,7 @@ def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Sta
     else:
         clock = (hours * HOUR).round()
     clock = np.where((clock >= 0) & (clock <= DAY + HOUR * bool(counted)), clock, np.nan)
-    return _on_days(dates, Stamps(dates.day, clock, dates.offset)), counted
+    return on_days(dates, Stamps(dates.day, clock, dates.offset)), counted
 
 
 def _steps_per_day(name: str, count: float) -> int | None:
@@ -254,4 +264,4 @@ def _with_end(
     kind = "clock" if kinds[used[-1]] == "clock" else kinds[used[0]]
     if kind not in ("clock", "date", "number") or kind not in ends:
         return stamps
-    return replace(stamps, end=_read(table, ends[kind], kind, stamps.order, form))
+    return replace(stamps, end=read_stamps(table, ends[kind], kind, stamps.order, form))

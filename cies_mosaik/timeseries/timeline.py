@@ -77,12 +77,7 @@ def place(
     kept, instants = readings[0]
     is_skipped = np.isnan(instants)
     if (wrong := is_skipped & has_value[rows[kept]]).any() or is_skipped.all():
-        hours = offsets_at(wall[kept][is_skipped][:1], zone)[0][0] / HOUR
-        raise CellError(
-            int(rows[kept][wrong.argmax()]),
-            f"the clock skips this time in {zone}. Set `timezone` to the file's zone: "
-            f'timezone = "Etc/GMT{-hours:+.0f}" is standard time all year, or timezone = "UTC".',
-        )
+        raise skipped_time(int(rows[kept][wrong.argmax()]), wall[kept][is_skipped][0], zone)
     kept, instants = kept[~is_skipped], instants[~is_skipped]
     if side == "end":
         starts = instants - _spaced_lengths(-instants, step)
@@ -94,6 +89,16 @@ def place(
         is_last = instants == instants.max()
         lengths[is_last] = _last_length(wall[kept][is_last][0], lengths[is_last][0], zone)
     return Timeline(rows[kept], instants, instants + lengths).sorted(), side
+
+
+def skipped_time(row: int, wall: float, zone: tzinfo) -> CellError:
+    """The error for a time in the hour that the zone's clock leaves out in spring."""
+    hours = offsets_at(np.array([wall]), zone)[0][0] / HOUR
+    return CellError(
+        row,
+        f"the clock skips this time in {zone}. Set `timezone` to the file's zone: "
+        f'timezone = "Etc/GMT{-hours:+.0f}" is standard time all year, or timezone = "UTC".',
+    )
 
 
 def _last_length(wall: float, step: float, zone: tzinfo) -> float:

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cies_mosaik.timeseries.calendar import Calendar
-from cies_mosaik.timeseries.series_file import SeriesFile
+from cies_mosaik.timeseries.conventions import Format
+from cies_mosaik.timeseries.table import Table
 from cies_mosaik.timeseries.time_columns import TimeColumns
 from cies_mosaik.timeseries.zones import HOUR, fixed_zone, standard_offset, zone_named_in
 
@@ -20,13 +21,13 @@ _FAR_SECONDS = 2 * HOUR
 
 
 def choose_zone(
-    file: SeriesFile, times: TimeColumns, given: str | None, calendar: Calendar
+    table: Table, form: Format, times: TimeColumns, given: str | None, calendar: Calendar
 ) -> tuple[tzinfo, list[str]]:
     """The zone that `timezone`, else the file, else the scenario gives, and any warnings."""
     in_header = zone_named_in(" ".join(times.names))
-    own = in_header or file.format.zone
+    own = in_header or form.zone
     if not own and not given:
-        own = _zone_around(file, times, calendar)
+        own = _zone_around(table, form, times, calendar)
     zone, warnings = own or calendar.zone, []
     if given:
         # Of a file's several clocks we read the one in UTC, which the user may not have in mind.
@@ -50,9 +51,9 @@ def _offsets(zone: tzinfo, calendar: Calendar) -> tuple[object, ...]:
     return tuple(zone.utcoffset(datetime(calendar.start.year, month, 1)) for month in (1, 7))
 
 
-def _zone_around(file: SeriesFile, times: TimeColumns, calendar: Calendar) -> tzinfo | None:
+def _zone_around(table: Table, form: Format, times: TimeColumns, calendar: Calendar) -> tzinfo | None:
     """The zone that a column or a line above gives. One that cannot be told is asked for."""
-    stamps, table, doubt = times.stamps, file.table, None
+    stamps, doubt = times.stamps, None
     if not (np.isnan(stamps.offset) & ~np.isnan(stamps.clock)).any():
         return None
     for name in filter(_ZONE_COLUMN.match, table.names):
@@ -74,7 +75,7 @@ def _zone_around(file: SeriesFile, times: TimeColumns, calendar: Calendar) -> tz
             doubt = f"a line above speaks of a zone ({note[:80]!r})"
     if stamps.has_unknown_zone:
         doubt = "the times name a zone that has several meanings"
-    if doubt := file.format.zone_doubt or doubt:
+    if doubt := form.zone_doubt or doubt:
         raise table.error(
             None,
             times.names[0],
