@@ -33,11 +33,11 @@ def head_of(sheet: Sheet) -> list[list[str]]:
     return [[cell.strip()[:_LONGEST_NAME] for cell in row] for row in sheet.rows[:HEAD_ROWS]]
 
 
-def table_under(sheet: Sheet, top: int) -> Table:
-    """The table whose header is the row `top`, with any row of units below that."""
+def table_under(sheet: Sheet, top: int, *, has_units: bool) -> Table:
+    """The table whose header is the row `top`, and perhaps a row of units below that."""
     head = head_of(sheet)
     first, names = top + 1, head[top]
-    if first < len(head) and not _is_data(head[first]) and _holds_units(head[first], names):
+    if has_units:
         first, names = first + 1, _with_units(names, head[first])
     return _table(sheet, names, head[:top], first)
 

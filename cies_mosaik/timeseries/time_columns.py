@@ -152,7 +152,9 @@ def _kind_of_numbers(name: str, cells: list[str], *, is_first: bool) -> str | No
     return next((part for part, names in _PARTS.items() if re.fullmatch(names, bare)), None)
 
 
-def read_stamps(table: Table, name: str, kind: str, order: DateOrder | None, form: Format) -> Stamps:
+def read_stamps(
+    table: Table, name: str, kind: str, order: DateOrder | None, form: Format
+) -> Stamps:
     """What a column of the kind `date`, `clock` or `number` says."""
     if kind == "number":
         return _from_numbers(table.numbers(name))

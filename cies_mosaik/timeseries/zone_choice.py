@@ -51,7 +51,9 @@ def _offsets(zone: tzinfo, calendar: Calendar) -> tuple[object, ...]:
     return tuple(zone.utcoffset(datetime(calendar.start.year, month, 1)) for month in (1, 7))
 
 
-def _zone_around(table: Table, form: Format, times: TimeColumns, calendar: Calendar) -> tzinfo | None:
+def _zone_around(
+    table: Table, form: Format, times: TimeColumns, calendar: Calendar
+) -> tzinfo | None:
     """The zone that a column or a line above gives. One that cannot be told is asked for."""
     stamps, doubt = times.stamps, None
     if not (np.isnan(stamps.offset) & ~np.isnan(stamps.clock)).any():
