@@ -19,7 +19,8 @@ from tests.series_samples import AIR, LOAD, PRICE, PV, REGION, expected, load, r
 from tests.support import ROOT, problems_of
 
 KEYS = {key.rpartition(".")[2]: key for key in (AIR, LOAD, PRICE, PV, REGION)}
-MANUAL = re.findall(r"^\w+ = \{ file.*", (ROOT / "docs/data.md").read_text("utf-8"), re.MULTILINE)
+PAGE = (ROOT / "docs/data.md").read_text("utf-8")
+MANUAL = re.findall(r"^(?!sessions)\w+ = \{ file.*", PAGE, re.MULTILINE)  # a log is no series
 CHINA = {"zone": "Asia/Shanghai"}
 FLAT = {"peak_kw": 10, "tilt_deg": 0, "azimuth_deg": 180}
 
