@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -48,7 +48,7 @@ def built_in_network(function: str, arguments: Mapping[str, Any]) -> Net:
 
 
 def json_network(path: Path) -> Net:
-    return _checked(_copy(_from_file(path, "pandapower_json")))
+    return _checked(_from_file(path, "pandapower_json").copy())
 
 
 def own_copy(net: object) -> Net:
@@ -59,18 +59,18 @@ def own_copy(net: object) -> Net:
 def read_network(network: str, folder: Path) -> Net:
     """`load_network` for a caller that reports `figure_problems` together with its own."""
     if network.startswith(BUILT_IN_PREFIX):
-        return _copy(_converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)))
+        return _converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)).copy()
     if network.startswith(SIMBENCH_PREFIX):
-        return _copy(_converted(simbench_codes.convert, network.removeprefix(SIMBENCH_PREFIX)))
+        return _converted(simbench_codes.convert, network.removeprefix(SIMBENCH_PREFIX)).copy()
     shipped = shipped_feeders()
     path = shipped.get(network, folder / network)
     suffix = path.suffix.casefold()
     if suffix in _PICKLE_SUFFIXES:
         raise InputError(f"{path} {PICKLE_REFUSAL}")
     if network.strip() and path.is_dir():
-        return _copy(_from_file(path, "cgmes"))
+        return _from_file(path, "cgmes").copy()
     if suffix in _FORMATS:
-        return _copy(_from_file(path, _FORMATS[suffix]))
+        return _from_file(path, _FORMATS[suffix]).copy()
     files = f"a file that ends in {', '.join(_FORMATS)}"
     if path.is_file():
         raise InputError(f"{path} is in no format that can be read. Give {files}.")
@@ -86,6 +86,21 @@ def to_json_text(net: Net) -> str:
     """The same net gives the same text, by which runs are resumed and reused."""
     # pandapower's upgrade of an old file adds keys in the order of a set.
     return json.dumps(json.loads(pp.to_json(net)), indent=2, sort_keys=True)
+
+
+class _Converted:
+    """A net that was read, and is checked and simplified once for all who ask for it."""
+
+    def __init__(self, net: object) -> None:
+        self._net = net
+
+    def copy(self) -> Net:
+        return deepcopy(self._simplified)
+
+    @cached_property
+    def _simplified(self) -> Net:
+        self._net = net = _copy(self._net)  # one net is enough to hold
+        return net
 
 
 def _copy(net: object) -> Net:
@@ -132,7 +147,7 @@ def _repeatable_built_in(function: str) -> Net:
         random.setstate(state)
 
 
-def _from_file(path: Path, format_name: str) -> Net:
+def _from_file(path: Path, format_name: str) -> _Converted:
     if not (path.is_file() or path.is_dir()):
         raise InputError(f"there is no file {path}. Check the path.")
     reader = import_module(f"cies_mosaik.grid.formats.{format_name}")
@@ -148,9 +163,9 @@ def _from_file(path: Path, format_name: str) -> Net:
 
 
 @lru_cache(maxsize=2)  # a run asks for its feeder several times
-def _converted(convert: Callable[[Any], Net], source: object) -> Net:
+def _converted(convert: Callable[[Any], Net], source: object) -> _Converted:
     with _quietly():
-        return convert(source)
+        return _Converted(convert(source))
 
 
 @contextmanager

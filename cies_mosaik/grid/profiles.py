@@ -6,6 +6,7 @@ SimBench gives each element a factor for every quarter hour of 2016, stamped by 
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,12 @@ def _profile_tables(net: Any) -> dict[str, pd.DataFrame]:
 
 
 def _stamps(table: pd.DataFrame) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(pd.to_datetime(table.time, format="%d.%m.%Y %H:%M", errors="coerce"))
+    return _parsed(tuple(table.time.tolist()))
+
+
+@lru_cache(maxsize=2)  # a net's tables have the same stamps, and a run asks several times
+def _parsed(stamps: tuple[Any, ...]) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(pd.to_datetime(list(stamps), format="%d.%m.%Y %H:%M", errors="coerce"))
 
 
 def _step_means(table: pd.DataFrame, calendar: Calendar) -> dict[str, Array]:
@@ -128,8 +134,9 @@ def _rows_of_run(stamps: pd.DatetimeIndex, calendar: Calendar) -> NDArray[np.int
     count = calendar.steps * calendar.step_seconds // QUARTER_HOUR_SECONDS
     clock = pd.date_range(calendar.times[0], periods=count, freq="15min").tz_localize(None)
     midnights = clock.normalize()
-    days = {midnight: pd.Timestamp(profile_day(midnight.date())) for midnight in midnights.unique()}
-    wanted = pd.DatetimeIndex(midnights.map(days)) + (clock - midnights)
+    day_of, dates = midnights.factorize()
+    days = pd.to_datetime([profile_day(midnight.date()) for midnight in dates])
+    wanted = days[day_of] + (clock - midnights)
     wanted = wanted.where(wanted.floor("h") != _SKIPPED_HOUR, wanted - pd.Timedelta(hours=1))
 
     rows = pd.Series(np.arange(len(stamps)), stamps)
