@@ -3,11 +3,15 @@
 import json
 from pathlib import Path
 
+import networkx as nx
 from pandapower.auxiliary import pandapowerNet
 from pandapower.file_io import to_json
 from pandapower.networks.cigre_networks import create_cigre_network_lv
+from pandapower.networks.lv_schutterwald import lv_schutterwald
 from pandapower.networks.power_system_test_cases import case33bw
+from pandapower.results import reset_results
 from pandapower.toolbox.grid_modification import select_subnet
+from pandapower.topology.create_graph import create_nxgraph
 
 FOLDER = Path(__file__).resolve().parents[1] / "grid_models"
 
@@ -20,6 +24,7 @@ IEEE33_TRUNK_KA = 0.350  # pandapower's 94-AL1/15-ST1A 20.0
 IEEE33_OTHER_KA = 0.210  # pandapower's 48-AL1/8-ST1A 20.0
 # The trunk and the laterals: the first and last bus, the first one's column, and the row.
 IEEE33_ROWS = [(1, 18, 0, 0), (19, 22, 1, -2), (23, 25, 2, 4), (26, 33, 5, 2)]
+SCHUTTERWALD_TRANSFORMER = "T_idx_47"
 
 
 def cigre_lv_residential() -> pandapowerNet:
@@ -55,9 +60,42 @@ def ieee33() -> pandapowerNet:
     return net
 
 
+def schutterwald() -> pandapowerNet:
+    """Return one transformer's area of the Schutterwald grid, with its houses named by cable."""
+    whole = lv_schutterwald()
+    [head] = whole.trafo.loc[whole.trafo["name"] == SCHUTTERWALD_TRANSFORMER, "lv_bus"]
+    net: pandapowerNet = select_subnet(
+        whole, nx.node_connected_component(create_nxgraph(whole), head)
+    )
+    net.name = "schutterwald"
+    net.bus = net.bus.sort_index()
+    # The source holds a worst case, with 0.965 pu upstream and a tap that lowers it further.
+    net.ext_grid["vm_pu"] = 1.0
+    net.trafo["tap_pos"] = -1.0
+
+    graph = create_nxgraph(net)
+    distance_km = nx.single_source_dijkstra_path_length(graph, head)
+    graph.remove_node(head)
+    cables = [part & set(net.load["bus"]) for part in nx.connected_components(graph)]
+    for letter, houses in zip("ABC", sorted(filter(None, cables), key=len)[::-1], strict=True):
+        for number, bus in enumerate(sorted(houses, key=lambda b: (distance_km[b], b)), start=1):
+            net.bus.loc[bus, "name"] = f"{letter}{number}"
+    net.bus.loc[head, "name"] = "Busbar"
+    net.bus.loc[net.ext_grid["bus"], "name"] = "Medium voltage"
+    net.load["name"] = [f"House {name}" for name in net.bus.loc[net.load["bus"], "name"]]
+    net.load = net.load.drop(columns=["dist_gas_m", "cost_gas_conn_eur"])
+    used = {*net.line["std_type"], *net.trafo["std_type"]}
+    net.std_types = {
+        kind: {name: figures for name, figures in types.items() if name in used}
+        for kind, types in whole.std_types.items()
+    }
+    reset_results(net)
+    return net
+
+
 def main() -> None:
     """Write each feeder under its name."""
-    for net in (cigre_lv_residential(), ieee33()):
+    for net in (cigre_lv_residential(), ieee33(), schutterwald()):
         to_json(net, str(FOLDER / f"{net.name}.json"))
 
 
