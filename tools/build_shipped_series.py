@@ -1,4 +1,4 @@
-"""Write flats.csv and year.csv. Needs demandlib and simbench; see scenarios/README.md."""
+"""Write the CSV files in scenarios/. Needs demandlib and simbench; see scenarios/README.md."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -9,6 +9,10 @@ import pvlib
 FOLDER = Path(__file__).resolve().parents[1] / "scenarios"
 WEEK = pd.date_range("2024-01-15", periods=7 * 24, freq="h", tz="Europe/Berlin")
 YEAR = pd.date_range("2025-01-01", periods=365 * 24, freq="h", tz="Europe/Berlin")
+# A week, and the day that its last one looks ahead to.
+VILLAGE_DAYS = pd.date_range("2024-01-15", periods=8 * 24, freq="h", tz="Europe/Berlin")
+PLANT_DAYS = pd.date_range("2024-12-11", periods=8 * 24, freq="h", tz="Europe/Berlin")
+PRICES = Path(__file__).with_name("day_ahead_prices.txt")
 POTSDAM = pvlib.location.Location(latitude=52.383, longitude=13.067, altitude=81)
 
 # Assumed; flats.toml describes the same estate.
@@ -24,6 +28,12 @@ WINDOW_M2_BY_AZIMUTH = {0: 450, 90: 150, 180: 750, 270: 150}
 WINDOW_TRANSMISSION = 0.3  # glass, frames and shading together
 RESISTANCE_K_PER_KW = 0.095
 AIRED_ABOVE_C = 24  # blinds and open windows shed the gains that would warm the flats further
+
+# Assumed, for one house of village.toml.
+HOUSE_KWH_PER_YEAR = 4000
+ROOF_PEAK_KW = 10
+PEOPLE_KW_PER_HOUSE = 0.2
+HOUSE_WINDOW_M2_BY_AZIMUTH = {0: 4, 90: 5, 180: 10, 270: 5}
 
 
 def read_weather(hours: pd.DatetimeIndex) -> pd.DataFrame:
@@ -54,11 +64,11 @@ def irradiance(weather: pd.DataFrame, tilt_deg: float, azimuth_deg: float) -> "p
     return pd.Series(plane["poa_global"], dtype=float)
 
 
-def pv_kw(weather: pd.DataFrame) -> "pd.Series[float]":
+def pv_kw(weather: pd.DataFrame, peak_kw: float) -> "pd.Series[float]":
     """Return the output of the south-facing roof arrays."""
     plane = irradiance(weather, PV_TILT_DEG, 180)
     cell_c = pvlib.temperature.faiman(plane, weather["air_c"], weather["wind"])
-    dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, PV_PEAK_KW, PV_POWER_PER_K)
+    dc_kw = pvlib.pvsystem.pvwatts_dc(plane, cell_c, peak_kw, PV_POWER_PER_K)
     return pd.Series(dc_kw * (1 - PV_LOSS), dtype=float)
 
 
@@ -80,27 +90,63 @@ def read_loads(hours: pd.DatetimeIndex) -> pd.DataFrame:
     ).set_axis(hours)
 
 
-def write_series(hours: pd.DatetimeIndex, name: str) -> None:
+def read_prices(hours: pd.DatetimeIndex) -> "pd.Series[float]":
+    """Return the day-ahead prices in EUR/kWh."""
+    days = pd.read_csv(PRICES, sep=" ", comment="#", header=None, index_col=0)
+    cents = [days.loc[f"{hour:%Y-%m-%d}"].iloc[hour.hour] for hour in hours]
+    return (pd.Series(cents, hours, dtype=float) / 100).round(5)
+
+
+def sun_kw(weather: pd.DataFrame, window_m2_by_azimuth: dict[int, int]) -> "pd.Series[float]":
+    """Return the heat that the sun brings through the windows."""
+    watts = sum(m2 * irradiance(weather, 90, az) for az, m2 in window_m2_by_azimuth.items())
+    return pd.Series(WINDOW_TRANSMISSION * watts / 1000, dtype=float)
+
+
+def estate(hours: pd.DatetimeIndex) -> pd.DataFrame:
     weather, loads = read_weather(hours), read_loads(hours)
     electricity_kw = loads["households"] * FLATS * FLAT_KWH_PER_YEAR / 8760
-    sun_w = sum(m2 * irradiance(weather, 90, az) for az, m2 in WINDOW_M2_BY_AZIMUTH.items())
     internal_kw = FLATS * PEOPLE_KW_PER_FLAT + ELECTRICITY_TO_HEAT * electricity_kw
-    gains_kw = internal_kw + WINDOW_TRANSMISSION * sun_w / 1000
+    gains_kw = internal_kw + sun_kw(weather, WINDOW_M2_BY_AZIMUTH)
     most_kw = ((AIRED_ABOVE_C - weather["air_c"]) / RESISTANCE_K_PER_KW).clip(lower=0)
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "electricity_kw": electricity_kw,
-            "pv_kw": pv_kw(weather),
+            "pv_kw": pv_kw(weather, PV_PEAK_KW),
             "outdoor_c": weather["air_c"],
             "gains_kw": gains_kw.clip(upper=most_kw),
             "regional_load": 100 * loads["region"] / loads["region"].max(),
         }
-    )
-    table = table.round(1) + 0.0  # no "-0.0" in the file
-    table.index = pd.Index([hour.isoformat() for hour in hours], name="time")
+    ).round(1)
+
+
+def house(hours: pd.DatetimeIndex) -> pd.DataFrame:
+    weather, loads = read_weather(hours), read_loads(hours)
+    electricity_kw = loads["households"] * HOUSE_KWH_PER_YEAR / 8760
+    internal_kw = PEOPLE_KW_PER_HOUSE + ELECTRICITY_TO_HEAT * electricity_kw
+    return pd.DataFrame(
+        {
+            "electricity_kw": electricity_kw,
+            "pv_kw": pv_kw(weather, ROOF_PEAK_KW),
+            "outdoor_c": weather["air_c"].round(1),
+            "gains_kw": internal_kw + sun_kw(weather, HOUSE_WINDOW_M2_BY_AZIMUTH),
+        }
+    ).round(3)
+
+
+def write_series(table: pd.DataFrame, name: str) -> None:
+    table = table + 0.0  # no "-0.0" in the file
+    table.index = pd.Index([hour.isoformat() for hour in table.index], name="time")
     table.to_csv(FOLDER / name, lineterminator="\n")
 
 
+def main() -> None:
+    write_series(estate(WEEK), "flats.csv")
+    write_series(estate(YEAR), "year.csv")
+    write_series(house(VILLAGE_DAYS).assign(day_ahead=read_prices(VILLAGE_DAYS)), "village.csv")
+    district = estate(PLANT_DAYS).drop(columns="regional_load")
+    write_series(district.assign(day_ahead=read_prices(PLANT_DAYS)), "plant.csv")
+
+
 if __name__ == "__main__":
-    write_series(WEEK, "flats.csv")
-    write_series(YEAR, "year.csv")
+    main()
