@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import pandas as pd
 import pytest
 import simbench
+from simbench.networks import extract_simbench_grids_from_csv
 
 from cies_mosaik.grid.formats import simbench_codes, simbench_tables
 from cies_mosaik.grid.formats.net_cache import FOLDER_VARIABLE
@@ -108,6 +109,6 @@ def test_another_code_or_version_is_read_anew(
 def test_a_simbench_with_other_insides_reads_the_grid_itself(
     net: Net, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.delattr(simbench_tables.extraction, "_extract_csv_table_by_subnet")
+    monkeypatch.delattr(extract_simbench_grids_from_csv, "_extract_csv_table_by_subnet")
     monkeypatch.setattr(simbench, "get_simbench_net", lambda _: deepcopy(net))
     assert simbench_codes.convert(CODE).name == CODE
