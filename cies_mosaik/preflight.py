@@ -12,6 +12,7 @@ from cies_mosaik.scenario.given_prices import check_prices_file, with_given_pric
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
+from cies_mosaik.scenario.translation import Layout
 
 FilePath = str | PathLike[str]
 
@@ -24,11 +25,11 @@ def load_with_feeder(
 ) -> Scenario:
     """`load_scenario`, with the problems of the feeder and its buses in the same list."""
 
-    def check_placement(placement: Placement, folder: Path) -> list[str]:
+    def check_placement(placement: Placement, folder: Path, layout: Layout | None) -> list[str]:
         from cies_mosaik.grid.placement import place_community
         from cies_mosaik.grid.validation import feeder_warnings
 
-        net, _ = place_community(placement, folder)
+        net, _ = place_community(placement, folder, layout)
         return list(feeder_warnings(net))
 
     loaded = read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)

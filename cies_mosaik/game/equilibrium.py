@@ -1,22 +1,28 @@
-"""One day's game from start to end: find the prices, round them, and check them again."""
+"""One horizon's game from start to end: find the prices, round them, and check them again."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from cies_mosaik.game.feasibility import require_feasible
 from cies_mosaik.game.follower import Follower
-from cies_mosaik.game.leader import Bound, Method, Milestone
+from cies_mosaik.game.methods.common import Bound, Method, Milestone
 from cies_mosaik.game.methods.exact import exact
 from cies_mosaik.game.methods.ga import genetic_algorithm
 from cies_mosaik.game.methods.search import search
+from cies_mosaik.game.methods.welfare import planners_prices
 from cies_mosaik.game.price_step import best_on_step
 from cies_mosaik.game.program import compile_follower
-from cies_mosaik.game.verification import VerifiedResponse, check_leader, verified_response
+from cies_mosaik.game.verification import (
+    VerifiedResponse,
+    check_leader,
+    check_planner,
+    verified_response,
+)
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.model.site import Site
+from cies_mosaik.scenario.game_schema import Game
 
 METHODS: dict[str, Method] = {"search": search, "ga": genetic_algorithm, "exact": exact}
+GIVEN_PRICES, WELFARE = "prices", "welfare"
 
 
 @dataclass(frozen=True)
@@ -29,19 +35,24 @@ class Outcome:
     """The profit at full precision, less that at the published prices."""
 
 
-def solve_game(day: Day, settings: Game, report: Callable[[float], None]) -> Outcome:
-    require_feasible(day)
-    follower = Follower(compile_follower(day))
+def solve_game(site: Site, settings: Game, report: Callable[[float], None]) -> Outcome:
+    """The site must be feasible."""
+    follower = Follower(compile_follower(site))
+    if settings.objective == WELFARE:
+        prices, buy_kw = planners_prices(follower)
+        verified = verified_response(follower, prices)
+        check_planner(site, buy_kw, verified)
+        return Outcome(WELFARE, verified)
     proposal = METHODS[settings.method](follower, settings, report)
     chosen, step_cost = proposal.finalists[-1], None
     if settings.price_step:
         chosen = best_on_step(follower, proposal.finalists, settings.price_step)
         step_cost = proposal.finalists[-1].profit - chosen.profit
-    verified = verified_response(follower.program, chosen.prices)
-    check_leader(day, chosen, verified.response, settings.price_step, proposal.bound)
+    verified = verified_response(follower, chosen.prices)
+    check_leader(site, chosen, verified.response, settings.price_step, proposal.bound)
     return Outcome(settings.method, verified, proposal.history, proposal.bound, step_cost)
 
 
-def respond_to_tariff(day: Day, prices: Array) -> Outcome:
-    require_feasible(day)
-    return Outcome("prices", verified_response(compile_follower(day), prices))
+def respond_to_tariff(site: Site, prices: Array) -> Outcome:
+    """The site must be feasible."""
+    return Outcome(GIVEN_PRICES, verified_response(Follower(compile_follower(site)), prices))

@@ -1,128 +1,151 @@
-"""Whether the plant can serve a day at all and, if not, why, in the user's terms.
+"""Whether the groups can be served at all and, if not, why, in the user's terms.
 
-Electricity can always be bought, so only heat and cooling can fall short. Prices play no part.
+Prices play no part. A plant that the operator dispatches may fall short, at a penalty.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
 from cies_mosaik.errors import InfeasibleDayError, RunError
-from cies_mosaik.game.statement import kwh_per_kelvin, state_follower
-from cies_mosaik.model.arrays import COOLING, HEAT, Array
-from cies_mosaik.model.building import comfort_band_c
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.plant import max_output_kw
+from cies_mosaik.game.elastic import nearest_point
+from cies_mosaik.game.follower_problem import FollowerProblem
+from cies_mosaik.game.problem import Problem
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.model.asset import Asset
+from cies_mosaik.model.checks import asset_misses, residents_misses, worst_miss
+from cies_mosaik.model.device import Device
+from cies_mosaik.model.site import Group, Site
+from cies_mosaik.model.unscheduled import unscheduled_dispatch
 
-SHORTFALL_PER_KW = 1e-9
-SHORTFALL_K = 1e-7
+SHORTFALL_PER_KW = 1e-8
+ELBOW_ROOM_PER_KW = 2e-3
+"""What a band that cannot be kept gives way by beyond the least, so that solvers have room."""
 
 
-def require_feasible(day: Day) -> None:
-    if not any(_shortfalls(day, day.base_kw)):
-        return  # the base load can be served, and it always keeps the comfort band
-    least_kw = np.array([(1 - demand.curtail_share) * demand.base_kw for demand in day.demands])
-    problems = list(_shortfalls(day, least_kw)) or list(_comfort_shortfalls(day))
+def require_feasible(site: Site) -> None:
+    plain, tolerance_kw = unscheduled_dispatch(site), SHORTFALL_PER_KW * site.size_kw
+    problems = []
+    if site.dispatches and worst_miss(asset_misses(site.plant, plain.flows))[1] > tolerance_kw:
+        problems += _contradictions(site, site.plant)
+    if worst_miss(residents_misses(site, plain))[1] > tolerance_kw:
+        problems += _shortfalls(site)
     if problems:
-        raise InfeasibleDayError(*(f"{day.date} is infeasible: {problem}" for problem in problems))
+        raise InfeasibleDayError(*(f"{site.date} is infeasible: {problem}" for problem in problems))
 
 
-def _shortfalls(day: Day, load_kw: Array) -> Iterator[str]:
-    """Explain each limit that keeps the plant from serving `load_kw`."""
-    heater_kw, chiller_kw = max_output_kw(day.electric_heater), max_output_kw(day.electric_chiller)
-    absorption = day.absorption_chiller
-    absorption_kw = absorption.max_kw if absorption else 0.0
-    cooling_sources = {"absorption_chiller": absorption_kw, "electric_chiller": chiller_kw}
-    yield from _compare(day, "cooling", load_kw[COOLING], cooling_sources)
+def with_preferred_bounds(site: Site) -> Site:
+    """The feasible site with each variable held as near to its preferred bounds as any plan can."""
+    wishes = {
+        (asset.key, name): variable.preferred
+        for asset in site.group_assets
+        for name, variable in asset.variables.items()
+        if variable.preferred
+        and np.any(
+            (variable.preferred[0] > variable.lower) | (variable.preferred[1] < variable.upper)
+        )
+    }
+    if not wishes:
+        return site
+    problem = FollowerProblem(site)
+    lower, upper = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)
+    for name, (low, high) in wishes.items():
+        lower[problem.columns[name]], upper[problem.columns[name]] = low, high
+    if (
+        point := nearest_point(problem.polytope(), lower / site.size_kw, upper / site.size_kw)
+    ) is None:
+        raise RunError(f"{site.date}: the check of the comfort bands found no plan at all.")
+    reached, room = point * site.size_kw, ELBOW_ROOM_PER_KW * site.size_kw
 
-    # The absorption chiller runs on the turbine's heat, which the heater cannot replace.
-    turbine_kw = day.turbine.max_heat_kw if day.turbine else 0.0
-    drive_kw = (load_kw[COOLING] - chiller_kw).clip(0, absorption_kw) * day.heat_per_purchase[
-        COOLING
-    ]
-    if drive_kw.any():
-        needed_kw = (load_kw[HEAT] - heater_kw).clip(0) + drive_kw
-        note = ", with the heat that drives the absorption chiller"
-        note += f" and after {heater_kw:.4g} kW from the electric heater" if heater_kw else ""
-        yield from _compare(day, "heat", needed_kw, {"turbine": turbine_kw}, note)
-    else:
-        heat_sources = {"turbine": turbine_kw, "electric_heater": heater_kw}
-        yield from _compare(day, "heat", load_kw[HEAT], heat_sources)
+    def narrowed(asset: Asset) -> Asset:
+        variables = dict(asset.variables)
+        for name in (name for name in variables if (asset.key, name) in wishes):
+            own, columns = variables[name], problem.columns[asset.key, name]
+            low = np.minimum(lower[columns], reached[columns] - room).clip(own.lower)
+            high = np.maximum(upper[columns], reached[columns] + room).clip(max=own.upper)
+            variables[name] = replace(own, lower=low, upper=high)
+        return replace(asset, variables=variables)
 
-
-def _compare(
-    day: Day, carrier: str, needed_kw: Array, sources_kw: dict[str, float], note: str = ""
-) -> Iterator[str]:
-    available_kw = sum(sources_kw.values())
-    short = needed_kw - available_kw > SHORTFALL_PER_KW * day.size_kw
-    if not short.any():
-        return
-    worst = int(needed_kw.argmax())
-    if present := [name for name, kw in sources_kw.items() if kw > 0]:
-        names = " and the ".join(name.replace("_", " ") for name in present)
-        verb = "give" if len(present) > 1 else "gives"
-        supply = f"the {names} {verb} at most {available_kw:.4g} kW of {carrier}"
-        remedy = "Raise " + " or ".join(f"{name}.max_kw" for name in present)
-    else:
-        supply = f"nothing supplies {carrier}"
-        tables = " or ".join(f"[{name}]" for name in sources_kw)
-        remedy = "Add " + tables.replace("chiller] or", "chiller] with a [turbine], or")
-    yield (
-        f"{supply}; {needed_kw[worst]:.4g} kW are needed at {day.clock[worst]} after the deepest "
-        f"cut allowed{note}. That is {needed_kw[worst] - available_kw:.3g} kW short; there is too "
-        f"little in {describe_steps(day, short)}. {remedy}, or lower the demand."
-    )
+    groups = (replace(group, assets=tuple(map(narrowed, group.assets))) for group in site.groups)
+    return replace(site, groups=tuple(groups))
 
 
-def _comfort_shortfalls(day: Day) -> Iterator[str]:
-    """Find the dispatch that comes nearest to the comfort bands, and say by how much it misses."""
-    if not day.buildings:
-        return
-    statement = state_follower(day.without_network)
-    miss_k = {name: cp.Variable(day.steps, nonneg=True) for name in day.buildings}
-    base_path_c = {name: day.indoor_c(name, day.base_kw) for name in day.buildings}
-    change_k = {}
-    for name, building in day.buildings.items():
-        lowest_c, highest_c = comfort_band_c(building, base_path_c[name])
-        change_k[name] = statement.variables[f"extra_heat_in_{name}"] / kwh_per_kelvin(day, name)
-        statement.constraints[f"limits of extra_heat_in_{name}"] = [
-            base_path_c[name] + change_k[name] >= lowest_c - miss_k[name],
-            base_path_c[name] + change_k[name] <= highest_c + miss_k[name],
+def _shortfalls(site: Site) -> list[str]:
+    """From the dispatch that misses the groups' balances by the least."""
+    problem = FollowerProblem(site, elastic=True)
+    bound, weights = np.full(problem.size, np.inf), np.ones(problem.size)
+    lacking = {name: own for name, own in problem.columns.items() if name[1].startswith("lacking ")}
+    for (_, name), columns in lacking.items():
+        # Heat that lacks the power to make it is told as a lack of power.
+        bound[columns], weights[columns] = 0.0, 0.1 if name.endswith("electricity") else 1.0
+    if (point := nearest_point(problem.polytope(), -bound, bound, weights)) is None:
+        return list(_contradictions(site, site.group_assets)) or [
+            "its limits contradict each other."
         ]
-    problem = cp.Problem(
-        cp.Minimize(sum(cp.sum(miss) for miss in miss_k.values())),
-        statement.all_constraints,
+    return [
+        _explained(site, group, carrier, point[columns] * site.size_kw)
+        for group in site.groups
+        for carrier in CARRIERS
+        if (columns := lacking.get((group.meter.key, f"lacking {carrier}")))
+        and np.abs(point[columns]).max() > SHORTFALL_PER_KW
+    ]
+
+
+def _contradictions(site: Site, assets: Sequence[Asset]) -> Iterator[str]:
+    """A problem for each device that cannot keep its own constraints."""
+    for asset in assets:
+        if isinstance(device := asset.component, Device) and asset.variables:
+            alone = Problem(site)
+            alone.add_asset(asset, 0.0, site.tariff.gas)
+            alone.require(alone.variable(("", "anchor")) == 0)  # cvxpy compiles no empty problem
+            anywhere = np.full(alone.size, np.inf)
+            if nearest_point(alone.polytope(), -anywhere, anywhere) is None:
+                yield f"{asset.key} cannot keep its own limits. {device.remedy}."
+
+
+def _explained(site: Site, group: Group, carrier: str, lacking_kw: Array) -> str:
+    horizon, worst = site.horizon, int(np.abs(lacking_kw).argmax())
+    amount = f"{abs(lacking_kw[worst]):.3g} kW"
+    steps = horizon.describe_steps(np.abs(lacking_kw) > SHORTFALL_PER_KW * site.size_kw)
+    when = f"{steps}, by {amount} at {horizon.clock(worst)}"
+    if lacking_kw[worst] < 0:
+        return (
+            f"the group {group.name!r} has more {carrier} than it can use or export in {when}. "
+            "Let the devices that give it run at less."
+        )
+    if carrier == "electricity":
+        return (
+            f"the group {group.name!r} needs more than the {group.meter.max_import_kw[worst]:.4g} "
+            f"kW that it may import in {when}. Raise {group.meter.key}.max_import_kw, or lower "
+            "the demand."
+        )
+    can_buy = group.buys[CARRIERS.index(carrier)]
+    makers = [
+        one for one in (*(site.plant if can_buy else ()), *group.assets) if one.makes(carrier)
+    ]
+    if not makers:
+        return (
+            f"nothing supplies {carrier} to the group {group.name!r}, which is short in {when}. "
+            f"Give it or the operator a device that makes {carrier}, or leave the demand out."
+        )
+    most_kw = -sum(asset.range_kw(carrier)[0, worst] for asset in makers)
+    # The absorption chiller runs on the turbine's heat, so the turbine can be the cause.
+    shares_heat = can_buy and any(
+        np.min(kw) > 0 for one in site.plant for kw in one.terms("heat").values()
     )
-    problem.solve(solver=cp.SCIPY)
-    if problem.status != cp.OPTIMAL:
-        raise RunError(f"{day.date}: the check of the comfort band ended as {problem.status}.")
-
-    for name, miss in miss_k.items():
-        if (missed := miss.value > SHORTFALL_K).any():
-            worst = int(miss.value.argmax())
-            too_cold = change_k[name].value[worst] < 0
-            carrier, side, key = (
-                ("heat", "below", "min_c") if too_cold else ("cooling", "above", "max_c")
-            )
-            # Cooling can also fall short for want of the heat that drives the absorption chiller.
-            limits = [shortfall.partition(";")[0] for shortfall in _shortfalls(day, day.base_kw)]
-            limit = next((text for text in limits if text.endswith(carrier)), limits[-1])
-            reached_c = base_path_c[name][worst] + change_k[name].value[worst]
-            allowed_c = reached_c + miss.value[worst] * (1 if too_cold else -1)
-            yield (
-                f"{limit}, too little to keep {name!r} in its comfort band. At best it ends the "
-                f"step from {day.clock[worst]} at {reached_c:.2f} °C, {miss.value[worst]:.3g} K "
-                f"{side} the {allowed_c:.2f} °C allowed, and is outside in "
-                f"{describe_steps(day, missed)}. Give the plant more {carrier}, or widen "
-                f"buildings.{name}.{key}."
-            )
-
-
-def describe_steps(day: Day, selected: np.ndarray) -> str:
-    """Such as "3 steps (06:00–08:00, 21:00–22:00)"."""
-    clock = (*day.clock, "24:00")
-    changes = np.flatnonzero(np.diff(selected, prepend=False, append=False))
-    spans = ", ".join(f"{clock[start]}–{clock[end]}" for start, end in changes.reshape(-1, 2))
-    count = int(selected.sum())
-    return f"{count} step{'s' if count > 1 else ''} ({spans})"
+    keys = dict.fromkeys(asset.key for asset in (*makers, *(site.plant if shares_heat else ())))
+    note = ", less what the absorption chiller and heat take from each other" * shares_heat
+    homes = [
+        name
+        for name, home in site.buildings.items()
+        if site.groups[home.group] is group and home.warming[CARRIERS.index(carrier)]
+    ]
+    edge = "min_c" if carrier == "heat" else "max_c"
+    band = "".join(f" that keeps {name!r} in its comfort band" for name in homes)
+    other = f"widen buildings.{homes[0]}.{edge}" if homes else "lower the demand"
+    return (
+        f"the group {group.name!r} is short of {carrier} in {when}, after the deepest cut{band}. "
+        f"{' and '.join(asset.key for asset in makers)} can give at most {most_kw:.4g} kW then{note}. "
+        f"Raise {' or '.join(f'{key}.max_kw' for key in keys)}, or {other}."
+    )

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from cies_mosaik.errors import RunError
+from cies_mosaik.game.operator import Operator
 from cies_mosaik.game.program import FollowerProgram
 from cies_mosaik.game.solvers import Clarabel, Piqp, Solver
-from cies_mosaik.model.accounts import excess_kg, operator_profit
+from cies_mosaik.model.accounts import excess_kg
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.carbon import Ladder
 
@@ -23,28 +25,34 @@ class Response:
     carbon_price: float
     """What the last kg costs: a tier's price or, on a tier's edge, one between two."""
     profit: float
-    """The leader's."""
+    """The leader's, over the horizon."""
 
 
 class Follower:
-    """Set up once for a day, it answers any number of price vectors."""
+    """Set up once for a horizon, it answers any number of price vectors."""
 
     def __init__(
-        self, program: FollowerProgram, solvers: Sequence[type[Solver]] = (Piqp, Clarabel)
+        self,
+        program: FollowerProgram,
+        solvers: Sequence[type[Solver]] = (Piqp, Clarabel),
+        operator: Operator | None = None,
     ) -> None:
         """Each of `solvers` stands in when those before it fail."""
-        self.program, self.day = program, program.day
+        self.program, self.site = program, program.site
+        self.operator = operator or Operator(self.site)
         self.responses = self.solves = 0
         self._solvers = [solver(program.feasible) for solver in solvers if program.feasible.size]
         self._likely_tier = 0
 
     def respond(self, prices: Array) -> Response:
         self.responses += 1
-        if ladder := self.day.ladder:
+        if ladder := self.site.ladder:
             carbon_price, point = self._climb(ladder, prices)
         else:
             carbon_price, point = 0.0, self.solve(prices, 0.0)
-        profit = operator_profit(self.day, prices, self.program.buy_kw(point))
+        buy_kw = self.program.buy_kw(point)
+        sales = float(np.vdot(prices, buy_kw)) * self.site.step_hours
+        profit = sales - self.operator.serve(buy_kw).cost
         return Response(prices, point, carbon_price, profit)
 
     def solve(self, prices: Array, carbon_price: float) -> Array:
@@ -55,9 +63,10 @@ class Follower:
         objective = self.program.objective(prices, carbon_price)
         for solver in self._solvers:
             if (point := solver.minimise(objective)) is not None:
+                self.last_solver: Any = solver
                 return point
         raise RunError(
-            f"{self.day.date}: {' and '.join(solver.name for solver in self._solvers)} could not "
+            f"{self.site.date}: {' and '.join(solver.name for solver in self._solvers)} could not "
             "solve the residents' response. Look for a figure in the wrong unit, or raise "
             "game.tie_break."
         )
@@ -71,7 +80,7 @@ class Follower:
         @cache
         def at(carbon_price: float) -> tuple[float, Array]:
             point = self.solve(prices, carbon_price)
-            return excess_kg(self.day, self.program.buy_kw(point)), point
+            return excess_kg(self.site, self.program.buy_kw(point)), point
 
         def pull(tier: int) -> int:
             return int(np.sign(ladder.tier(at(ladder.price(tier))[0]) - tier))

@@ -9,7 +9,8 @@ Multiplied by x, it turns the bilinear sales into a concave function plus the co
     price·buy = D + zl·(x − lower) + zu·(upper − x)
     D = −xᵀ·C·x − q·x − b·y + lower·zl − upper·zu + s·price
 
-So all that is not convex about the leader's problem is that the gap must be 0.
+So all that is not convex about the leader's problem is that the gap must be 0. The operator's
+own variables and rows join the leader's as they are, since it minimises their cost too.
 
 A carbon ladder enters by its local model: a variable for the excess in each tier, and one row for
 the emissions, linearised at a given point. That row's multiplier is the carbon price.
@@ -23,16 +24,21 @@ from scipy import sparse
 from cies_mosaik.game.qp import Quadratic
 from cies_mosaik.game.standard_form import StandardForm
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.prices import PriceLimits
 
 
 @dataclass(frozen=True)
 class LocalKkt:
-    """Minimise `minus_d` + `leader_cost`·v, with `rows` @ v = `target`."""
+    """Minimise `minus_d` + `leader_cost`, with `rows` @ v = `target`."""
 
     rows: sparse.csc_array
     target: Array
     minus_d: Quadratic
-    leader_cost: Array
+    leader_cost: Quadratic
+
+    @property
+    def minus_profit(self) -> Quadratic:
+        return self.minus_d.plus(1.0, self.leader_cost)
 
 
 class KktSystem:
@@ -40,24 +46,17 @@ class KktSystem:
 
     def __init__(self, form: StandardForm) -> None:
         self.form = form
-        steps, tiers = len(form.import_premium), form.tiers
+        limits, tiers, operator = form.price_limits, form.tiers, form.operator
         fill_lower, fill_upper = tiers.fill_bounds if tiers else (np.zeros(0), np.zeros(0))
         self.x_lower = np.concatenate([form.lower, fill_lower])
         self.x_upper = np.concatenate([form.upper, fill_upper])
         n, m = len(self.x_lower), len(form.target) + bool(tiers)
-        columns = _blocks(3 * steps, n, m, n, n, steps, steps, 3)
-        (
-            self.price,
-            self.x,
-            self.y,
-            self.zl,
-            self.zu,
-            self.imported,
-            self.exported,
-            self.cap_room,
-        ) = columns
+        self._ties = block_ties(limits)
+        columns = _blocks(limits.floor.size, n, m, n, n, len(operator.lower), limits.mean_max.size)
+        self.price, self.x, self.y, self.zl, self.zu, self.supply, self.cap_room = columns
         self.own_x = slice(self.x.start, self.x.start + len(form.lower))
-        self.primal_rows, self._stationarity, self._exchange, self._caps = _blocks(m, n, steps, 3)
+        rows = _blocks(m, n, len(operator.target), limits.mean_max.size, self._ties.shape[0])
+        self.primal_rows, self._stationarity, self._operator_rows, self._caps, self._tied = rows
         self.size = self.cap_room.stop
         self.lower, self.upper = self._bounds()
         self.step_of = self._steps()
@@ -74,50 +73,51 @@ class KktSystem:
 
     def profit(self, local: LocalKkt, v: Array) -> float:
         """D less the leader's costs: the scaled profit wherever the gap is 0."""
-        fixed_cost = self.form.supply_cost @ self.form.buy.offset
-        return -float(local.minus_d(v) + local.leader_cost @ v + fixed_cost)
+        operator = self.form.operator
+        fixed_cost = operator.sales_cost @ self.form.sales.offset + operator.constant
+        return -float(local.minus_profit(v) + fixed_cost)
 
     def _bounds(self) -> tuple[Array, Array]:
         lower, upper = np.zeros(self.size), np.full(self.size, np.inf)
         limits = self.form.price_limits
         lower[self.price], upper[self.price] = limits.floor.ravel(), limits.ceiling.ravel()
         lower[self.x], upper[self.x] = self.x_lower, self.x_upper
+        lower[self.supply], upper[self.supply] = self.form.operator.lower, self.form.operator.upper
         lower[self.y] = -np.inf
         upper[self.zl][np.isinf(self.x_lower)] = 0.0
         upper[self.zu][np.isinf(self.x_upper)] = 0.0
         return lower, upper
 
     def _steps(self) -> np.ndarray:
-        """The time step that each variable belongs to; one past the last for the whole day's."""
-        steps = len(self.form.import_premium)
+        """The time step that each variable belongs to; one past the last for the whole horizon's."""
+        steps = self.form.program.site.steps
         step_of = np.full(self.size, steps)
         step_of[self.price] = np.tile(np.arange(steps), 3)
-        step_of[self.imported] = step_of[self.exported] = np.arange(steps)
+        step_of[self.supply] = self.form.operator.step_of
         step_of[self.own_x] = self.form.step_of
         step_of[self.zl] = step_of[self.zu] = step_of[self.x]
         return step_of
 
     def _build_constant_rows(self) -> sparse.csc_array:
-        form, steps = self.form, len(self.form.import_premium)
-        each_x, each_step = sparse.eye_array(len(self.x_lower)), sparse.eye_array(steps)
+        form, each_x = self.form, sparse.eye_array(len(self.x_lower))
         blocks = [
             (self.primal_rows, self.x, form.rows),
             (self._stationarity, self.price, form.buy.matrix.T),
             (self._stationarity, self.y, form.rows.T),
             (self._stationarity, self.zl, -each_x),
             (self._stationarity, self.zu, each_x),
-            (self._exchange, self.x, -form.exchange.matrix),
-            (self._exchange, self.imported, each_step),
-            (self._exchange, self.exported, -each_step),
-            (self._caps, self.price, sparse.kron(sparse.eye_array(3), np.ones((1, steps)))),
-            (self._caps, self.cap_room, sparse.eye_array(3)),
+            (self._operator_rows, self.x, form.operator.per_sale @ form.sales.matrix),
+            (self._operator_rows, self.supply, form.operator.rows),
+            (self._caps, self.price, daily_sums(form.price_limits)),
+            (self._caps, self.cap_room, sparse.eye_array(form.price_limits.mean_max.size)),
+            (self._tied, self.price, self._ties),
         ]
         placed = [(row.start, column.start, block.tocoo()) for row, column, block in blocks]
         return self._matrix([(top + b.row, left + b.col, b.data) for top, left, b in placed])
 
     def _matrix(self, triplets: list[tuple[np.ndarray, np.ndarray, Array]]) -> sparse.csc_array:
         rows, columns, values = (np.concatenate(part) for part in zip(*triplets, strict=True))
-        kept, shape = values != 0, (self._caps.stop, self.size)
+        kept, shape = values != 0, (self._tied.stop, self.size)
         return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape=shape)
 
     def _localise(self, near: Array) -> LocalKkt:
@@ -141,17 +141,35 @@ class KktSystem:
         minus_d.slope[self.price], minus_d.slope[self.y] = -form.buy.offset, target
         minus_d.slope[self.zl] = -np.where(np.isinf(self.x_lower), 0.0, self.x_lower)
         minus_d.slope[self.zu] = np.where(np.isinf(self.x_upper), 0.0, self.x_upper)
-        leader_cost = np.zeros(self.size)
-        leader_cost[self.own_x] = form.supply_cost @ form.buy.matrix
-        leader_cost[self.imported] = form.import_premium
-        limits = form.price_limits
-        caps = np.minimum(limits.mean_max, limits.ceiling.mean(axis=1) + 1) * limits.floor.shape[1]
-        return LocalKkt(
-            self._constant_rows + self._matrix(triplets),
-            np.concatenate([target, -slope, form.exchange.offset, caps]),
-            minus_d,
-            leader_cost,
-        )
+        operator, limits = form.operator, form.price_limits
+        leader_cost = Quadratic(np.zeros(self.size), np.zeros(self.size))
+        leader_cost.slope[self.own_x] = operator.sales_cost @ form.sales.matrix
+        leader_cost.slope[self.supply] = operator.cost.slope
+        leader_cost.curvature[self.supply] = operator.cost.curvature
+        caps = np.minimum(limits.mean_max * limits.day_steps, limits.daily_sums(limits.ceiling + 1))
+        targets = [
+            target,
+            -slope,
+            operator.target - operator.per_sale @ form.sales.offset,
+            caps.ravel(),
+            self._ties @ limits.floor.ravel(),
+        ]
+        rows = self._constant_rows + self._matrix(triplets)
+        return LocalKkt(rows, np.concatenate(targets), minus_d, leader_cost)
+
+
+def daily_sums(limits: PriceLimits) -> sparse.csr_array:
+    """From flattened prices to each carrier's sum on each day."""
+    ends = np.cumsum([0, *np.tile(limits.day_steps, 3)])
+    return sparse.csr_array((np.ones(ends[-1]), np.arange(ends[-1]), ends))
+
+
+def block_ties(limits: PriceLimits) -> sparse.csr_array:
+    """From flattened prices to each one's distance from the first of its block, if it can move."""
+    _, first, block_of = np.unique(limits.blocks.ravel(), return_index=True, return_inverse=True)
+    each = sparse.eye_array(len(block_of), format="csr")
+    tied = (first[block_of] != np.arange(len(block_of))) & (limits.ceiling > limits.floor).ravel()
+    return sparse.csr_array(each[tied] - each[first[block_of][tied]])
 
 
 def _blocks(*sizes: int) -> list[slice]:

@@ -1,6 +1,6 @@
 """Shrink a polytope without changing it.
 
-A statement that is easy to read has fixed variables (PV at night, an absent device), bounds
+A problem that is easy to read has fixed variables (PV at night, an absent device), bounds
 written as rows, and variables that are mere multiples of others. Without them the solvers are
 faster and their multipliers better defined.
 """
@@ -27,7 +27,7 @@ def presolve(polytope: Polytope) -> tuple[Polytope, Affine]:
         if step.matrix.shape[1] == polytope.size:
             return polytope, expand
         polytope = _substitute(polytope, step)
-        expand = Affine(expand.matrix @ step.matrix, expand(step.offset))
+        expand = expand.after(step)
 
 
 def in_fewer_variables(quadratic: Quadratic, expand: Affine) -> Quadratic:

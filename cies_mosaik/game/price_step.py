@@ -12,21 +12,21 @@ import numpy as np
 
 from cies_mosaik.game.follower import Follower, Response
 from cies_mosaik.game.kkt import KktSystem
-from cies_mosaik.game.leader import simple_tariffs
+from cies_mosaik.game.methods.common import simple_tariffs
 from cies_mosaik.game.methods.search.moves import (
     active_set_of,
     best_on_active_set,
     point_of,
     prices_of,
 )
-from cies_mosaik.game.standard_form import scaled_limits, standard_form
+from cies_mosaik.game.standard_form import standard_form
 from cies_mosaik.model.arrays import ELECTRICITY, Array
-from cies_mosaik.model.prices import PriceLimits, from_ticks, limits_in_ticks, within_limits
+from cies_mosaik.model.prices import from_ticks, limits_in_ticks, within_limits
 
 THRESHOLDS = (0.0, 0.25, 0.5, 0.75)
 """Added before rounding down: the same for all prices, so that their differences survive."""
 MOST_RESPONSES = 6000
-"""Times the steps of the day, which is about what a response costs."""
+"""Times the steps of the horizon, which is about what a response costs."""
 NEGLIGIBLE = 2e-5
 """The share of the profit for which no move is tried."""
 
@@ -35,7 +35,7 @@ def best_on_step(follower: Follower, finalists: Sequence[Response], step: float)
     """The best rounding found of any finalist; never worse than a simple tariff, rounded down."""
     rounder = _Rounder(follower, step)
     candidates = [
-        rounder.rounded_down(prices) for prices in simple_tariffs(follower.day.price_limits)
+        rounder.rounded_down(prices) for prices in simple_tariffs(follower.site.price_limits)
     ]
     best_start = -np.inf
     # In order, so that the finalists that more effort adds can only add candidates.
@@ -52,9 +52,9 @@ class _Rounder:
 
     def __init__(self, follower: Follower, step: float) -> None:
         self._follower, self._step = follower, step
-        self._form = standard_form(follower.program)
-        self._limits = limits_in_ticks(follower.day.price_limits, step)
-        self._budget = np.round(self._limits.mean_max * follower.day.steps)
+        self._form = standard_form(follower)
+        self._limits = limits_in_ticks(follower.site.price_limits, step)
+        self._budget = np.round(self._limits.mean_max * self._limits.day_steps)
 
     def rounded_down(self, prices: Array) -> Response:
         return self._respond(self._round(prices, 0.0))
@@ -69,9 +69,13 @@ class _Rounder:
     def _round(self, prices: Array, threshold: float) -> Array:
         exact = within_limits(self._limits, prices / self._step)
         ticks = np.floor(exact + threshold + 1e-6)
-        for carrier, surplus in enumerate((ticks.sum(axis=1) - self._budget).clip(0).astype(int)):
-            rounded_up_most = np.argsort(exact[carrier] - ticks[carrier], kind="stable")
-            ticks[carrier, rounded_up_most[:surplus]] -= 1
+        limits = self._limits
+        for carrier, day in np.argwhere(limits.daily_sums(ticks) > self._budget):
+            own = carrier, limits.days[day]
+            rounded_up_most = np.argsort(exact[own] - ticks[own], kind="stable")
+            for block in dict.fromkeys(limits.blocks[own][rounded_up_most].tolist()):
+                if ticks[own].sum() > self._budget[carrier, day]:
+                    ticks[limits.blocks == block] -= 1
         return ticks
 
     def _starts(self, prices: Array, threshold: float) -> Iterator[Response]:
@@ -87,19 +91,21 @@ class _Rounder:
             yield self.rounded_down(prices_of(system, fitted.v))
 
     def _system(self, lowest: Array, highest: Array, mean_max: Array) -> KktSystem:
-        limits = PriceLimits(lowest * self._step, highest * self._step, mean_max * self._step)
-        return KktSystem(
-            replace(self._form, price_limits=scaled_limits(limits, self._follower.day))
-        )
+        limits = replace(self._limits, floor=lowest, ceiling=highest, mean_max=mean_max)
+        scaled = limits.scaled(self._follower.site.price_level / self._step)
+        return KktSystem(replace(self._form, price_limits=scaled))
 
     def _gain_per_tick(self, response: Response, ticks: Array) -> Array:
         """The profit's slope in each price; the sales alone where the slope cannot be had."""
-        day, system = self._follower.day, self._system(ticks, ticks, np.full(3, np.inf))
+        site, system = self._follower.site, self._system(ticks, ticks, self._budget + np.inf)
         v = point_of(system, response)
         kw = self._follower.program.buy_kw(response.point)
         if here := best_on_active_set(system, v, active_set_of(system, v)):
-            kw = -here.reduced_cost[system.price].reshape(3, -1) * day.size_kw
-        return kw * day.step_hours * self._step
+            kw = -here.reduced_cost[system.price].reshape(3, -1) * site.size_kw
+        # A block's gain stands at its first step.
+        blocks, gain = self._limits.blocks.ravel(), np.zeros(kw.shape)
+        gain.flat[np.unique(blocks, return_index=True)[1]] = np.bincount(blocks, kw.ravel())
+        return gain * site.step_hours * self._step
 
     def descend(self, best: Response) -> Response:
         ticks = np.round(best.prices / self._step)
@@ -107,7 +113,8 @@ class _Rounder:
         kinds, kind = (_along_the_slope, _past_an_edge), 0
         while kind < len(kinds):
             before, negligible = best.profit, NEGLIGIBLE * abs(best.profit)
-            for move in kinds[kind](self._gain_per_tick(best, ticks), negligible):
+            for first_steps in kinds[kind](self._gain_per_tick(best, ticks), negligible):
+                move = np.sign(self._limits.block_means(first_steps))
                 if self._follower.responses >= last_response:
                     return best
                 tried = self._respond(ticks + move) if self._allowed(ticks + move) else best
@@ -118,7 +125,7 @@ class _Rounder:
 
     def _allowed(self, ticks: Array) -> bool:
         within = (ticks >= self._limits.floor) & (ticks <= self._limits.ceiling)
-        return bool(within.all() and (ticks.sum(axis=1) <= self._budget).all())
+        return bool(within.all() and (self._limits.daily_sums(ticks) <= self._budget).all())
 
 
 def _along_the_slope(gain: Array, negligible: float) -> Iterator[Array]:

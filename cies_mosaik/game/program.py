@@ -1,120 +1,88 @@
-"""The follower's statement as scaled, presolved matrices.
-
-Power is counted in units of the community's size and prices in units of the tariff's level, so the
-solvers meet the same numbers for a house in euros as for a town in yen.
-"""
+"""The follower's problem as scaled, presolved matrices."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from cies_mosaik.game.follower_problem import EXPORT, FollowerProblem
 from cies_mosaik.game.presolve import in_fewer_variables, presolve
+from cies_mosaik.game.problem import Name, money_unit, network_rows
 from cies_mosaik.game.qp import Affine, Polytope, Quadratic
-from cies_mosaik.game.statement import state_follower
 from cies_mosaik.model.arrays import CARRIERS, Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import Dispatch
-
-OUT_OF_REACH = 1e5
-"""A limit of this many times the community's size stands for "none", and upsets the solvers."""
+from cies_mosaik.model.dispatch import Dispatch, heat_led_flows
+from cies_mosaik.model.site import Site
 
 
 @dataclass(frozen=True)
 class FollowerProgram:
     """Minimise `cost` + price·`buy` + carbon price · `emissions` over `feasible`."""
 
-    day: Day
+    site: Site
     feasible: Polytope
     cost: Quadratic
     emissions: Quadratic
     excess_constant_kg: float
     """The excess over the allowance where `emissions` is 0."""
+    buy: Affine
+    """From a point to the scaled purchases, in the order of a flattened price array."""
+    power: Affine
+    """From a point to the scaled power of each connection, step after step."""
     expand: Affine
-    """From a point of `feasible` to every variable of the statement."""
-    columns: dict[str, slice]
-
-    @cached_property
-    def buy(self) -> Affine:
-        """From a point to the scaled purchases, in the order of a flattened price array."""
-        return self.expand.rows(np.r_[tuple(self.columns[f"buy_{name}"] for name in CARRIERS)])
+    """From a point of `feasible` to every variable of the problem."""
+    columns: dict[Name, slice]
+    step_of: np.ndarray
+    """The step that each variable of a point belongs to; one past the last for the horizon's."""
 
     @cached_property
     def _slope_per_price(self) -> sparse.csr_array:
-        return self.buy.matrix.T.tocsr() / self.day.price_level
+        return self.buy.matrix.T.tocsr() / self.site.price_level
 
     def objective(self, prices: Array, carbon_price: float) -> Quadratic:
         own = self.cost.plus(carbon_price, self.emissions)
         return Quadratic(own.curvature, own.slope + self._slope_per_price @ prices.ravel())
 
     def buy_kw(self, point: Array) -> Array:
-        return self.buy(point).reshape(3, -1) * self.day.size_kw
+        return self.buy(point).reshape(3, -1) * self.site.size_kw
 
     def dispatch(self, point: Array) -> Dispatch:
-        values_kw = self.expand(point) * self.day.size_kw
-
-        def flow(name: str) -> Array:
-            return values_kw[self.columns[name]]
-
-        def per_carrier(name: str) -> Array:
-            return np.array([flow(f"{name}_{carrier}") for carrier in CARRIERS])
-
-        devices = ("heater", "chiller", "charge", "discharge", "pv_export", "pv_spill")
-        return Dispatch(
-            buy_kw=per_carrier("buy").clip(0.0),
-            served_kw=per_carrier("served").clip(0.0),
-            cut_kw=per_carrier("cut"),
-            shift_kw=flow("shift"),
-            **{f"{name}_kw": flow(name).clip(0.0) for name in devices},
-        )
-
-
-def money_unit(day: Day) -> float:
-    """The money that 1 stands for in a scaled objective."""
-    return day.size_kw * day.price_level * day.step_hours
+        """The groups' and a heat-led plant's. A plant that the operator dispatches is idle."""
+        site, values_kw = self.site, self.expand(point) * self.site.size_kw
+        flows = {asset.key: asset.idle() for asset in site.plant}
+        for asset in site.group_assets:
+            flows[asset.key] = {
+                name: values_kw[self.columns[asset.key, name]] for name in asset.variables
+            }
+        traded_kw = np.array(
+            [
+                [values_kw[self.columns[group.meter.key, name]] for name in (*CARRIERS, EXPORT)]
+                for group in site.groups
+            ]
+        ).clip(0)
+        plant = heat_led_flows(site, traded_kw[:, :3].sum(axis=0))
+        return Dispatch({**flows, **plant}, traded_kw[:, :3], traded_kw[:, 3])
 
 
-def compile_follower(day: Day) -> FollowerProgram:
-    statement = state_follower(day)
-    # Cost and emissions share no variable, so one compilation yields both.
-    problem = cp.Problem(
-        cp.Minimize(statement.cost + statement.emissions), statement.all_constraints
-    )
-    data, _, _ = problem.get_problem_data(cp.OSQP)
-    first_column = data[cp.settings.PARAM_PROB].var_id_to_col
-    columns = {
-        name: slice(first_column[variable.id], first_column[variable.id] + day.steps)
-        for name, variable in statement.variables.items()
-    }
-    size = len(data["q"])
-    emits = np.zeros(size, dtype=bool)
-    for variable in statement.emissions.variables():
-        emits[columns[variable.name()]] = True
-
-    unbounded = np.full(size, np.inf)
-    within_reach = data["G"] < OUT_OF_REACH * day.size_kw
-    feasible, expand = presolve(
-        Polytope(
-            sparse.csr_array(data["A"]),
-            data["b"] / day.size_kw,
-            sparse.csr_array(data["F"])[within_reach],
-            data["G"][within_reach] / day.size_kw,
-            -unbounded,
-            unbounded,
-        )
-    )
-    slope = data["q"] * day.size_kw / money_unit(day)
-    curvature = data["P"].diagonal() * day.size_kw**2 / money_unit(day)
-    cost, emissions = (Quadratic(curvature * part, slope * part) for part in (~emits, emits))
-    fixed_kg = statement.idle_emissions_kg + emissions(expand.offset) * money_unit(day)
+def compile_follower(site: Site) -> FollowerProgram:
+    problem = FollowerProblem(site)
+    polytope, power = problem.polytope(), problem.connection_power()
+    if len(site.network):
+        polytope = polytope.with_rows_below(*network_rows(site, site.network, power))
+    feasible, expand = presolve(polytope)
+    emissions = problem.emissions()
+    fixed_kg = problem.idle_emissions_kg + emissions(expand.offset) * money_unit(site)
+    origins, step_of = expand.matrix.tocoo(), np.zeros(feasible.size, dtype=int)
+    step_of[origins.col] = problem.step_of[origins.row]
     return FollowerProgram(
-        day,
-        feasible,
-        in_fewer_variables(cost, expand),
-        in_fewer_variables(emissions, expand),
-        fixed_kg - day.allowance_kg,
-        expand,
-        columns,
+        site=site,
+        feasible=feasible,
+        cost=in_fewer_variables(problem.cost(), expand),
+        emissions=in_fewer_variables(emissions, expand),
+        excess_constant_kg=fixed_kg - site.horizon_allowance_kg,
+        buy=expand.rows(np.r_[tuple(problem.columns[name] for name in problem.sales)]),
+        power=power.after(expand),
+        expand=expand,
+        columns=problem.columns,
+        step_of=step_of,
     )

@@ -1,6 +1,6 @@
 """The parts of a convex quadratic program with a diagonal Hessian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,10 @@ class Polytope:
     def size(self) -> int:
         return len(self.lower)
 
+    def with_rows_below(self, rows: sparse.csr_array, limit: Array) -> "Polytope":
+        below = sparse.vstack([self.below, rows], format="csr")
+        return replace(self, below=below, below_limit=np.concatenate([self.below_limit, limit]))
+
     def violation(self, x: Array) -> float:
         excess = [
             np.abs(self.equal @ x - self.equal_to),
@@ -43,6 +47,10 @@ class Quadratic:
     def __call__(self, x: Array) -> float:
         return float((self.curvature / 2 * x + self.slope) @ x)
 
+    def padded(self, count: int) -> "Quadratic":
+        """With so many more variables, which cost nothing."""
+        return Quadratic(np.pad(self.curvature, (0, count)), np.pad(self.slope, (0, count)))
+
     def plus(self, weight: float, other: "Quadratic") -> "Quadratic":
         return Quadratic(
             self.curvature + weight * other.curvature, self.slope + weight * other.slope
@@ -62,3 +70,22 @@ class Affine:
 
     def rows(self, selection: slice | np.ndarray) -> "Affine":
         return Affine(self.matrix[selection], self.offset[selection])
+
+    def after(self, first: "Affine") -> "Affine":
+        return Affine(sparse.csr_array(self.matrix @ first.matrix), self(first.offset))
+
+    def padded(self, count: int) -> "Affine":
+        """With so many more variables, which play no part."""
+        matrix, (rows, columns) = self.matrix, self.matrix.shape
+        parts = matrix.data, matrix.indices, matrix.indptr
+        return Affine(sparse.csr_array(parts, (rows, columns + count)), self.offset)
+
+
+def steps_of_rows(rows: sparse.csr_array, step_of: np.ndarray, steps: int) -> np.ndarray:
+    """The one step that each row's variables belong to; `steps` if they have several, or none."""
+    entries = rows.tocoo()
+    row, step = entries.row, step_of[entries.col]
+    first, last = np.full(rows.shape[0], steps), np.full(rows.shape[0], -1)
+    np.minimum.at(first, row[step < steps], step[step < steps])
+    np.maximum.at(last, row[step < steps], step[step < steps])
+    return np.where(first == last, first, steps)

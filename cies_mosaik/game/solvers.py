@@ -1,6 +1,6 @@
 """Three QP solvers behind one face. Each is set up for one polytope and solves many objectives."""
 
-from typing import Protocol
+from typing import ClassVar, Protocol, Self
 
 import clarabel
 import numpy as np
@@ -13,12 +13,23 @@ from cies_mosaik.model.arrays import Array
 
 
 class Solver(Protocol):
-    name: str
+    name: ClassVar[str]
 
     def __init__(self, feasible: Polytope) -> None: ...
 
     def minimise(self, objective: Quadratic) -> Array | None:
         """The best point, or None unless the solver reports full success."""
+
+
+class InteriorPoint(Solver, Protocol):
+    """It also gives the multipliers of its last solution."""
+
+    @property
+    def equality_multipliers(self) -> Array: ...
+
+    @property
+    def row_multipliers(self) -> Array:
+        """Those of `below`."""
 
 
 def diagonal(values: Array) -> sparse.csc_matrix:
@@ -41,7 +52,7 @@ _RETRIES: list[dict[str, float]] = [
 class Piqp:
     """A proximal interior-point method: the fast one."""
 
-    name = "PIQP"
+    name: ClassVar[str] = "PIQP"
 
     def __init__(self, feasible: Polytope) -> None:
         self._curvature = np.ones(feasible.size)
@@ -76,16 +87,24 @@ class Piqp:
                 return np.array(self._solver.result.x)
         return None
 
+    def with_targets(self, equal_to: Array) -> Self:
+        """Itself, with other right-hand sides of the equalities."""
+        self._solver.update(b=equal_to)
+        return self
+
+    @property
+    def equality_multipliers(self) -> Array:
+        return np.array(self._solver.result.y)
+
     @property
     def row_multipliers(self) -> Array:
-        """Those of `below`, in the last solution."""
         return np.array(self._solver.result.z_u)
 
 
 class Osqp:
     """An operator-splitting method: the second opinion."""
 
-    name = "OSQP"
+    name: ClassVar[str] = "OSQP"
 
     def __init__(self, feasible: Polytope) -> None:
         rows = [feasible.equal, feasible.below, sparse.eye_array(feasible.size)]
@@ -118,7 +137,7 @@ class Osqp:
 class Clarabel:
     """A conic interior-point method: the arbiter."""
 
-    name = "Clarabel"
+    name: ClassVar[str] = "Clarabel"
 
     def __init__(self, feasible: Polytope) -> None:
         identity = sparse.eye_array(feasible.size, format="csr")
@@ -141,5 +160,6 @@ class Clarabel:
         result = clarabel.DefaultSolver(
             hessian, objective.slope, self._rows, self._limits, self._cones, settings
         ).solve()
+        self.equality_multipliers = np.array(result.z[: self._below.start])
         self.row_multipliers = np.array(result.z[self._below])
         return np.array(result.x) if result.status == clarabel.SolverStatus.Solved else None

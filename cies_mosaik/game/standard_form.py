@@ -4,16 +4,16 @@ Everything is scaled as in the follower's program. The follower's inequalities g
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from cies_mosaik.game.follower import Response
-from cies_mosaik.game.program import FollowerProgram, money_unit
-from cies_mosaik.game.qp import Affine, Quadratic
+from cies_mosaik.game.follower import Follower, Response
+from cies_mosaik.game.operator_problem import OperatorProgram
+from cies_mosaik.game.problem import money_unit
+from cies_mosaik.game.program import FollowerProgram
+from cies_mosaik.game.qp import Affine, Quadratic, steps_of_rows
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
 from cies_mosaik.model.prices import PriceLimits
 
 
@@ -43,8 +43,7 @@ class Tiers:
 class StandardForm:
     """The follower minimises `cost` + price·`buy` + the ladder's cost, with `rows` @ x = `target`.
 
-    The leader earns price·`buy`, less `supply_cost`·`buy`, less `import_premium` on the positive
-    part of `exchange`.
+    The leader earns price·`buy`, less what the `operator` needs to serve `sales`.
     """
 
     program: FollowerProgram
@@ -56,11 +55,10 @@ class StandardForm:
     tiers: Tiers | None
     buy: Affine
     price_limits: PriceLimits
-    supply_cost: Array
-    exchange: Affine
-    import_premium: Array
+    operator: OperatorProgram
+    sales: Affine
     step_of: np.ndarray
-    """The time step that each variable belongs to; one past the last for the whole day's."""
+    """The time step that each variable belongs to; one past the last for the whole horizon's."""
 
     def point_of(self, response: Response) -> Array:
         feasible = self.program.feasible
@@ -69,34 +67,26 @@ class StandardForm:
 
     def carbon_price_of(self, response: Response) -> float:
         """Relative to the first tier's."""
-        ladder = self.program.day.ladder
+        ladder = self.program.site.ladder
         return response.carbon_price / ladder.base_price if ladder else 1.0
 
 
-def standard_form(program: FollowerProgram) -> StandardForm:
-    day, feasible = program.day, program.feasible
+def standard_form(follower: Follower) -> StandardForm:
+    program, site, feasible = follower.program, follower.site, follower.program.feasible
     slacks = len(feasible.below_limit)
-
-    def padded(quadratic: Quadratic, weight: float = 1.0) -> Quadratic:
-        parts = (quadratic.curvature, quadratic.slope)
-        return Quadratic(*(weight * np.pad(part, (0, slacks)) for part in parts))
-
-    cost, tiers = padded(program.cost), None
-    if ladder := day.ladder:
-        emissions = padded(program.emissions, ladder.base_price)
+    cost, tiers = program.cost.padded(slacks), None
+    if ladder := site.ladder:
+        in_money = Quadratic(
+            *(ladder.base_price * part for part in vars(program.emissions).values())
+        )
         if ladder.tiers == 1 or ladder.growth == 0:
-            cost = cost.plus(1.0, emissions)
+            cost = cost.plus(1.0, in_money.padded(slacks))
         else:
-            per_kg = ladder.base_price / money_unit(day)
+            per_kg = ladder.base_price / money_unit(site)
             prices = np.array([ladder.price(tier) for tier in range(ladder.tiers)])
-            constant = program.excess_constant_kg * per_kg
-            tiers = Tiers(emissions, constant, ladder.tier_kg * per_kg, prices / prices[0])
-
-    no_slack = sparse.csr_array((3 * day.steps, slacks))
-    buy = Affine(sparse.hstack([program.buy.matrix, no_slack], format="csr"), program.buy.offset)
-    to_exchange = sparse.kron(day.exchange_per_purchase[None], sparse.eye_array(day.steps), "csr")
-    fuel = day.power_per_purchase * (day.turbine.fuel_cost_per_kwh if day.turbine else 0.0)
-    supply_cost = fuel[:, None] + np.outer(day.exchange_per_purchase, day.feed_in)
+            constant, width = program.excess_constant_kg * per_kg, ladder.tier_kg * per_kg
+            tiers = Tiers(in_money.padded(slacks), constant, width, prices / prices[0])
+    slack_steps = steps_of_rows(feasible.below, program.step_of, site.steps)
     return StandardForm(
         program=program,
         rows=sparse.block_array(
@@ -107,24 +97,9 @@ def standard_form(program: FollowerProgram) -> StandardForm:
         upper=np.pad(feasible.upper, (0, slacks), constant_values=np.inf),
         cost=cost,
         tiers=tiers,
-        buy=buy,
-        price_limits=scaled_limits(day.price_limits, day),
-        supply_cost=supply_cost.ravel() / day.price_level,
-        exchange=Affine(sparse.csr_array(to_exchange @ buy.matrix), to_exchange @ buy.offset),
-        import_premium=(day.grid_buy - day.feed_in).clip(0) / day.price_level,
-        step_of=_steps(program),
+        buy=program.buy.padded(slacks),
+        price_limits=site.price_limits.scaled(site.price_level),
+        operator=follower.operator.program,
+        sales=program.buy.padded(slacks),
+        step_of=np.concatenate([program.step_of, slack_steps]),
     )
-
-
-def scaled_limits(limits: PriceLimits, day: Day) -> PriceLimits:
-    level = day.price_level
-    return PriceLimits(limits.floor / level, limits.ceiling / level, limits.mean_max / level)
-
-
-def _steps(program: FollowerProgram) -> np.ndarray:
-    steps, origins = program.day.steps, program.expand.matrix.tocoo()
-    own = np.full(program.feasible.size, steps)
-    own[origins.col] = origins.row % steps  # each variable of the statement has one for each step
-    below = program.feasible.below
-    in_rows = (set(own[below.indices[start:end]]) for start, end in pairwise(below.indptr))
-    return np.array([*own, *(row.pop() if len(row) == 1 else steps for row in in_rows)], dtype=int)

@@ -27,7 +27,7 @@ def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
         flow.solve({}, background)
         return grid_state(flow, feeder.limits)
 
-    steps = _extreme_steps(feeder)
+    steps = _extreme_steps(feeder, calendar.steps)
     states = {step: state_under(feeder.background(step)) for step in steps}
     unscaled = state_under(replace(feeder.background(steps[0]), scale=1.0))["overview"]
     warnings = []
@@ -47,7 +47,7 @@ def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     return [*warnings, *_violation_warnings(states, calendar)]
 
 
-def _extreme_steps(feeder: PlacedFeeder) -> list[int]:
+def _extreme_steps(feeder: PlacedFeeder, count: int) -> list[int]:
     """Where the feeder's own load, generation and their balance peak; the highest load first."""
     totals = {
         table: one.totals() for (table, column), one in feeder.profiles.items() if column == "p_mw"
@@ -55,6 +55,7 @@ def _extreme_steps(feeder: PlacedFeeder) -> list[int]:
     load = totals.get("load", 1.0) * feeder.background_scale
     generation = (totals.get("sgen", 0.0) + totals.get("gen", 0.0)) * feeder.background_scale
     balance = load - generation + totals.get("storage", 0.0) * feeder.background_scale
+    load, generation, balance = load[:count], generation[:count], balance[:count]
     steps = (load.argmax(), balance.argmax(), balance.argmin(), generation.argmax(), load.argmin())
     return list(dict.fromkeys(map(int, steps)))
 

@@ -1,11 +1,13 @@
-"""Every voltage and loading of a scenario's feeder, for a given power of the devices on it."""
+"""Every voltage and loading of a scenario's feeder, for a given power of the connections on it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import LIMITED, PowerFlow
 from cies_mosaik.grid.state import ROUNDING, element_id, element_names, grid_state
@@ -29,7 +31,7 @@ class Side:
 
 
 class GridEvaluator:
-    """Steps count from the scenario's start. `power_kw` has a value for each device."""
+    """Steps count from the scenario's start. `power_kw` has a value for each connection."""
 
     def __init__(self, feeder: PlacedFeeder, flow: PowerFlow) -> None:
         self._feeder, self._flow, net, grid = feeder, flow, flow.net, feeder.grid
@@ -46,7 +48,7 @@ class GridEvaluator:
             Side("overvoltage", grid.vm_max_pu, self.buses),
             Side("overload", grid.max_loading_percent, slice(self.buses.stop, len(self.elements))),
         ]
-        self._buses, self._mva_per_kw = feeder.draws_mva_per_kw()
+        self._buses, self._mva_per_kw = feeder.draws_mva_per_kw
 
     def state(self, step: int, power_kw: Array) -> dict[str, Any]:
         draw_mva = dict(zip(self._buses, power_kw @ self._mva_per_kw, strict=True))
@@ -55,7 +57,41 @@ class GridEvaluator:
 
     def measure_many(self, step: int, power_kw: Array) -> Iterator[Array]:
         """For a row of power in each case, batches of rows; all NaN where there is no solution."""
+        return self._batches(step, power_kw @ self._mva_per_kw)
+
+    def sensitivities(
+        self, step: int, power_kw: Array, nudge_kw: float
+    ) -> tuple[Array, Array] | None:
+        """Every voltage and loading, and its change per kW of each connection; None if unsolved.
+
+        One batch nudges P and Q at each bus, and a connection's slope is the sum over its buses.
+        """
+        draw_mva = (power_kw @ self._mva_per_kw)[None]
+        if np.isnan(next(self._batches(step, draw_mva))).all():  # a failure is slow to confirm
+            return None
+        directions, weights = self._nudges
+        values = np.vstack(
+            list(self._batches(step, np.vstack([draw_mva, draw_mva + nudge_kw * directions])))
+        )
+        if np.isnan(values).all(axis=1).any():
+            return None
+        return values[0], (weights @ (values[1:] - values[0])).T / nudge_kw
+
+    @cached_property
+    def _nudges(self) -> tuple[Phasors, Array]:
+        """Rows of MVA per kW, and the weights that make each connection's row of them.
+
+        Where connections sit in fewer ways than there are buses to nudge, those ways are the rows.
+        """
+        parts = np.hstack([self._mva_per_kw.real, self._mva_per_kw.imag])
+        used = parts.any(axis=0)
+        patterns, pattern_of = np.unique(self._mva_per_kw, axis=0, return_inverse=True)
+        if len(patterns) <= used.sum():
+            return patterns, np.eye(len(patterns))[pattern_of]
+        each_bus = np.eye(len(self._buses)) / 1000
+        return np.vstack([each_bus, 1j * each_bus])[used], 1000 * parts[:, used]
+
+    def _batches(self, step: int, draws_mva: Phasors) -> Iterator[Array]:
         background, size = self._feeder.background(step), VALUES_PER_BATCH // len(self.elements) + 1
-        for first in range(0, len(power_kw), size):
-            draws_mva = power_kw[first : first + size] @ self._mva_per_kw
-            yield self._flow.solve_many(self._buses, draws_mva, background)
+        for first in range(0, len(draws_mva), size):
+            yield self._flow.solve_many(self._buses, draws_mva[first : first + size], background)

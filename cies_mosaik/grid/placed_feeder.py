@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from cies_mosaik.grid.placement import Shares, place_community
 from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
 from cies_mosaik.grid.state import Limits
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import DEVICES
 from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
 
@@ -23,9 +23,9 @@ class PlacedFeeder:
     grid: Grid
     net: Net
     shares: dict[str, dict[str, Shares]]
-    """By community and device."""
-    kvar_per_kw: dict[str, float]
-    """Of each community's households."""
+    """By community, those of the paper's four devices and of each connection."""
+    mva_per_mw: dict[tuple[str, str], complex]
+    """By community and connection, the P + jQ that it draws."""
     background_scale: Array
     profiles: Mapping[tuple[str, str], Profiled]
 
@@ -38,12 +38,12 @@ class PlacedFeeder:
     def limits(self) -> Limits:
         return Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
 
+    @cached_property
     def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
-        """Some buses, and a row for each device of each community with its P + jQ at them."""
+        """Some buses, and a row for each connection of each community with its P + jQ at them."""
         rows = [
-            {bus: direction * share / 1000 for bus, share in self.shares[name][device].items()}
-            for name, kvar in self.kvar_per_kw.items()
-            for device, direction in zip(DEVICES, (complex(1, kvar), -1, 1, -1), strict=True)
+            {bus: direction * share / 1000 for bus, share in self.shares[community][name].items()}
+            for (community, name), direction in self.mva_per_mw.items()
         ]
         buses = sorted({bus for row in rows for bus in row})
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
@@ -52,16 +52,20 @@ class PlacedFeeder:
 def load_feeder(scenario: Scenario) -> PlacedFeeder:
     if (grid := scenario.spec.grid) is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
-    shares, kvar_per_kw = {}, {}
+    shares, mva_per_mw = {}, {}
     for name, member in scenario.members.items():
-        net, shares[name] = place_community(member.spec.grid or grid, member.path.parent)
-        kvar_per_kw[name] = member.spec.households_kvar_per_kw
+        net, shares[name] = place_community(
+            member.spec.grid or grid, member.path.parent, member.layout
+        )
+        for connection in member.layout.connections:
+            kvar_per_kw = member.spec.households_kvar_per_kw * connection.is_reactive
+            mva_per_mw[name, connection.name] = connection.sign * complex(1, kvar_per_kw)
     problems: list[str] = []
     with collecting(problems, "grid.network: "):
-        profiles = run_profiles(net, scenario.calendar)
+        profiles = run_profiles(net, scenario.outlook)
     if problems:
         raise InputError(*problems)
-    replaces_own_loads = grid.households is None and not has_profiles(net)
-    default_scale = np.full(scenario.calendar.steps, 0.0 if replaces_own_loads else 1.0)
-    scale = scenario.series.get("grid.background_scale", default_scale)
-    return PlacedFeeder(grid, net, shares, kvar_per_kw, scale, profiles)
+    replaces_own_loads = scenario.layout.takes_place_of_loads(grid) and not has_profiles(net)
+    default_scale = np.full(scenario.outlook.steps, 0.0 if replaces_own_loads else 1.0)
+    scale = scenario.outlook_series.get("grid.background_scale", default_scale)
+    return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)

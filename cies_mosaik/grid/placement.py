@@ -1,4 +1,4 @@
-"""Where on a feeder the community's devices sit."""
+"""Where on a feeder the community's groups and devices sit."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -14,13 +14,16 @@ from cies_mosaik.grid.networks import Net, read_network
 from cies_mosaik.grid.notes import add_note, some_rows
 from cies_mosaik.grid.validation import dead_buses, figure_problems, slack_buses
 from cies_mosaik.scenario.grid_schema import Placement
+from cies_mosaik.scenario.translation import HEAD, Layout
 
 Shares = dict[int, float]
 """The share of a device's power at each bus index."""
 
 
-def place_community(placement: Placement, folder: Path) -> tuple[Net, dict[str, Shares]]:
-    """The feeder, and the shares of `households`, `pv`, `storage` and `turbine`."""
+def place_community(
+    placement: Placement, folder: Path, layout: Layout | None = None
+) -> tuple[Net, dict[str, Shares]]:
+    """The feeder, and the shares of `households`, `pv`, `storage`, `turbine` and each connection."""
     try:
         net = read_network(placement.network, folder)
     except InputError as error:
@@ -29,23 +32,32 @@ def place_community(placement: Placement, folder: Path) -> tuple[Net, dict[str, 
     problems = [f"grid.network: {problem}" for problem in figure_problems(net)]
     dead = dead_buses(net) if slack_buses(net) else set()
     shares: dict[str, Shares] = {}
-    for device in ("households", "pv", "storage", "turbine"):
-        with collecting(problems, f"grid.{device}: "):
-            buses = getattr(placement, device)
-            if buses is not None:
-                shares[device] = _given_shares(net, buses, dead)
-            elif device == "households":
-                shares[device] = _shares_of_own_loads(net, dead)
+    for key, buses in layout.buses.items() if layout else ():
+        with collecting(problems, f"{key}.buses: "):
+            shares[key] = _given_shares(net, buses, dead)
+    for kind in ("households", "pv", "storage", "turbine"):
+        with collecting(problems, f"grid.{kind}: "):
+            if (buses := getattr(placement, kind)) is not None:
+                shares[kind] = _given_shares(net, buses, dead)
+            elif kind == "households" and (not layout or layout.takes_place_of_loads(placement)):
+                shares[kind] = _shares_of_own_loads(net, dead)
     if problems:
         raise InputError(*problems)
-    head = {feeder_head(net, set(shares["households"])): 1.0}
-    households = shares["households"]
-    return net, {
-        "households": households,
-        "pv": households,
+    homes = [
+        shares[one.key] for one in (layout.groups.values() if layout else ()) if one.key in shares
+    ]
+    if "households" not in shares:  # every group has buses of its own
+        shares["households"] = _normalised(pd.DataFrame(homes).sum())
+    head = {feeder_head(net, set(shares["households"]).union(*homes)): 1.0}
+    kinds = {
+        "households": shares["households"],
+        "pv": shares["households"],
         "storage": head,
         "turbine": head,
-    } | shares
+    }
+    shares = kinds | {HEAD: head} | shares
+    places = {kind: kind for kind in kinds} | (layout.places(placement) if layout else {})
+    return net, {name: shares[place] for name, place in places.items()}
 
 
 def _given_shares(

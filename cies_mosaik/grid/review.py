@@ -1,4 +1,4 @@
-"""The grid operator's answer to a day's plan: where it breaks the limits, and tangents to them.
+"""The grid operator's answer to a horizon's plan: where it breaks the limits, and tangents to them.
 
 The tangents are differences between AC power flows, so they hold for any feeder and engine.
 """
@@ -25,16 +25,16 @@ NO_EFFECT_PU = 1e-5
 
 
 def review_plan(feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal) -> Review:
-    inspector = _Inspector(GridEvaluator(feeder, flow), proposal)
+    reviewer = _Reviewer(GridEvaluator(feeder, flow), proposal)
     steps = range(len(proposal["power_kw"][0]))
-    violations = [{"step": step, **row} for step in steps for row in inspector.violations(step)]
+    violations = [{"step": step, **row} for step in steps for row in reviewer.violations(step)]
     if not violations and not proposal["constrained"]:
         return Review(violations=[], limits=[])
-    limits = [{"step": step, **row} for step in steps for row in inspector.tangents(step)]
+    limits = [{"step": step, **row} for step in steps for row in reviewer.tangents(step)]
     return Review(violations=violations, limits=limits)
 
 
-class _Inspector:
+class _Reviewer:
     def __init__(self, evaluator: GridEvaluator, proposal: Proposal) -> None:
         self._evaluator, self._first_step = evaluator, proposal["first_step"]
         self._plan_kw = np.array(proposal["power_kw"]).T
@@ -61,10 +61,12 @@ class _Inspector:
                     yield self._label(side, row) | {"value": float(values[row])}
 
     def tangents(self, step: int) -> Iterator[dict[str, Any]]:
-        """Those that can bind within the devices' ranges."""
+        """Those that can bind within the connections' ranges."""
         for share in RETREATS:
             point_kw = share * self._plan_kw[step]
-            if found := self._slopes(step, point_kw):
+            if found := self._evaluator.sensitivities(
+                self._first_step + step, point_kw, self._nudge_kw
+            ):
                 break
         else:
             return
@@ -99,19 +101,10 @@ class _Inspector:
             (highest > -MARGIN_PU) & (np.ptp(ends, axis=2).sum(axis=1) > NO_EFFECT_PU)
         )
 
-    def _slopes(self, step: int, point_kw: Array) -> tuple[Array, Array] | None:
-        """Every voltage and loading at that point, and its change per kW of each device."""
-        if np.isnan(self._measure(step, point_kw[None])).all():  # a failure is slow to confirm
-            return None
-        nudges_kw = self._nudge_kw * np.eye(len(point_kw) + 1, len(point_kw), k=-1)
-        values = self._measure(step, point_kw + nudges_kw)
-        if np.isnan(values).all(axis=1).any():
-            return None
-        return values[0], (values[1:] - values[0]).T / self._nudge_kw
-
     def _values_at_risk(self, step: int) -> dict[str, Array] | None:
         """For each kind of limit, the values that only the allowed number of draws go beyond."""
-        values = self._measure(step, self._drawn_kw[:, :, step])
+        batches = self._evaluator.measure_many(self._first_step + step, self._drawn_kw[:, :, step])
+        values = np.vstack(list(batches))
         solved = np.sort(values[~np.isnan(values).all(axis=1)], axis=0)
         if (misses_left := self._allowed_misses - (len(values) - len(solved))) < 0:
             return None
@@ -120,6 +113,3 @@ class _Inspector:
             side.kind: (lowest if side.kind == "undervoltage" else highest)[side.elements]
             for side in self._evaluator.sides
         }
-
-    def _measure(self, step: int, power_kw: Array) -> Array:
-        return np.vstack(list(self._evaluator.measure_many(self._first_step + step, power_kw)))

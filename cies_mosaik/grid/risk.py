@@ -1,4 +1,4 @@
-"""How a day's feeder fares in many cases of the devices' power."""
+"""How a day's feeder fares in many cases of the connections' power."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Risk:
 
 
 def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk:
-    """`power_kw` has, for each case, a row for each device and a column for each step."""
+    """`power_kw` has, for each case, a row for each connection and a column for each step."""
     count, _, steps = power_kw.shape
     violating_steps, violations = np.zeros(count, dtype=int), []
     extremes = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.arrays import Array, first_order_lag
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,19 @@ def retention(envelope: Envelope, hours: float) -> float:
     return math.exp(-hours / (envelope.resistance_k_per_kw * envelope.capacity_kwh_per_k))
 
 
-def next_temperature_c(
-    envelope: Envelope, indoor_c: float, outdoor_c: float, net_heat_kw: float, hours: float
-) -> float:
-    """The temperature after `hours` of constant inputs: Eq. 8, exact for any step length."""
-    steady_c = outdoor_c + envelope.resistance_k_per_kw * net_heat_kw
-    return steady_c + retention(envelope, hours) * (indoor_c - steady_c)
-
-
 def temperatures_c(building: Building, supply_kw: Array, step_hours: float) -> Array:
-    """The temperature at the end of each step; `supply_kw` is heat less cooling."""
-    path = [building.initial_c]
-    for outdoor_c, heat_kw in zip(building.outdoor_c, building.gains_kw + supply_kw, strict=True):
-        path.append(next_temperature_c(building.envelope, path[-1], outdoor_c, heat_kw, step_hours))
-    return np.array(path[1:])
+    """The temperature at the end of each step, exactly; `supply_kw` is heat less cooling."""
+    kept, resistance = (
+        retention(building.envelope, step_hours),
+        building.envelope.resistance_k_per_kw,
+    )
+    steady_c = building.outdoor_c + resistance * (building.gains_kw + supply_kw)
+    return first_order_lag(kept, building.initial_c, (1 - kept) * steady_c)
+
+
+def kwh_per_kelvin(envelope: Envelope, hours: float) -> float:
+    """The heat, given evenly over `hours`, that leaves the building 1 K warmer at their end."""
+    return hours / ((1 - retention(envelope, hours)) * envelope.resistance_k_per_kw)
 
 
 def steady_supply_kw(building: Building, setpoint_c: float) -> Array:

@@ -1,6 +1,6 @@
 """Emission curves (Eq. 5), the free allowance and the price ladder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,12 @@ class EmissionCurve:
     """a·v² + b·v + c in kg per hour, for v in kW."""
 
     a: float
-    b: float
+    b: Array | float
     c: float
 
     @property
-    def lowest_point_kw(self) -> float:
-        return -self.b / (2 * self.a) if self.b < 0 else 0.0
+    def lowest_point_kw(self) -> Array | float:
+        return np.maximum(-self.b, 0.0) / (2 * self.a) if self.a else 0.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Ladder:
     tier_kg: float
     growth: float
     tiers: int
+
+    def over(self, days: int) -> "Ladder":
+        """One ladder for several days."""
+        return replace(self, tier_kg=self.tier_kg * days)
 
     def price(self, tier: int) -> float:
         return self.base_price * (1 + tier * self.growth)
@@ -43,6 +47,13 @@ class Carbon:
     turbine_curve: EmissionCurve
     grid_allowance_kg_per_kwh: float
     turbine_allowance_kg_per_kwh: float
+    is_paid_by_operator: bool
+    allowance_kg_per_day: float
+    gas_kg_per_kwh: float
+
+    @property
+    def is_priced(self) -> bool:
+        return self.enabled and self.ladder.base_price > 0
 
 
 def emission_rate_kg_per_h(curve: EmissionCurve, power_kw: Array) -> Array:
@@ -51,8 +62,8 @@ def emission_rate_kg_per_h(curve: EmissionCurve, power_kw: Array) -> Array:
     return np.asarray(curve.a * held_kw**2 + curve.b * held_kw + curve.c)
 
 
-def ladder_cost(ladder: Ladder, excess_kg: float) -> float:
+def ladder_cost(ladder: Ladder, excess_kg: Array | float) -> Array:
     """The cost of emissions beyond the allowance; a negative excess is sold at the base price."""
-    tier = ladder.tier(excess_kg)
-    full_tiers = sum(ladder.price(lower) for lower in range(tier)) * ladder.tier_kg
-    return full_tiers + ladder.price(tier) * (excess_kg - tier * ladder.tier_kg)
+    edges_kg = ladder.tier_kg * np.arange(1, ladder.tiers)
+    beyond_kg = (np.asarray(excess_kg)[..., None] - edges_kg).clip(0).sum(axis=-1)
+    return np.asarray(ladder.base_price * (excess_kg + ladder.growth * beyond_kg))

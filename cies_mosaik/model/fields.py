@@ -1,8 +1,10 @@
 """The base of every table of a scenario, and the plain kinds of value that its keys hold."""
 
+import re
+from datetime import time
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 
 LARGEST = 1e12
 """No real figure is larger, and squares of it still fit in a float."""
@@ -11,6 +13,7 @@ Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Celsius = Annotated[float, Field(ge=-100, le=200)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -27,6 +30,22 @@ class Table(BaseModel):
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= LARGEST
+
+
+def _parse_clock_time(value: object) -> str:
+    if isinstance(value, time) and not (value.second or value.microsecond):
+        return f"{value:%H:%M}"
+    found = (
+        re.fullmatch(r"(\d?\d):([0-5]\d)(?::00)?", value, re.ASCII)
+        if isinstance(value, str)
+        else None
+    )
+    if not found or int(found[1]) * 60 + int(found[2]) > 24 * 60:
+        raise ValueError(f'{value!r} is no time of day. Give hours and minutes, such as "17:30".')
+    return f"{int(found[1]) % 24:02}:{found[2]}"
+
+
+ClockTime = Annotated[str, BeforeValidator(_parse_clock_time)]
 
 
 def _parse_bus(value: object) -> str | int:
@@ -47,5 +66,4 @@ def _parse_buses(value: Any, _: object) -> Any:
     return [_parse_bus(bus) for bus in (value if isinstance(value, list) else [value])]
 
 
-Bus = Annotated[str | int, WrapValidator(lambda value, _: _parse_bus(value))]
 Buses = Annotated[list[str | int] | dict[str, float], WrapValidator(_parse_buses)]

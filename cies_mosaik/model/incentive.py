@@ -34,7 +34,11 @@ def incentive_per_kw(scheme: PeakIncentive, baseline_kw: Array, feed_in: Array) 
     return -rate * float(centred_kw.max() / np.linalg.norm(centred_kw)) * regional
 
 
-def peak_correlation(net_draw_kw: Array, regional_load: Array) -> float | None:
-    """Pearson's coefficient; None if either series is flat."""
-    draw, regional = _direction(net_draw_kw), _direction(regional_load)
-    return None if draw is None or regional is None else float(draw @ regional)
+def peak_correlation(net_draw_kw: Array, regional_load: Array) -> Array:
+    """Pearson's coefficient for each row of draws; NaN if either series is flat."""
+    if (regional := _direction(regional_load)) is None:
+        return np.full(net_draw_kw.shape[:-1], np.nan)
+    centred_kw = net_draw_kw - net_draw_kw.mean(axis=-1, keepdims=True)
+    spread_kw = np.linalg.norm(centred_kw, axis=-1)
+    is_flat = spread_kw <= FLAT_SERIES_TOLERANCE * np.linalg.norm(net_draw_kw, axis=-1)
+    return np.asarray(centred_kw @ regional / np.where(is_flat, np.nan, spread_kw))

@@ -1,4 +1,4 @@
-"""A feeder as the game knows it: linear limits on the power of the community's four devices.
+"""A feeder as the game knows it: linear limits on the power of the site's connections.
 
 A limit's *excess* is how far its value lies beyond it, in per unit: 0.01 is 0.01 pu of voltage or
 one point of loading. It is negative inside the limit.
@@ -12,8 +12,6 @@ import numpy as np
 
 from cies_mosaik.model.arrays import Array
 
-DEVICES = ("households", "pv", "storage", "turbine")
-"""Households and storage count what they draw; PV and turbine what they give."""
 MARGIN_PU = 0.001
 """Tangents approach a limit from outside, so a plan aims this far inside it."""
 EXCESS_PER_UNIT = {"undervoltage": -1.0, "overvoltage": 1.0, "overload": 0.01}
@@ -26,6 +24,18 @@ WORSE_OF_TWO = {
 """For each of a feeder's extremes. A value that does not exist never wins."""
 
 
+@dataclass(frozen=True)
+class Connection:
+    """Assets whose power the feeder sees as one, spread over the same buses."""
+
+    name: str
+    keys: frozenset[str]
+    sign: int = 1
+    """1 if its power counts what they draw, −1 if what they give."""
+    is_reactive: bool = False
+    """Whether it draws at the scenario's power factor."""
+
+
 class LimitKey(NamedTuple):
     step: int
     element: str
@@ -34,7 +44,7 @@ class LimitKey(NamedTuple):
 
 @dataclass(frozen=True)
 class LinearLimits:
-    """In `step`, the `element`'s voltage or loading is `constant` + `per_kw` @ the devices' power.
+    """In `step`, the `element`'s voltage or loading is `constant` + `per_kw` @ the connections' kW.
 
     Several rows can have the same key: tangents to one limit, at different plans.
     """
@@ -50,18 +60,18 @@ class LinearLimits:
     per_kw: Array
 
     @classmethod
-    def from_rows(cls, rows: Sequence[dict[str, Any]], devices: int = len(DEVICES)) -> Self:
+    def from_rows(cls, rows: Sequence[dict[str, Any]], connections: int) -> Self:
         types = {"step": int, "element": object, "name": object, "kind": object}
         columns: dict[str, np.ndarray] = {
             field.name: np.array([row[field.name] for row in rows], types.get(field.name, float))
             for field in fields(cls)
         }
-        return cls(**columns | {"per_kw": columns["per_kw"].reshape(-1, devices)})
+        return cls(**columns | {"per_kw": columns["per_kw"].reshape(len(rows), connections)})
 
     def __len__(self) -> int:
         return len(self.step)
 
-    def __getitem__(self, rows: np.ndarray) -> Self:
+    def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def __add__(self, other: Self) -> Self:
@@ -77,7 +87,7 @@ class LinearLimits:
         return np.array([EXCESS_PER_UNIT[kind] for kind in self.kind])
 
     def values(self, power_kw: Array) -> Array:
-        """`power_kw` has a row for each device and a column for each step."""
+        """`power_kw` has a row for each connection and a column for each step."""
         values: Array = self.constant + (self.per_kw * power_kw.T[self.step]).sum(axis=1)
         return values
 
@@ -86,7 +96,7 @@ class LinearLimits:
 
     @property
     def excess_per_kw(self) -> Array:
-        """For each row, that of the device with the most effect on it."""
+        """For each row, that of the connection with the most effect on it."""
         steepest: Array = np.abs(self.per_kw.T * self.excess_per_unit).max(axis=0)
         return steepest
 
@@ -100,9 +110,9 @@ class LinearLimits:
 
 
 class Proposal(TypedDict):
-    """A day's plan, as the Scheduler sends it.
+    """A horizon's plan, as the Scheduler sends it.
 
-    Each table has a row for each device of each community.
+    Each table has a row for each connection of each community.
     """
 
     first_step: int
@@ -122,7 +132,7 @@ class Review(TypedDict):
     """The Feeder's answer."""
 
     violations: list[dict[str, Any]]
-    """Of the plan's AC power flow, each with its `step` in the day."""
+    """Of the plan's AC power flow, each with its `step` in the horizon."""
     limits: list[dict[str, Any]]
     """Rows of `LinearLimits`, each with the `measured` value under the plan, if there is one."""
 

@@ -1,7 +1,8 @@
 """The prices that the leader may set. Price arrays have a row per carrier and a column per step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -16,26 +17,59 @@ class PriceLimits:
     floor: Array
     ceiling: Array
     mean_max: Array
-    """One cap per carrier; infinite where there is none."""
+    """A cap for each carrier and day; infinite where there is none."""
+    days: tuple[slice, ...]
+    blocks: np.ndarray
+    """Prices with the same number, counted from 0, lie equally far above their floors."""
+    highest: float
+    """The highest ceiling that the scenario gives, whatever the form of the prices."""
+
+    @cached_property
+    def day_steps(self) -> np.ndarray:
+        return np.array([day.stop - day.start for day in self.days])
+
+    @cached_property
+    def has_blocks(self) -> bool:
+        return bool(self.blocks.max() + 1 < self.blocks.size)
+
+    def daily_sums(self, prices: Array) -> Array:
+        return np.add.reduceat(prices, [day.start for day in self.days], axis=1)
+
+    def block_means(self, values: Array) -> Array:
+        """Each value replaced by the mean of its block."""
+        if not self.has_blocks:
+            return values
+        blocks = self.blocks.ravel()
+        return np.asarray((np.bincount(blocks, values.ravel()) / np.bincount(blocks))[self.blocks])
+
+    def scaled(self, unit: float) -> "PriceLimits":
+        """In multiples of `unit`."""
+        floor, ceiling, mean_max = (
+            each / unit for each in (self.floor, self.ceiling, self.mean_max)
+        )
+        return replace(self, floor=floor, ceiling=ceiling, mean_max=mean_max)
 
 
 def within_limits(limits: PriceLimits, prices: Array) -> Array:
-    """Clip the prices, then shrink each carrier's towards its floor until its mean cap holds."""
+    """Level each block, clip, then shrink each day's prices towards the floor to keep its cap."""
+    if limits.has_blocks:
+        prices = limits.floor + limits.block_means(prices - limits.floor)
     prices = np.clip(prices, limits.floor, limits.ceiling)
     markup = prices - limits.floor
-    room = np.maximum(limits.mean_max - limits.floor.mean(axis=1), 0.0)
-    for carrier in np.flatnonzero(markup.mean(axis=1) > room):
-        shrink = room[carrier] / markup[carrier].mean()
-        prices[carrier] = limits.floor[carrier] + shrink * markup[carrier]
+    room = (limits.mean_max * limits.day_steps - limits.daily_sums(limits.floor)).clip(0)
+    for carrier, day in np.argwhere((used := limits.daily_sums(markup)) > room):
+        own, shrink = (carrier, limits.days[day]), room[carrier, day] / used[carrier, day]
+        prices[own] = limits.floor[own] + shrink * markup[own]
     return prices
 
 
 def carriers_out_of_limits(limits: PriceLimits, prices: Array) -> list[str]:
-    slack = RELATIVE_TOLERANCE * np.abs(limits.ceiling).max()
+    slack, markup = RELATIVE_TOLERANCE * np.abs(limits.ceiling).max(), prices - limits.floor
     kept = (
-        (prices >= limits.floor - slack).all(axis=1)
+        (markup >= -slack).all(axis=1)
         & (prices <= limits.ceiling + slack).all(axis=1)
-        & (prices.mean(axis=1) <= limits.mean_max + slack)
+        & (np.abs(markup - limits.block_means(markup)) <= slack).all(axis=1)
+        & (limits.daily_sums(prices) / limits.day_steps <= limits.mean_max + slack).all(axis=1)
     )
     return [CARRIERS[carrier] for carrier in np.flatnonzero(~kept)]
 
@@ -57,6 +91,9 @@ def from_ticks(ticks: Array, step: float) -> Array:
 
 def limits_in_ticks(limits: PriceLimits, step: float) -> PriceLimits:
     """The limits counted in steps, and narrowed to what whole steps can reach."""
-    count = limits.floor.shape[1]
-    mean_max = ticks_down(limits.mean_max * count, step) / count
-    return PriceLimits(ticks_up(limits.floor, step), ticks_down(limits.ceiling, step), mean_max)
+    return replace(
+        limits,
+        floor=ticks_up(limits.floor, step),
+        ceiling=ticks_down(limits.ceiling, step),
+        mean_max=ticks_down(limits.mean_max * limits.day_steps, step) / limits.day_steps,
+    )

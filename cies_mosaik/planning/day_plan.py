@@ -1,23 +1,42 @@
 """A day's outcome as plain data: its figures, its tables and its warnings."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass
 from typing import Any, TypedDict
 
 import numpy as np
 
-from cies_mosaik.game.equilibrium import Outcome
-from cies_mosaik.game.feasibility import describe_steps
-from cies_mosaik.game.verification import AGREEMENT_PER_KW
-from cies_mosaik.model.accounts import ledger, totals
-from cies_mosaik.model.arrays import CARRIERS, COOLING, HEAT, Array
+from cies_mosaik.game.equilibrium import WELFARE, Outcome
+from cies_mosaik.model.accounts import accounts, plain
+from cies_mosaik.model.arrays import COOLING, HEAT, Array
 from cies_mosaik.model.building import temperatures_c
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import Dispatch, unscheduled_dispatch
-from cies_mosaik.model.prices import carriers_out_of_limits
-from cies_mosaik.model.storage import stored_kwh
+from cies_mosaik.model.dispatch import Dispatch, served_kw, state_after
+from cies_mosaik.model.horizon import State
+from cies_mosaik.model.site import Site
+from cies_mosaik.planning.columns import (
+    Columns,
+    connection_columns,
+    devices_table,
+    first_day,
+    groups_table,
+    operator_table,
+    per_carrier,
+    provisional_table,
+    schedule_columns,
+)
+from cies_mosaik.planning.plan_warnings import plan_warnings
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.sites import build_site
 
-Columns = dict[str, list[float]]
+
+class Solution(TypedDict):
+    """All that is needed to take the whole horizon's plan up again."""
+
+    days: int
+    state: State
+    prices: list[Any]
+    flows: dict[str, Columns]
+    buy_kw: list[Any]
+    export_kw: list[Any]
 
 
 class DayPlan(TypedDict):
@@ -25,69 +44,106 @@ class DayPlan(TypedDict):
     schedule: Columns
     unscheduled: Columns
     """The same columns, without prices, for the day without the game."""
+    connections: Columns
+    unscheduled_connections: Columns
     buildings: dict[str, Columns]
     convergence: list[dict[str, float]]
-    network: dict[str, dict[str, list[Any]]]
-    """The tables of limits and charges, if limits are enforced."""
+    tables: dict[str, Columns]
+    """Further ones by name. Each has a row for each step, or a column `step` or `time`."""
+    solution: Solution
+    carried: dict[str, State]
+    """The `planned` and the `unscheduled` state at the day's end."""
 
 
 Plans = dict[str, DayPlan]
 """By community. The only one of a scenario has the empty name."""
 
 
+@dataclass(frozen=True)
+class SolvedGame:
+    """One community's, under the limits in its site."""
+
+    site: Site
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class UnscheduledDay:
+    site: Site
+    """It starts from the unscheduled day before."""
+    dispatch: Dispatch
+
+
 def day_plan(
-    day: Day, outcome: Outcome, seconds: float, unscheduled_c: Mapping[str, float]
+    scenario: Scenario, game: SolvedGame, unscheduled: UnscheduledDay, state: State, seconds: float
 ) -> DayPlan:
-    """`unscheduled_c` has the temperatures that the unscheduled buildings carry into the day."""
-    verified, bound = outcome.verified, outcome.bound
+    """`state` is that from which the game started."""
+    site, outcome, layout = game.site, game.outcome, scenario.layout
+    verified = outcome.verified
     prices, dispatch = verified.response.prices, verified.dispatch
-    accounts = totals(day, prices, dispatch)
+    ours = accounts(site, prices, dispatch)
+    theirs = accounts(unscheduled.site, prices, unscheduled.dispatch)
+    tables = {
+        "groups": groups_table(site, dispatch),
+        "devices": devices_table(site, layout, dispatch),
+    }
+    if (marginal_costs := verified.supply.marginal_costs) is not None:
+        # Where a plant is at a limit, many costs are marginal. The planner's prices are one of them.
+        marginal_costs = prices if outcome.method == WELFARE else marginal_costs
+        tables["operator"] = operator_table(site, dispatch, marginal_costs)
+    if scenario.spec.looks_ahead:
+        tables["provisional_prices"] = provisional_table(site, prices)
     return DayPlan(
         summary={
-            "date": day.date.isoformat(),
-            "steps": day.steps,
-            "totals": asdict(accounts),
-            "ledger": asdict(ledger(day, prices, dispatch)),
-            "marginal_carbon_price": verified.response.carbon_price,
-            "solver": {
-                "method": outcome.method,
-                "seconds": seconds,
-                "bound": bound.profit if bound else None,
-                "gap": gap(bound.profit, accounts.operator_profit) if bound else None,
-                "bound_source": bound.source if bound else None,
-                "price_step_cost": outcome.price_step_cost,
-                "follower": verified.solvers[0],
-                "confirmed_by": verified.solvers[1],
-                "difference_kw": verified.difference_kw,
-            },
+            "date": site.date.isoformat(),
+            "steps": site.horizon.first_day.stop,
+            "totals": plain(ours.totals),
+            "groups": {name: plain(own) for name, own in ours.groups.items()},
+            "unscheduled_totals": plain(theirs.totals),
+            "unscheduled_groups": {name: plain(own) for name, own in theirs.groups.items()},
+            "ledger": plain(ours.ledger),
+            "marginal_carbon_price": _marginal_carbon_price(site, outcome, ours.ledger),
+            "solver": _solver(outcome, seconds),
             "enforcement": None,
-            "warnings": [f"{day.date}: {text}" for text in _warnings(day, prices, dispatch)],
+            "warnings": [f"{site.date}: {text}" for text in plan_warnings(site, outcome)],
         },
-        schedule=_lists({**_per_carrier("price_{}", prices), **_flows(day, dispatch)}),
-        unscheduled=_lists(_flows(day, unscheduled_dispatch(day))),
-        buildings={
-            name: _building(day, name, dispatch, unscheduled_c.get(name, building.initial_c))
-            for name, building in day.buildings.items()
-        },
+        schedule=first_day(site, per_carrier("price_{}", prices), digits=None)
+        | schedule_columns(site, layout, dispatch),
+        unscheduled=schedule_columns(unscheduled.site, layout, unscheduled.dispatch),
+        connections=connection_columns(site, dispatch),
+        unscheduled_connections=connection_columns(unscheduled.site, unscheduled.dispatch),
+        buildings={name: _building(site, name, dispatch, unscheduled) for name in site.buildings},
         convergence=[asdict(milestone) for milestone in outcome.history],
-        network={},
+        tables=tables,
+        solution=Solution(
+            days=len(site.horizon.days),
+            state=state,
+            prices=prices.tolist(),
+            flows={
+                key: {name: kw.tolist() for name, kw in own.items()}
+                for key, own in dispatch.flows.items()
+            },
+            buy_kw=dispatch.buy_kw.tolist(),
+            export_kw=dispatch.export_kw.tolist(),
+        ),
+        carried={
+            "planned": state_after(site, dispatch),
+            "unscheduled": state_after(unscheduled.site, unscheduled.dispatch),
+        },
     )
 
 
-def _building(day: Day, name: str, dispatch: Dispatch, unscheduled_c: float) -> Columns:
-    building, warming = day.buildings[name], day.warming_per_served(name)
-    twin = replace(building, initial_c=unscheduled_c)
-    unscheduled_kw = warming @ unscheduled_dispatch(day).served_kw
-    return _lists(
-        {
-            "planned_c": day.indoor_c(name, dispatch.served_kw),
-            "unscheduled_c": temperatures_c(twin, unscheduled_kw, day.step_hours),
-            "min_c": np.full(day.steps, building.min_c),
-            "max_c": np.full(day.steps, building.max_c),
-            "outdoor_c": building.outdoor_c,
-            "planned_heat_kw": (warming[HEAT] * dispatch.served_kw[HEAT]).round(9),
-            "planned_cooling_kw": (-warming[COOLING] * dispatch.served_kw[COOLING]).round(9),
-        }
+def restored(scenario: Scenario, day_index: int, plan: DayPlan) -> tuple[Site, Array, Dispatch]:
+    """The site, the prices and the dispatch of the plan's whole horizon."""
+    solution = plan["solution"]
+    flows = {
+        key: {name: np.array(kw) for name, kw in own.items()}
+        for key, own in solution["flows"].items()
+    }
+    return (
+        build_site(scenario, day_index, solution["state"], solution["days"]),
+        np.array(solution["prices"]),
+        Dispatch(flows, np.array(solution["buy_kw"]), np.array(solution["export_kw"])),
     )
 
 
@@ -96,69 +152,45 @@ def gap(bound: float, profit: float) -> float | None:
     return max(bound - profit, 0.0) / abs(profit) if profit else None
 
 
-def _lists(columns: Mapping[str, Array]) -> Columns:
-    return {name: (values + 0.0).tolist() for name, values in columns.items()}  # + 0.0: no "-0.0"
-
-
-def _per_carrier(pattern: str, rows: Array) -> dict[str, Array]:
-    return {pattern.format(carrier): row for carrier, row in zip(CARRIERS, rows, strict=True)}
-
-
-def _flows(day: Day, dispatch: Dispatch) -> dict[str, Array]:
-    stored = np.zeros(day.steps)
-    if day.storage:
-        stored = stored_kwh(day.storage, dispatch.charge_kw, dispatch.discharge_kw, day.step_hours)
-    exchange_kw = day.exchange_per_purchase @ dispatch.buy_kw
-    flows = {
-        **_per_carrier("buy_{}_kw", dispatch.buy_kw),
-        **_per_carrier("served_{}_kw", dispatch.served_kw),
-        "heater_kw": dispatch.heater_kw,
-        "chiller_kw": dispatch.chiller_kw,
-        "charge_kw": dispatch.charge_kw,
-        "discharge_kw": dispatch.discharge_kw,
-        "stored_kwh": stored,
-        "pv_kw": np.maximum(day.pv_kw - dispatch.pv_spill_kw, 0.0),
-        "pv_export_kw": dispatch.pv_export_kw,
-        "pv_spill_kw": dispatch.pv_spill_kw,
-        "turbine_kw": day.power_per_purchase @ dispatch.buy_kw,
-        "turbine_heat_kw": day.heat_per_purchase @ dispatch.buy_kw,
-        "grid_import_kw": np.maximum(exchange_kw, 0.0),
-        "grid_export_kw": np.maximum(-exchange_kw, 0.0),
-        "households_kw": dispatch.households_kw,
-        "net_draw_kw": dispatch.net_draw_kw,
-        **_per_carrier("base_{}_kw", day.base_kw),
-        **_per_carrier("cut_{}_kw", dispatch.cut_kw),
-        "shift_kw": dispatch.shift_kw,
+def _solver(outcome: Outcome, seconds: float) -> dict[str, Any]:
+    verified, bound = outcome.verified, outcome.bound
+    return {
+        "method": outcome.method,
+        "seconds": seconds,
+        "objective": verified.response.profit,
+        "bound": bound.profit if bound else None,
+        "gap": gap(bound.profit, verified.response.profit) if bound else None,
+        "bound_source": bound.source if bound else None,
+        "price_step_cost": outcome.price_step_cost,
+        "follower": verified.solvers[0],
+        "confirmed_by": verified.solvers[1],
+        "difference_kw": verified.difference_kw,
     }
-    return {name: values.round(9) for name, values in flows.items()}  # 3.0, not 2.999999999999932
 
 
-def _warnings(day: Day, prices: Array, dispatch: Dispatch) -> Iterator[str]:
-    for carrier in carriers_out_of_limits(day.price_limits, prices):
-        row, limits = CARRIERS.index(carrier), day.price_limits
-        yield (
-            f"the given {carrier} prices break the scenario's limits, and are used as given: they "
-            f"run from {prices[row].min():.4g} to {prices[row].max():.4g}, the limits from "
-            f"{limits.floor[row].min():.4g} to {limits.ceiling[row].max():.4g}."
-        )
-    both_kw = np.minimum(dispatch.charge_kw, dispatch.discharge_kw)
-    if (at_once := both_kw > AGREEMENT_PER_KW * day.size_kw).any():
-        yield (
-            f"the battery charges and discharges at once in {describe_steps(day, at_once)}, "
-            f"{both_kw[at_once].sum() * day.step_hours:.3g} kWh in all, to waste electricity that "
-            "is worth less than nothing. A real one cannot; a higher storage.fee_per_kwh stops it."
-        )
+def _marginal_carbon_price(site: Site, outcome: Outcome, ledger: dict[str, Any]) -> float:
+    """The residents' from their response; the operator's from the tier that its day ends in."""
+    if (carbon := site.carbon) and carbon.is_priced and carbon.is_paid_by_operator:
+        return carbon.ladder.price(carbon.ladder.tier(ledger["ladder_kg"] - ledger["allowance_kg"]))
+    return outcome.verified.response.carbon_price
 
 
-def planned_dispatch(plan: DayPlan) -> tuple[Array, Dispatch]:
-    """The prices and the dispatch, back from the plan's table."""
-    schedule = plan["schedule"]
+def _building(site: Site, name: str, dispatch: Dispatch, unscheduled: UnscheduledDay) -> Columns:
+    def supply_and_path(site: Site, dispatch: Dispatch) -> tuple[Array, Array]:
+        own = site.buildings[name]
+        supply_kw = own.warming[:, None] * served_kw(site, site.groups[own.group], dispatch.flows)
+        return supply_kw, temperatures_c(own.building, supply_kw.sum(axis=0), site.step_hours)
 
-    def per_carrier(pattern: str) -> Array:
-        return np.array([schedule[pattern.format(carrier)] for carrier in CARRIERS])
-
-    by_carrier = {f"{name}_kw": per_carrier(f"{name}_{{}}_kw") for name in ("buy", "served", "cut")}
-    others = (field.name for field in fields(Dispatch) if field.name not in by_carrier)
-    return per_carrier("price_{}"), Dispatch(
-        **by_carrier, **{name: np.array(schedule[name]) for name in others}
+    building, (supply_kw, planned_c) = (
+        site.buildings[name].building,
+        supply_and_path(site, dispatch),
     )
+    temperatures = {
+        "planned_c": planned_c,
+        "unscheduled_c": supply_and_path(unscheduled.site, unscheduled.dispatch)[1],
+        "min_c": np.full(site.steps, building.min_c),
+        "max_c": np.full(site.steps, building.max_c),
+        "outdoor_c": building.outdoor_c,
+    }
+    supplies = {"planned_heat_kw": supply_kw[HEAT], "planned_cooling_kw": -supply_kw[COOLING]}
+    return first_day(site, temperatures, digits=None) | first_day(site, supplies)

@@ -1,17 +1,17 @@
 """What enforcing a feeder's limits adds to a day's plans: figures, tables and warnings."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from cies_mosaik.game.feasibility import describe_steps
 from cies_mosaik.game.network.shadow_prices import NetworkPrices, network_prices
-from cies_mosaik.model.accounts import totals
+from cies_mosaik.model.accounts import accounts, plain
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import DEVICES, violation_excess
-from cies_mosaik.planning.day_plan import Plans
-from cies_mosaik.planning.enforcement import Enforced, Played, Reviewed
+from cies_mosaik.model.dispatch import connection_power_kw
+from cies_mosaik.model.network import violation_excess
+from cies_mosaik.planning.columns import Columns
+from cies_mosaik.planning.day_plan import Plans, SolvedGame
+from cies_mosaik.planning.enforcement import Enforced, Reviewed
 
 _WORDS = {
     "undervoltage": "{name} at {value:.5f} pu",
@@ -39,14 +39,14 @@ def add_enforcement(plans: Plans, enforced: Enforced) -> None:
                 for key in after
             },
         }
-        prices = network_prices(game.day, game.outcome.verified) if fits else None
-        plan["network"] = {
+        prices = network_prices(game.site, game.outcome.verified) if fits else None
+        plan["tables"] |= {
             "network_limits": _limits_table(game, prices),
             "network_charges": _charges_table(game, prices),
         }
         if fits and prices is None:
             summary["warnings"].append(
-                f"{game.day.date}: the shadow prices failed their check, so they and the charges "
+                f"{game.site.date}: the shadow prices failed their check, so they and the charges "
                 "are left empty."
             )
 
@@ -55,16 +55,16 @@ def feeder_warnings(enforced: Enforced, risk: float | None) -> list[str]:
     """Those that hold for every community."""
     if enforced.settled and not enforced.final.violations:
         return []
-    return [f"{enforced.final.attempt.games[0].day.date}: {_shortcoming(enforced, risk)}"]
+    return [f"{enforced.final.attempt.games[0].site.date}: {_shortcoming(enforced, risk)}"]
 
 
-def _totals(game: Played) -> dict[str, Any]:
+def _totals(game: SolvedGame) -> dict[str, Any]:
     verified = game.outcome.verified
-    return asdict(totals(game.day, verified.response.prices, verified.dispatch))
+    return plain(accounts(game.site, verified.response.prices, verified.dispatch).totals)
 
 
 def _violating_steps(reviewed: Reviewed) -> np.ndarray:
-    steps = np.arange(reviewed.attempt.games[0].day.steps)
+    steps = np.arange(reviewed.attempt.games[0].site.horizon.first_day.stop)
     return np.isin(steps, [violation["step"] for violation in reviewed.violations])
 
 
@@ -72,26 +72,38 @@ def _cells(values: Array | None, length: int) -> list[Any]:
     return [None] * length if values is None else list((values + 0.0).tolist())
 
 
-def _limits_table(game: Played, prices: NetworkPrices | None) -> dict[str, list[Any]]:
-    limits = game.day.network
+def _limits_table(game: SolvedGame, prices: NetworkPrices | None) -> Columns:
+    """The first day's rows. Those of a dispatched plant follow the residents', with no price."""
+    site, limits = game.site, game.site.network + game.site.plant_network
     given = ("step", "element", "name", "kind", "limit", "aim", "constant")
-    return {
+    shadow = _cells(prices.shadow if prices else None, len(site.network))
+    columns = {
         **{column: getattr(limits, column).tolist() for column in given},
-        **{f"per_{name}_kw": limits.per_kw[:, row].tolist() for row, name in enumerate(DEVICES)},
-        "value": limits.values(game.power_kw).tolist(),
-        "shadow_price": _cells(prices.shadow if prices else None, len(limits)),
+        **{
+            f"per_{one.name}_kw": limits.per_kw[:, row].tolist()
+            for row, one in enumerate(site.connections)
+        },
+        "value": limits.values(
+            connection_power_kw(site, game.outcome.verified.dispatch.flows)
+        ).tolist(),
+        "shadow_price": shadow + [None] * len(site.plant_network),
     }
+    today = np.flatnonzero(limits.step < site.horizon.first_day.stop).tolist()
+    return {name: [cells[row] for row in today] for name, cells in columns.items()}
 
 
-def _charges_table(game: Played, prices: NetworkPrices | None) -> dict[str, list[Any]]:
+def _charges_table(game: SolvedGame, prices: NetworkPrices | None) -> Columns:
+    today = game.site.horizon.first_day
     return {
-        f"{name}_per_kwh": _cells(prices.charges_per_kwh[row] if prices else None, game.day.steps)
-        for row, name in enumerate(DEVICES)
+        f"{connection.name}_per_kwh": _cells(
+            prices.charges_per_kwh[row, today] if prices else None, today.stop
+        )
+        for row, connection in enumerate(game.site.connections)
     }
 
 
 def _shortcoming(enforced: Enforced, risk: float | None) -> str:
-    final, day = enforced.final, enforced.final.attempt.games[0].day
+    final, horizon = enforced.final, enforced.final.attempt.games[0].site.horizon
     limits = "the feeder's limits" + (f" with the margin for a risk of {risk:g}" if risk else "")
     if not final.violations:
         return (
@@ -104,6 +116,6 @@ def _shortcoming(enforced: Enforced, risk: float | None) -> str:
     )
     return (
         f"{cause} keeps {limits}. The nearest breaks them in "
-        f"{describe_steps(day, _violating_steps(final))}; the worst is "
-        f"{_WORDS[worst['kind']].format(**worst)} at {day.clock[worst['step']]}."
+        f"{horizon.describe_steps(_violating_steps(final))}; the worst is "
+        f"{_WORDS[worst['kind']].format(**worst)} at {horizon.clock(worst['step'])}."
     )

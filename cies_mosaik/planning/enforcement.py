@@ -1,19 +1,17 @@
-"""The rounds between a day's games and their feeder, until the plans keep the feeder's limits."""
+"""The rounds between a horizon's games and their feeder, until the plans keep the feeder's limits."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cies_mosaik.game.equilibrium import Outcome
 from cies_mosaik.game.network.shadow_prices import binding_rows
 from cies_mosaik.game.network.sharing import share_out
+from cies_mosaik.game.problem import money_unit
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import device_power_kw
+from cies_mosaik.model.dispatch import connection_power_kw
 from cies_mosaik.model.network import (
-    DEVICES,
     EXCESS_PER_UNIT,
     MARGIN_PU,
     LimitKey,
@@ -21,41 +19,44 @@ from cies_mosaik.model.network import (
     Review,
     violation_excess,
 )
+from cies_mosaik.model.site import Site
+from cies_mosaik.planning.day_plan import SolvedGame
 
 MOST_ROUNDS = 10
 WASTE_PU = 0.0015
 """How much a binding tangent may overstate what the feeder measures."""
 ACCURACY_PU = 0.0005
 """How well tangents must match the AC power flow where a violation remains."""
-
-
-@dataclass(frozen=True)
-class Played:
-    """One community's game, under the limits in `day.network`."""
-
-    day: Day
-    outcome: Outcome
-
-    @property
-    def power_kw(self) -> Array:
-        return device_power_kw(self.day, self.outcome.verified.dispatch)
+OVERRUN_PER_MONEY = 1e-3
 
 
 @dataclass(frozen=True)
 class Attempt:
-    games: Sequence[Played]
+    games: Sequence[SolvedGame]
     tangents: LinearLimits
-    """All that were known, as widened, in terms of every community's devices."""
+    """All that were known, as relaxed, in terms of every community's connections."""
 
     @property
     def power_kw(self) -> Array:
-        return np.vstack([game.power_kw for game in self.games])
+        games = self.games
+        return np.vstack(
+            [connection_power_kw(one.site, one.outcome.verified.dispatch.flows) for one in games]
+        )
+
+    @property
+    def overruns(self) -> bool:
+        """Whether a plant breaks its share of the limits, to make what the groups buy."""
+        return any(
+            game.outcome.verified.supply.overrun_cost > OVERRUN_PER_MONEY * money_unit(game.site)
+            for game in self.games
+        )
 
 
 @dataclass(frozen=True)
 class Reviewed:
     attempt: Attempt
     violations: list[dict[str, Any]]
+    """Those of the day that is published."""
 
     @property
     def severity(self) -> tuple[int, float, float]:
@@ -75,26 +76,29 @@ class Enforced:
 
 
 def enforce(
-    days: Sequence[Day], play: Callable[[Sequence[Day]], Sequence[Played]]
+    sites: Sequence[Site], solve: Callable[[Sequence[Site]], Sequence[SolvedGame]]
 ) -> Generator[Attempt, Review, Enforced]:
     """Yields each attempt for the feeder's review. The last one yielded is the one that stands."""
-    devices = len(DEVICES) * len(days)
-    tangents = LinearLimits.from_rows([], devices)
-    attempt, history = Attempt(play(days), tangents), []
-    wished_kw = attempt.power_kw
+    connections = sum(len(site.connections) for site in sites)
+    tangents, published = LinearLimits.from_rows([], connections), sites[0].horizon.first_day.stop
+    attempt, history, ration = Attempt(solve(sites), tangents), [], False
+    wished = [game.outcome.verified.dispatch for game in attempt.games]
     while True:
         review = yield attempt
-        history.append(Reviewed(attempt, review["violations"]))
+        history.append(
+            Reviewed(attempt, [row for row in review["violations"] if row["step"] < published])
+        )
         measured = _measured_excess(review)
-        if _is_settled(attempt, measured) or _is_stuck(history):
+        starts_to_ration = attempt.overruns and not ration
+        if _is_settled(attempt, measured) or (_is_stuck(history) and not starts_to_ration):
             return Enforced(history[0], history[-1], len(history) - 1, settled=True)
         if len(history) > MOST_ROUNDS:
             break
         tangents = _still_useful(tangents, attempt, measured)
-        tangents += LinearLimits.from_rows(review["limits"], devices)
-        widened, shares = share_out(days, tangents, wished_kw)
-        limited = [replace(day, network=own) for day, own in zip(days, shares, strict=True)]
-        attempt = Attempt(play(limited), widened)
+        tangents += LinearLimits.from_rows(review["limits"], connections)
+        ration |= starts_to_ration
+        relaxed, limited = share_out(sites, tangents, wished, ration=ration)
+        attempt = Attempt(solve(limited), relaxed)
 
     best = min(reversed(history), key=lambda reviewed: reviewed.severity)
     yield best.attempt
@@ -126,7 +130,8 @@ def _is_settled(attempt: Attempt, measured: dict[LimitKey, float]) -> bool:
     binding = {
         key
         for game in attempt.games
-        for key in game.day.network[binding_rows(game.day, game.outcome.verified)].keys
+        for limits in (game.site.network, game.site.plant_network)
+        for key in limits[binding_rows(game.site, limits, game.outcome.verified)].keys
     }
     expected = zip(tangents.keys, tangents.excess(tangents.values(attempt.power_kw)), strict=True)
     return all(

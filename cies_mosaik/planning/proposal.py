@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import bdtr
 
-from cies_mosaik.model.dispatch import device_ranges_kw
+from cies_mosaik.model.balancing import connection_ranges_kw
+from cies_mosaik.model.dispatch import connection_power_kw
 from cies_mosaik.model.network import Proposal
-from cies_mosaik.model.outturn import carry_out
+from cies_mosaik.model.realisation import realise
 from cies_mosaik.planning.enforcement import Attempt
 from cies_mosaik.scenario.conditions import drawn_conditions
 from cies_mosaik.scenario.loaded import Scenario
@@ -18,8 +19,8 @@ CONFIDENCE = 0.99
 
 
 def propose(members: Mapping[str, Scenario], first_step: int, attempt: Attempt) -> Proposal:
-    ranges_kw = [device_ranges_kw(game.day) for game in attempt.games]
-    lowest_kw, highest_kw = (np.vstack(end).tolist() for end in zip(*ranges_kw, strict=True))
+    ranges_kw = [connection_ranges_kw(game.site) for game in attempt.games]
+    lowest_kw, highest_kw = np.concatenate(ranges_kw, axis=1).tolist()
     proposal = Proposal(
         first_step=first_step,
         power_kw=np.round(attempt.power_kw, 9).tolist(),
@@ -33,10 +34,12 @@ def propose(members: Mapping[str, Scenario], first_step: int, attempt: Attempt) 
         draws = max(1000, math.ceil(20 / risk))
         drawn_kw = []
         for (name, member), game in zip(members.items(), attempt.games, strict=True):
-            conditions = drawn_conditions(member, game.day, draws, community=name, purpose="margin")
-            drawn_kw.append(
-                carry_out(game.day, game.outcome.verified.dispatch, conditions).power_kw
+            conditions = drawn_conditions(
+                member, game.site, draws, community=name, purpose="margin"
             )
+            flows = realise(game.site, game.outcome.verified.dispatch, conditions).dispatch.flows
+            power_kw = connection_power_kw(game.site, flows)
+            drawn_kw.append(np.broadcast_to(power_kw, (draws, *power_kw.shape[-2:])))
         proposal["drawn_kw"] = np.concatenate(drawn_kw, axis=1).tolist()
         # So few misses would be unlikely if their true probability were as high as the risk.
         unlikely = bdtr(np.arange(draws), draws, risk) <= 1 - CONFIDENCE

@@ -206,6 +206,6 @@ def _curves(runs: Runs) -> Iterator[Chart]:
     yield chart("Net draw", "Net draw (kW)", planned("net_draw_kw"))
     if first.communities:  # they have no price in common
         return
-    for carrier in filter(first.spec.sells, CARRIERS):
+    for carrier in filter(first.sells, CARRIERS):
         unit = f"Price ({first.spec.currency}/kWh)"
         yield chart(f"Price of {carrier}", unit, planned(f"price_{carrier}"))

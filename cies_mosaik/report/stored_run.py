@@ -12,6 +12,7 @@ import pandas as pd
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.fields import is_number
 from cies_mosaik.report import district, wording
 from cies_mosaik.report.accounts import Account
 from cies_mosaik.report.limits import FeederLimits, limits_of
@@ -94,6 +95,9 @@ class StoredRun:
 
     def money(self, value: float) -> str:
         return wording.amount(value, self.spec.currency)
+
+    def sells(self, carrier: str) -> bool:
+        return carrier == "electricity" or self.flows(f"buy_{carrier}_kw")
 
     def uses(self, scheme: str) -> bool:
         """Whether `storage`, `peak_incentive` or `carbon` is switched on, in any community."""
@@ -189,12 +193,15 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
         )
         table = read_csv(folder / layout.INPUTS, spec.time.timezone)
         table = table.set_index("time").loc[results.schedule["time"].unique()]
-        keys = [
-            series_key(name, ".".join(path))
+        given = {
+            series_key(name, ".".join(path)): raw
             for name, own in (documents or {"": document}).items()
-            for path, _, _ in series_in(own, ScenarioFile)
-        ]
-        inputs = {key: np.asarray_chkfinite(table[key], float) for key in keys}
+            for path, _, raw in series_in(own, ScenarioFile)
+        }
+        # A key that was a plain number when the folder was stored has no column.
+        numbers = {key: raw for key, raw in given.items() if key not in table and is_number(raw)}
+        table = table.assign(**numbers)
+        inputs = {key: np.asarray_chkfinite(table[key], float) for key in given}
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{folder} lacks the {layout.SCENARIO} and {layout.INPUTS} that its run wrote "

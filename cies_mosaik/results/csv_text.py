@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-TEXT_COLUMNS = ("name", "building", "community")
+TEXT_COLUMNS = ("name", "building", "community", "group", "device", "type", "owner")
 # A spreadsheet runs a cell that starts with one of these; a leading apostrophe makes it text.
 _FORMULA_STARTS = tuple("=+-@\t\r'")
 

@@ -4,16 +4,17 @@ from typing import Any
 
 import pandas as pd
 
+from cies_mosaik.model.accounts import plain
 from cies_mosaik.planning import Plans
 from cies_mosaik.planning.assessment import Assessment
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.draws import draws_table
 from cies_mosaik.results.summary import (
     Summary,
-    combine_totals,
     summarise_buildings,
     summarise_communities,
     summarise_grid,
+    with_welfare,
 )
 from cies_mosaik.results.tables import Observed, grid_tables, plan_tables, risk_table
 from cies_mosaik.timeseries.calendar import Calendar
@@ -55,7 +56,7 @@ def _communities(
         actual = assessment.actual.get(name)
         summaries[name] = {
             **plan["summary"],
-            "actual_totals": combine_totals(actual) if actual else None,
+            "actual_totals": with_welfare(plain(actual)) if actual else None,
             "buildings": summarise_buildings(tables[name]["buildings"], step_hours),
         }
     if "" in plans:
@@ -64,21 +65,23 @@ def _communities(
         for rows in own.values():
             rows.insert(1, "community", name)
     joined = {}
-    for table, first in next(iter(tables.values())).items():
-        filled = [own[table] for own in tables.values() if len(own[table])]
-        joined[table] = pd.concat(filled) if filled else first
+    for table in dict.fromkeys(table for own in tables.values() for table in own):
+        parts = [own[table] for own in tables.values() if table in own]
+        columns = list(dict.fromkeys(column for part in parts for column in part))
+        joined[table] = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(
+            columns=columns
+        )
     return summarise_communities(summaries), joined
 
 
 def _carried(plans: Plans, observed: Observed) -> dict[str, Any]:
-    """Each building's temperatures at midnight, to the last digit."""
+    """Each community's state at midnight, to the last digit."""
     return {
         community: {
-            name: {
-                **{column: table[column][-1] for column in ("planned_c", "unscheduled_c")},
-                **observed.buildings.get(community, {}).get(name, [{}])[-1],
-            }
-            for name, table in plan["buildings"].items()
+            **plan["carried"],
+            "simulated": {
+                name: steps[-1] for name, steps in observed.buildings.get(community, {}).items()
+            },
         }
         for community, plan in plans.items()
     }

@@ -21,11 +21,17 @@ GENERATOR = "cies-mosaik"
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 INPUTS = "inputs.csv"
+SESSIONS = "sessions.csv"
 FEEDER = "feeder.json"
 REPORT = "report.html"
 PARTIAL = "partial"
 TABLES = (
     "schedule",
+    "schedule_unscheduled",
+    "groups",
+    "devices",
+    "operator",
+    "provisional_prices",
     "buildings",
     "convergence",
     "grid",
@@ -141,6 +147,7 @@ def replaceable_files(folder: Path) -> list[Path]:
             SUMMARY,
             SCENARIO,
             INPUTS,
+            *([SESSIONS] if summary.get("has_sessions") else []),
             *([FEEDER] if "grid" in tables else []),
             REPORT,
             *(f"{table}.csv" for table in TABLES if table in tables),

@@ -11,6 +11,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text, read_csv
 from cies_mosaik.results.joining import joined_figures, joined_table
+from cies_mosaik.results.migration import derived_tables, with_groups
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,8 +20,13 @@ class Results:
 
     summary: dict[str, Any] = field(repr=False)
     schedule: pd.DataFrame = field(repr=False)
+    groups: pd.DataFrame = field(repr=False)
+    devices: pd.DataFrame = field(repr=False)
     buildings: pd.DataFrame = field(repr=False)
     convergence: pd.DataFrame = field(repr=False)
+    schedule_unscheduled: pd.DataFrame | None = field(default=None, repr=False)
+    operator: pd.DataFrame | None = field(default=None, repr=False)
+    provisional_prices: pd.DataFrame | None = field(default=None, repr=False)
     grid: pd.DataFrame | None = field(default=None, repr=False)
     grid_unscheduled: pd.DataFrame | None = field(default=None, repr=False)
     violations: pd.DataFrame | None = field(default=None, repr=False)
@@ -68,9 +74,10 @@ def load_results(folder: str | PathLike[str]) -> Results:
     try:
         zone = summary["time"]["timezone"]
         if summary["tables"]:
+            summary = with_groups(summary)
             names = [name for name in layout.TABLES if name in summary["tables"]]
             tables = {name: read_csv(path / f"{name}.csv", zone) for name in names}
-        elif days := [day["summary"] for day in layout.stored_days(path)]:
+        elif days := [with_groups(day["summary"]) for day in layout.stored_days(path)]:
             names = list(next(layout.stored_days(path))["tables"])
             summary |= joined_figures(path, days, names)
             tables = {
@@ -83,6 +90,8 @@ def load_results(folder: str | PathLike[str]) -> Results:
         for name in tables.keys() & per_step.keys():
             if len(tables[name]) != steps * per_step[name] or "time" not in tables[name]:
                 raise LookupError(f"{name}.csv does not have a time for each of {steps} steps")
+        if "groups" not in tables:
+            tables |= derived_tables(path, tables["schedule"])
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read whole ({error}). Run the scenario again."

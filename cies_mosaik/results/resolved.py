@@ -6,7 +6,7 @@ import pandas as pd
 import tomli_w
 
 from cies_mosaik.results.csv_text import to_csv_text
-from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO
+from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO, SESSIONS
 from cies_mosaik.scenario.district import as_one_document, series_key
 from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import series_in
@@ -20,9 +20,18 @@ _GIVEN_PRICES_NOTE = (
 )
 
 
-def inputs_csv(scenario: Scenario) -> str:
-    times = [time.isoformat() for time in scenario.calendar.times]
-    return to_csv_text(pd.DataFrame({"time": times, **scenario.series}))
+def inputs_csv(scenario: Scenario, *, with_outlook: bool = False) -> str:
+    calendar = scenario.outlook if with_outlook else scenario.calendar
+    series = scenario.outlook_series if with_outlook else scenario.series
+    return to_csv_text(
+        pd.DataFrame({"time": [time.isoformat() for time in calendar.times], **series})
+    )
+
+
+def sessions_csv(scenario: Scenario) -> str:
+    """The stays of every charging log, each under its dotted `key`."""
+    tables = [log.to_table().assign(key=key) for key, log in scenario.logs.items()]
+    return to_csv_text(pd.concat([table for table in tables if len(table)] or tables[:1]))
 
 
 def _resolved_tables(scenario: Scenario, community: str = "") -> dict[str, Any]:
@@ -35,7 +44,17 @@ def _resolved_tables(scenario: Scenario, community: str = "") -> dict[str, Any]:
             column = series_key(community, ".".join(path))
             unit = own_unit(kind.quantity, scenario.spec.currency)
             table[path[-1]] = {"file": INPUTS, "column": column, "unit": unit}
-    return document
+    for key in scenario.logs:
+        _, device, name = key.split(".")
+        document["devices"][device][name] = {
+            "file": SESSIONS,
+            "where": {"key": series_key(community, key)},
+        }
+    return {
+        name: table
+        for name, table in document.items()
+        if table != {} or name not in ("groups", "devices")
+    }
 
 
 def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
@@ -60,13 +79,15 @@ def feeder_json(scenario: Scenario, network: str) -> str:
     from cies_mosaik.grid.profiles import keep_days_of_run
 
     net = load_network(network, scenario.path.parent)
-    keep_days_of_run(net, scenario.calendar)
+    keep_days_of_run(net, scenario.outlook)
     return to_json_text(net)
 
 
 def resolved_inputs(scenario: Scenario, *, with_feeder: bool) -> dict[str, str]:
     """All that is needed to run the scenario again, as the text of each file."""
-    texts = {INPUTS: inputs_csv(scenario)}
+    texts = {INPUTS: inputs_csv(scenario, with_outlook=True)}
+    if scenario.logs:
+        texts[SESSIONS] = sessions_csv(scenario)
     if (grid := scenario.spec.grid) and with_feeder:
         texts[FEEDER] = feeder_json(scenario, grid.network)
     return texts | {SCENARIO: resolved_toml(scenario, with_feeder=with_feeder)}

@@ -22,8 +22,12 @@ def given_series(scenario: Scenario) -> Iterator[tuple[str, SeriesOf, Any]]:
 
 
 def series_sources(scenario: Scenario) -> dict[str, Any]:
-    """Where each series that came from a file came from and how it was read, and the prices."""
+    """Where each series and log that came from a file came from and how it was read, and the prices."""
     given = {key: keys for key, _, keys in given_series(scenario) if isinstance(keys, dict)}
+    for name, member in scenario.members.items():
+        for key in member.logs:
+            _, device, field = key.split(".")
+            given[series_key(name, key)] = member.document["devices"][device][field]
     if scenario.prices_file:
         given["prices"] = {"file": str(scenario.prices_file)}
     return {key: keys | scenario.findings.get(key, {}) for key, keys in given.items()}

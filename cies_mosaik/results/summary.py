@@ -18,8 +18,9 @@ EXTREMES = {
     "highest_line_loading_percent": ("lines", "loading_percent", 1),
     "highest_trafo_loading_percent": ("transformers", "loading_percent", 1),
 }
-SOLVER_SUMS = ("seconds", "bound", "price_step_cost")
+SOLVER_SUMS = ("seconds", "objective", "bound", "price_step_cost")
 ENFORCEMENT_SUMS = ("rounds", "violating_steps", "unenforced_violating_steps")
+BILLS = ("groups", "unscheduled_groups")
 GRIDS = ("grid", "grid_unscheduled", "grid_actual")
 GRID_SUMS = ("steps", "violating_steps", "unconverged_steps", "cut_off_steps", "losses_kwh")
 
@@ -85,6 +86,14 @@ def summarise_communities(communities: Mapping[str, Summary]) -> Summary:
         "date": first["date"],
         "steps": first["steps"],
         **sums,
+        **{
+            key: {
+                f"{community}/{name}": own
+                for community, part in communities.items()
+                for name, own in part[key].items()
+            }
+            for key in BILLS
+        },
         "ledger": _sums([part["ledger"] for part in parts]),
         "warnings": list(dict.fromkeys(text for part in parts for text in part["warnings"])),
         "buildings": {},
@@ -95,12 +104,18 @@ def summarise_communities(communities: Mapping[str, Summary]) -> Summary:
 def _over_days(days: Sequence[Summary]) -> Summary:
     names = days[0]["buildings"]
     buildings = {name: _sums([day["buildings"][name] for day in days]) for name in names}
-    return {**_combine(days), "buildings": buildings}
+    bills = {
+        key: {name: _sums([day[key][name] for day in days]) for name in days[0][key]}
+        for key in BILLS
+    }
+    return {**_combine(days), **bills, "buildings": buildings}
 
 
 def _combine(parts: Sequence[Summary]) -> Summary:
     totals = combine_totals([part["totals"] for part in parts])
-    actual = [part["actual_totals"] for part in parts]
+    actual, unscheduled = (
+        [part[f"{key}_totals"] for part in parts] for key in ("actual", "unscheduled")
+    )
     solvers = [part["solver"] for part in parts]
     summed = _sums([{key: solver[key] for key in SOLVER_SUMS} for solver in solvers])
     bound = summed["bound"]
@@ -111,11 +126,12 @@ def _combine(parts: Sequence[Summary]) -> Summary:
 
     return {
         "totals": totals,
+        "unscheduled_totals": combine_totals(unscheduled) if all(unscheduled) else None,
         "actual_totals": combine_totals(actual) if all(actual) else None,
         "solver": {
             "method": named("method"),
             **summed,
-            "gap": None if bound is None else gap(bound, totals["operator_profit"]),
+            "gap": None if bound is None else gap(bound, summed["objective"]),
             "bound_source": named("bound_source"),
             "difference_kw": max(solver["difference_kw"] for solver in solvers),
         },
@@ -126,6 +142,10 @@ def _combine(parts: Sequence[Summary]) -> Summary:
 def _sums(parts: Sequence[Summary]) -> Summary:
     columns = {key: [part[key] for part in parts] for key in parts[0]}
     return {key: None if None in values else sum(values) for key, values in columns.items()}
+
+
+def with_welfare(totals: Summary) -> Summary:
+    return totals | {"welfare": totals["operator_profit"] + totals["aggregator_surplus"]}
 
 
 def combine_totals(parts: Sequence[Summary]) -> Summary:

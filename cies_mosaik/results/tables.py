@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import DEVICES
 from cies_mosaik.planning import DayPlan, Plans
 
 GridState = Mapping[str, Any]
@@ -31,7 +30,6 @@ BUILDING_COLUMNS = [
     "extra_electric_kw",
     "extra_turbine_kw",
 ]
-_EXTRA_POWER = {"households": "extra_electric_kw", "turbine": "extra_turbine_kw"}
 VIOLATION_COLUMNS = ["time", "element", "name", "kind", "value", "limit"]
 
 
@@ -45,14 +43,17 @@ class Observed:
     unscheduled_grid: list[GridState] = field(default_factory=list)
 
     def thermostats_kw(self, plans: Plans) -> Array:
-        """The extra power, with a row for each device of each community."""
-        steps = next(iter(plans.values()))["summary"]["steps"]
-        extra_kw = np.zeros((len(plans), len(DEVICES), steps))
-        for own_kw, community in zip(extra_kw, plans, strict=True):
-            for states in self.buildings.get(community, {}).values():
-                for device, key in _EXTRA_POWER.items():
-                    own_kw[DEVICES.index(device)] += [state.get(key, 0.0) for state in states]
-        return extra_kw.reshape(-1, steps)
+        """The extra power, with a row for each connection of each community."""
+        rows = []
+        for community, plan in plans.items():
+            buildings = self.buildings.get(community, {}).values()
+            for name, planned_kw in plan["connections"].items():
+                extra_kw = (
+                    [state.get("extra_kw", {}).get(name, 0.0) for state in states]
+                    for states in buildings
+                )
+                rows.append(sum(extra_kw, np.zeros(len(planned_kw))))
+        return np.array(rows)
 
 
 def plan_tables(
@@ -69,9 +70,10 @@ def plan_tables(
     convergence.insert(1, "iteration", convergence.index)
     return {
         "schedule": pd.DataFrame({"time": times, **plan["schedule"]}),
+        "schedule_unscheduled": pd.DataFrame({"time": times, **plan["unscheduled"]}),
         "buildings": pd.concat(buildings) if buildings else pd.DataFrame(columns=BUILDING_COLUMNS),
         "convergence": convergence,
-        **{name: _with_times(times, columns) for name, columns in plan["network"].items()},
+        **{name: _with_times(times, columns) for name, columns in plan["tables"].items()},
     }
 
 
@@ -81,8 +83,10 @@ def risk_table(times: list[str], rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 
 def _with_times(times: list[str], columns: Mapping[str, list[Any]]) -> pd.DataFrame:
-    """A table has a row for each step, unless a column `step` says which each row is for."""
+    """A table has a row for each step, unless a column `step` or `time` says which it is for."""
     table = pd.DataFrame(columns)
+    if "time" in table:
+        return table
     table.insert(0, "time", [times[step] for step in columns.get("step", range(len(times)))])
     return table.drop(columns="step", errors="ignore")
 

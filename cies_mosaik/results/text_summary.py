@@ -1,4 +1,4 @@
-"""The closing summary: a run's results in a screen of plain text."""
+"""A run's results in a screen of plain text."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,7 @@ _MONEY = {
     "carbon_cost": "  after a carbon cost of",
     "storage_revenue": "Storage operator's revenue",
 }
+MOST_GROUPS = 12
 _PLAYERS = ("operator_profit", "aggregator_surplus", "storage_revenue")
 
 
@@ -22,6 +23,7 @@ def text_summary(results: Results) -> str:
     sections = [
         _heading(summary),
         _accounts(summary),
+        _groups(summary),
         _communities(summary),
         _comfort(summary),
         _enforcement(summary),
@@ -41,12 +43,15 @@ def _heading(summary: Summary) -> Iterator[str]:
     )
     if solver["method"] == "prices":
         yield f"The response to the given prices, solved in {solver['seconds']:.1f} s"
+    elif solver["method"] == "welfare":
+        yield f"The planner's optimum, priced at marginal cost, in {solver['seconds']:.1f} s"
     else:
         yield f"Prices by {solver['method']} (seed {summary['seed']}) in {solver['seconds']:.1f} s"
     if (bound := solver["bound"]) is not None:
         more = "" if solver["gap"] is None else f", which is {solver['gap']:.2%} more"
+        ahead = " over the two-day horizons" if "provisional_prices" in summary["tables"] else ""
         yield (
-            f"No prices earn the operator more than {bound:z,.2f} {summary['currency']}{more} "
+            f"No prices earn the operator more than {bound:z,.2f} {summary['currency']}{ahead}{more} "
             f"(bound: {solver['bound_source']})"
         )
     if (cost := solver["price_step_cost"]) is not None:
@@ -55,12 +60,29 @@ def _heading(summary: Summary) -> Iterator[str]:
 
 def _accounts(summary: Summary) -> Iterator[str]:
     totals = summary["totals"]
-    for key, label in _MONEY.items():
-        yield f"{label:<30}{totals[key]:>z14,.2f} {summary['currency']}"
+    operators = sum(day["ledger"].get("operator_carbon_cost", 0) for day in summary["days"])
+    amounts = {label: totals[key] for key, label in _MONEY.items()}
+    amounts[_MONEY["carbon_cost"]] -= operators
+    for label, amount in amounts.items():
+        yield f"{label:<30}{amount:>z14,.2f} {summary['currency']}"
+        if operators and label == _MONEY["operator_profit"]:
+            yield f"{_MONEY['carbon_cost']:<30}{operators:>z14,.2f} {summary['currency']}"
     if totals["emissions_kg"] is not None:
         yield f"{'Emissions':<30}{totals['emissions_kg']:>z14,.2f} kg"
     if totals["peak_correlation"] is not None:
         yield f"{'Correlation with regional load':<30}{totals['peak_correlation']:>z14.2f}"
+
+
+def _groups(summary: Summary) -> Iterator[str]:
+    groups = summary["groups"]
+    if len(groups) <= max(len(summary.get("communities", ())), 1):
+        return
+    width = max(map(len, ["Group", *groups]))
+    yield f"{'Group':<{width}}{'Bill':>14}{'Surplus':>14}"
+    for name, own in list(groups.items())[:MOST_GROUPS]:
+        yield f"{name:<{width}}{own['bill']:>z14,.2f}{own['surplus']:>z14,.2f}"
+    if len(groups) > MOST_GROUPS:
+        yield f"and {len(groups) - MOST_GROUPS} more in summary.json"
 
 
 def _communities(summary: Summary) -> Iterator[str]:

@@ -158,6 +158,7 @@ class ResultsWriter:
             "time": spec.time.model_dump(mode="json"),
             "seed": spec.game.seed,
             **figures,
+            "has_sessions": bool(self._scenario.logs),
             "warnings": list(self._scenario.warnings),
             "sources": series_sources(self._scenario),
             "versions": {

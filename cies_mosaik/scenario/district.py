@@ -86,6 +86,12 @@ def read_district(path: Path, document: dict[str, Any], read: ReadCommunity) -> 
             found[name] = error.problems
     if problems := _told_once(found, len(tables)) or list(_disagreements(members)):
         raise InputError(*problems)
+    if any(member.spec.looks_ahead for member in members.values()):
+        for name in [name for name in members if not members[name].spec.looks_ahead]:
+            own = _overrides(document, tables[name]) | {"game.lookahead": True}
+            members[name] = read(name, tables[name].get("scenario"), own).with_warnings(
+                ["it looks ahead, since another community does and all share one horizon."]
+            )
     return _joined(path, document, members)
 
 
@@ -116,8 +122,6 @@ def _own_problems(table: dict[str, Any], has_feeder: bool) -> Iterator[str]:
             f"{key}: a community has no such key of its own. Set it at the top of the file; of "
             f"[grid], a community has only {', '.join(OWN_GRID_KEYS)}."
         )
-    if has_feeder and "households" not in grid:
-        yield "grid.households: missing. Give the buses where this community's households sit."
     if grid and not has_feeder:
         yield "grid: there is no feeder to sit on. Add [grid] with a network, or leave this out."
     if not isinstance(table.get("scenario", ""), str):
@@ -127,7 +131,7 @@ def _own_problems(table: dict[str, Any], has_feeder: bool) -> Iterator[str]:
 def _overrides(document: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:
     shared = {k: v for k, v in document.items() if k not in (*COMMON_KEYS, COMMUNITIES)}
     own = {key: value for key, value in table.items() if key not in ("scenario", "grid")}
-    grid = document.get("grid") and {**document["grid"], **table["grid"]}
+    grid = document.get("grid") and {**document["grid"], **table.get("grid", {})}
     common = {key: document[key] for key in COMMON_KEYS if key in document}
     overrides = dict(_dotted(shared))
     for key, value in _dotted(own):
@@ -169,6 +173,12 @@ def _told_once(texts: Mapping[str, tuple[str, ...]], communities: int) -> list[s
 
 
 def _disagreements(members: Mapping[str, Scenario]) -> Iterator[str]:
+    for name, member in members.items():
+        if (grid := member.spec.grid) and member.layout.takes_place_of_loads(grid):
+            yield (
+                f"communities.{name}.grid.households: missing. Give the buses where this "
+                "community's households sit, or give each of its groups `buses`."
+            )
     for key in _MUST_AGREE:
         values = {name: attrgetter(key)(member.spec) for name, member in members.items()}
         if len(set(values.values())) > 1:
@@ -192,7 +202,8 @@ def _joined(path: Path, document: dict[str, Any], members: dict[str, Scenario]) 
         path=path,
         document=document,
         spec=ScenarioFile(**{key: getattr(first.spec, key) for key in common}),
-        series=by_community("series"),
+        outlook_series=by_community("outlook_series"),
+        logs=by_community("logs"),
         findings=by_community("findings"),
         warnings=tuple(_told_once({n: m.warnings for n, m in members.items()}, len(members))),
         communities=members,

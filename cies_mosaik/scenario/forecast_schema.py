@@ -18,7 +18,7 @@ class ForecastError(Table):
     load_share: Share = 0.1
     """The standard deviation of each base load, as a share of its forecast."""
     pv_share: Share = 0.2
-    """The standard deviation of PV power, as a share of its forecast."""
+    """The standard deviation of renewable power, as a share of its forecast."""
     outdoor_k: Annotated[float, Field(ge=0, le=20)] = 1.5
     """The standard deviation of the outdoor temperature."""
     correlation_hours: Annotated[float, Field(gt=0, le=10_000)] = 4
@@ -27,8 +27,8 @@ class ForecastError(Table):
     """Under `enforce`, the highest probability with which a limit may break in a step."""
 
 
-class Actuals(Table):
-    """What really happened, to be held against the plan. What is left out came as forecast."""
+class ActualLoads(Table):
+    """A group's base loads as they really were."""
 
     electricity_kw: PowerSeries | None = None
     """The base load of electricity."""
@@ -36,7 +36,24 @@ class Actuals(Table):
     """The base load of heat, in place of one that follows from the weather."""
     cooling_kw: PowerSeries | None = None
     """The base load of cooling, likewise."""
+
+
+class ActualPower(Table):
+    """A renewable's power as it really was."""
+
+    power_kw: PowerSeries
+    """The power available."""
+
+
+class Actuals(ActualLoads):
+    """What really happened, to be held against the plan. What is left out came as forecast.
+
+    These are the whole site's, and are split over groups and renewables as their forecasts are.
+    """
+
     pv_kw: PowerSeries | None = None
-    """The PV power available."""
+    """The power available from all renewables."""
     outdoor_c: TemperatureSeries | None = None
     """The outdoor temperature, for the loads that follow from a set point."""
+    groups: dict[str, ActualLoads] = Field(default_factory=dict)
+    devices: dict[str, ActualPower] = Field(default_factory=dict)

@@ -10,6 +10,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.outlook import extended
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.columns import is_row_counter
 from cies_mosaik.timeseries.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
@@ -44,7 +45,7 @@ def with_given_prices(scenario: Scenario, path: str | PathLike[str] | None) -> S
 def _under_prices(scenario: Scenario, path: str | PathLike[str]) -> Scenario:
     name, calendar = fspath(path), scenario.calendar
     reader = SeriesReader(calendar, Path(), scenario.spec.currency)
-    prices = np.zeros((3, calendar.steps))
+    prices = np.zeros((3, scenario.outlook.steps))
     problems, warnings = [], []
     for row, carrier in enumerate(CARRIERS):
         try:
@@ -53,10 +54,13 @@ def _under_prices(scenario: Scenario, path: str | PathLike[str]) -> Scenario:
                 warnings += _read_as_one_day(file, calendar)
             if header := _price_header(file.table, carrier, scenario.spec.currency):
                 series = FileSeries(file=name, column=header)
-                reading = reader.read(header, series, SeriesOf(Quantity.PRICE))
-                prices[row] = reading.values
+                kind = SeriesOf(Quantity.PRICE)
+                reading = reader.read(header, series, kind)
+                prices[row] = extended(
+                    reader, scenario.outlook, header, series, kind, reading.values
+                )
                 warnings += [f"{header}: {warning}" for warning in reading.warnings]
-            elif scenario.spec.sells(carrier):
+            elif carrier in scenario.layout.sold:
                 raise InputError(f"{file.table.source} has no column 'price_{carrier}'. Add it.")
         except InputError as error:
             names_a_key = re.search(r'`\w+`|\w = "', str(error))

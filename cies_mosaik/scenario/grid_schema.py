@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cies_mosaik.model.fields import Bus, Buses, Efficiency, Positive, Table
+from cies_mosaik.model.fields import Buses, Efficiency, Positive, Table
 from cies_mosaik.shipped import shipped_feeders
 from cies_mosaik.timeseries.fields import FactorSeries
 
@@ -24,20 +24,20 @@ class Placement(Table):
     households: Buses | None = None
     """Where households sit; if left out, where the feeder's own loads are, in their proportions."""
     pv: Buses | None = None
-    """Where PV sits; as `households` if left out."""
-    storage: Bus | None = None
-    """Where the battery sits; at the feeder's head if left out."""
-    turbine: Bus | None = None
-    """Where the turbine sits; at the feeder's head if left out."""
+    """Where `[pv]` sits; as `households` if left out."""
+    storage: Buses | None = None
+    """Where `[storage]` sits; at the feeder's head if left out."""
+    turbine: Buses | None = None
+    """Where `[turbine]` sits; at the feeder's head if left out."""
 
 
 class Grid(Placement):
     """The feeder, where the community sits on it, and its limits."""
 
     background_scale: FactorSeries | None = None
-    """A factor on the feeder's own power; 1 with `households` or SimBench's profiles, else 0."""
+    """A factor on the feeder's own power; 0 if households take its loads' place, else 1."""
     power_factor: Efficiency = 0.95
-    """The households' power factor, lagging. All else runs at 1."""
+    """That of demand, heat pumps and chillers, lagging. All else runs at 1."""
     vm_min_pu: Annotated[float, Field(ge=0, le=2)] = 0.95
     """The lowest voltage allowed."""
     vm_max_pu: Annotated[float, Field(ge=0, le=2)] = 1.05

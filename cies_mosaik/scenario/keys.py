@@ -9,6 +9,9 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from cies_mosaik.devices.registry import device_type, device_types
+from cies_mosaik.errors import InputError
+from cies_mosaik.model.device import Device
 from cies_mosaik.model.fields import LARGEST, Table
 from cies_mosaik.timeseries.fields import FileSeries, SeriesOf
 
@@ -28,11 +31,18 @@ class Key:
     @property
     def is_named_tables(self) -> bool:
         """Whether users name the sub-tables, as in [buildings.NAME]."""
-        return get_origin(self.types[0]) is dict and _is_table(get_args(self.types[0])[1])
+        return get_origin(self.types[0]) is dict and self.table is not None
+
+    @property
+    def has_members(self) -> bool:
+        """Whether it holds several tables, by name or in a list."""
+        return get_origin(self.types[0]) in (dict, list) and self.table is not None
 
     @property
     def table(self) -> type[Table] | None:
-        kind = get_args(self.types[0])[1] if self.is_named_tables else self.types[0]
+        kind = self.types[0]
+        if get_origin(kind) in (dict, list):
+            kind = next(_unwrap(get_args(kind)[-1], []))
         return kind if _is_table(kind) else None
 
     @property
@@ -40,18 +50,18 @@ class Key:
         """What to write for this key, such as "a number from 0 to 1"."""
         kind = self.types[0]
         if self.table:
-            return "a table"
+            return "a list of tables" if get_origin(kind) is list else "a table"
         if self.series:
             return f"a series{self.series.quantity.value}"
         if get_origin(kind) is Literal:
             return " or ".join(repr(choice) for choice in get_args(kind))
         if get_origin(kind) is list:
-            is_buses = len(self.types) > 1
-            return "a list of buses, or a table of weights" if is_buses else "a list of numbers"
+            if len(self.types) > 1:
+                return "a bus, a list of buses, or a table of weights"
+            is_text = next(_unwrap(get_args(kind)[0], [])) is str
+            return 'a list of times, as in ["06:00"]' if is_text else "a list of numbers"
         if get_origin(kind) is dict:
             return "a table of headers and values"
-        if self.types == (str, int):
-            return "a bus's name or index"
         nouns = {bool: "true or false", str: "text", date: "a date", int: "a whole number"}
         return nouns.get(kind, "a number") + self._range()
 
@@ -99,26 +109,37 @@ def keys_of(table: type[Table]) -> dict[str, Key]:
 
 def keys_under(table: type[Table], path: KeyPath) -> dict[str, Key]:
     """The keys that the schema allows in the table at `path`."""
+    # Without a document, a device may be of any type.
+    kinds = device_types().values() if table is Device else ()
+    keys = {name: key for kind in kinds for name, key in keys_of(kind).items()} or keys_of(table)
     if not path:
-        return keys_of(table)
-    key = keys_of(table).get(path[0])
+        return keys
+    key = keys.get(path[0])
     inner = key and (FileSeries if key.series else key.table)
-    if not key or not inner or (key.is_named_tables and len(path) == 1):
+    if not key or not inner or (key.has_members and len(path) == 1):
         return {}
-    return keys_under(inner, path[2:] if key.is_named_tables else path[1:])
+    return keys_under(inner, path[2:] if key.has_members else path[1:])
 
 
 def tables_in(
     document: dict[str, Any], table: type[Table], path: KeyPath = ()
 ) -> Iterator[tuple[KeyPath, type[Table], dict[str, Any]]]:
     """Every table of a document that may be invalid: its path, its schema and its content."""
+    if table is Device:
+        try:
+            table = device_type(document.get("type"))
+        except InputError:
+            return  # the schema reports it
     yield path, table, document
     for name, key in keys_of(table).items():
         value = document.get(name)
-        inner = FileSeries if key.series else key.table
-        if inner is None or not isinstance(value, dict):
+        if (inner := FileSeries if key.series else key.table) is None:
             continue
-        members = {(k,): v for k, v in value.items()} if key.is_named_tables else {(): value}
+        members: dict[KeyPath, Any] = {(): value}
+        if key.has_members:
+            by_place = enumerate(value) if isinstance(value, list) else ()
+            named = value.items() if isinstance(value, dict) and key.is_named_tables else by_place
+            members = {(str(member),): content for member, content in named}
         for suffix, member in members.items():
             if isinstance(member, dict):
                 yield from tables_in(member, inner, (*path, name, *suffix))

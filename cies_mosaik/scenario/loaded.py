@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.scenario.translation import Layout
 from cies_mosaik.timeseries.calendar import Calendar
+from cies_mosaik.timeseries.charging_log import ChargingLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,29 +22,33 @@ class Scenario:
     """The file's content, with overrides applied."""
     spec: ScenarioFile = field(repr=False)
     calendar: Calendar = field(repr=False)
-    series: Mapping[str, Array] = field(repr=False)
-    """One value for each step, by dotted key."""
+    outlook: Calendar = field(repr=False)
+    """The days that are planned: the run's and, if it looks ahead, one more."""
+    outlook_series: Mapping[str, Array] = field(repr=False)
+    """One value for each step of those, by dotted key."""
+    logs: Mapping[str, ChargingLog] = field(repr=False)
+    layout: Layout = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     findings: Mapping[str, dict[str, Any]] = field(repr=False)
     """For each series from a file, what was `detected` and which gaps were `filled`."""
     prices_file: Path | None = field(default=None, repr=False)
     given_prices: Array | None = field(default=None, repr=False)
-    """That file's tariff, with a row per carrier and a column per step."""
+    """That file's tariff, with a row per carrier and a column per step of the outlook."""
     communities: Mapping[str, "Scenario"] = field(default_factory=dict, repr=False)
     """Those of [communities], by name. `spec` then has only what they have in common."""
     days_done: int = field(default=0, repr=False)
     carried_over: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
-    """In a resumed run, each building's state after `days_done`."""
+    """In a resumed run, the `planned`, `unscheduled` and `simulated` state after `days_done`."""
+
+    @cached_property
+    def series(self) -> dict[str, Array]:
+        """One value for each step of the run, by dotted key."""
+        return {key: values[: self.calendar.steps] for key, values in self.outlook_series.items()}
 
     @property
     def members(self) -> Mapping[str, "Scenario"]:
         """Every community. The only one of a scenario has the empty name."""
         return self.communities or {"": self}
-
-    def carried(self, quantity: str) -> dict[str, Any]:
-        """By building."""
-        states = self.carried_over.items()
-        return {name: state[quantity] for name, state in states if quantity in state}
 
     def after(self, days_done: int, carried_over: Mapping[str, Any]) -> "Scenario":
         """What is left to run. `carried_over` is by community."""

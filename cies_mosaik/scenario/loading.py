@@ -12,28 +12,33 @@ from typing import Any
 from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
+from cies_mosaik.scenario.cautions import scenario_warnings
 from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.outlook import outlook_series
 from cies_mosaik.scenario.overrides import (
     apply_overrides,
     apply_strategy,
     removal_problems,
     with_absolute_paths,
 )
-from cies_mosaik.scenario.rules import scenario_warnings, series_problems, table_problems
 from cies_mosaik.scenario.schema import ScenarioFile, Time
+from cies_mosaik.scenario.series_rules import series_problems
+from cies_mosaik.scenario.site_rules import SITE_TABLES, naming_problems, site_problems
+from cies_mosaik.scenario.translation import Layout, translate
 from cies_mosaik.scenario.validation import validate
 from cies_mosaik.shipped import shipped_scenarios
 from cies_mosaik.timeseries.calendar import Calendar, build_calendar
+from cies_mosaik.timeseries.charging_log import ChargingLog, LogFile, read_charging_log
 from cies_mosaik.timeseries.fields import FileSeries, parse_series
 from cies_mosaik.timeseries.reading import Reading
 from cies_mosaik.timeseries.series import SeriesReader
 from cies_mosaik.timeseries.text_files import read_text
 
 ScenarioSource = Scenario | str | PathLike[str]
-PlacementCheck = Callable[[Placement, Path], Iterable[str]]
+PlacementCheck = Callable[[Placement, Path, Layout | None], Iterable[str]]
 
 
 def read_scenario(
@@ -85,7 +90,9 @@ def _with_placement_checked(scenario: Scenario, check_placement: PlacementCheck)
     for name, member in scenario.members.items():
         with collecting(problems, f"{COMMUNITIES}.{name}: " if name else ""):
             if grid := member.spec.grid:
-                scenario = scenario.with_warnings(check_placement(grid, member.path.parent))
+                scenario = scenario.with_warnings(
+                    check_placement(grid, member.path.parent, member.layout)
+                )
     if problems:
         raise InputError(*problems)
     return scenario
@@ -108,29 +115,57 @@ def _read_document(
 
     validated = validate(document)
     spec, broken = validated.spec, validated.broken
-    problems += [*validated.problems, *table_problems(spec, broken)]
-    calendar = None
+    problems += validated.problems
+    calendar = outlook = None
     if "time" not in broken:
         with collecting(problems):
-            calendar = build_calendar(**dict(spec.time))
+            days = spec.time.days + ("game" not in broken and spec.looks_ahead)
+            outlook = build_calendar(**dict(spec.time) | {"days": days})
+            calendar = outlook if days == spec.time.days else build_calendar(**dict(spec.time))
     checked_days = calendar or _stand_in_day(document)
     reader = SeriesReader(checked_days, path.parent, spec.currency)
     readings = _read_series(document, reader, problems, times_known=calendar is not None)
     series = {key: reading.values for key, reading in readings.items()}
     warnings += [f"{key}: {text}" for key in readings for text in readings[key].warnings]
-    unread = {
+    broken = broken | {
         key[0] for key, _, _ in series_in(document, ScenarioFile) if ".".join(key) not in series
     }
-    contradictions = series_problems(spec, broken | unread, checked_days, series)
+    contradictions = list(series_problems(spec, broken, checked_days, series))
     (warnings if only_to_show else problems).extend(contradictions)
+
+    layout, logs = None, {}
+    if not broken & SITE_TABLES and not (faults := list(naming_problems(spec))):
+        if outlook:
+            logs = _read_logs(spec, path.parent, outlook, problems)
+        layout = translate(spec, series, logs, checked_days)
+        problems += site_problems(spec, layout, broken, checked_days, series)
+    elif not broken & SITE_TABLES:
+        problems += faults
     if check_placement and (placement := _sound_placement(document)):
         with collecting(problems):
-            warnings += check_placement(placement, path.parent)
-    if problems or calendar is None:
+            warnings += check_placement(placement, path.parent, layout)
+    if problems or calendar is None or outlook is None or layout is None:
         raise InputError(*problems)
     findings = {key: reading.findings for key, reading in readings.items() if reading.findings}
-    warnings += scenario_warnings(spec)
-    return Scenario(path, document, spec, calendar, series, tuple(warnings), findings)
+    findings |= {key: {"detected": log.findings} for key, log in logs.items()}
+    warnings += [f"{key}: {text}" for key, log in logs.items() for text in log.warnings]
+    warnings += scenario_warnings(spec, layout, series)
+    series = outlook_series(document, spec, reader, outlook, series)
+    return Scenario(
+        path, document, spec, calendar, outlook, series, logs, layout, tuple(warnings), findings
+    )
+
+
+def _read_logs(
+    spec: ScenarioFile, folder: Path, days: Calendar, problems: list[str]
+) -> dict[str, ChargingLog]:
+    logs = {}
+    for name, device in spec.devices.items():
+        for field, keys in device:
+            with collecting(problems, f"devices.{name}.{field}: "):
+                if isinstance(keys, LogFile):
+                    logs[f"devices.{name}.{field}"] = read_charging_log(keys, folder, days)
+    return logs
 
 
 def _locate(source: str | PathLike[str], folder: Path = Path()) -> Path:

@@ -7,6 +7,8 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+from cies_mosaik.devices.registry import device_types
+from cies_mosaik.devices.store import StoreKeys
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.grid_schema import is_feeder_path
 from cies_mosaik.scenario.keys import Key, KeyPath, keys_of, keys_under
@@ -104,10 +106,12 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
 
 def _set(table: dict[str, Any], key: str, value: Any) -> None:
     *parents, name = split_key(key)
-    for parent in parents:
+    for depth, parent in enumerate(parents):
         inner = table.get(parent, {}) if value is None else table.setdefault(parent, {})
         if isinstance(inner, dict):
             table = inner
+        elif inner and isinstance(inner, list) and all(isinstance(each, dict) for each in inner):
+            table = _by_place(inner, key, parents[depth + 1 : depth + 2])
         elif parent == parents[-1] and _series_adjustment(key):
             table[parent] = _adjusted(inner, key, value)
             return
@@ -117,6 +121,17 @@ def _set(table: dict[str, Any], key: str, value: Any) -> None:
         table.pop(name, None)
     else:
         table[name] = value
+
+
+def _by_place(tables: list[Any], key: str, place: list[str]) -> dict[str, Any]:
+    """A list of tables under their places, one of which the key must go on into."""
+    by_place = {str(number): table for number, table in enumerate(tables)}
+    if not place or place[0] not in by_place:
+        raise InputError(
+            f"{key}: this is a list of {len(tables)} tables. Name one from 0 to {len(tables) - 1} "
+            "and a key in it, or set the list as a whole."
+        )
+    return by_place
 
 
 def _series_adjustment(key: str) -> int:
@@ -148,12 +163,22 @@ def apply_strategy(
         raise InputError(f"strategy: {strategy!r} is not allowed. Give 1, 2, 3 or 4.")
     warnings = []
     for name, first in FIRST_STRATEGY_WITH.items():
-        if isinstance(document.get(name), dict):
-            document[name]["enabled"] = _table(explicit, name).get("enabled", strategy >= first)
-        elif strategy >= first:
+        switches = [(_table(document, name), _table(explicit, name))]
+        if name == "storage":
+            devices, set_devices = _table(document, "devices"), _table(explicit, "devices")
+            tables = ((_table(devices, each), _table(set_devices, each)) for each in devices)
+            switches += [pair for pair in tables if _has_switch(pair[0].get("type"))]
+        for table, own in (switches := [pair for pair in switches if pair[0]]):
+            table["enabled"] = own.get("enabled", strategy >= first)
+        if not switches and strategy >= first:
             warnings.append(f"strategy {strategy} uses [{name}], which the scenario does not have.")
     return warnings
 
 
-def _table(document: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+def _has_switch(kind: Any) -> bool:
+    """Whether devices of that type count as storage, which strategy 1 goes without."""
+    return isinstance(kind, str) and issubclass(device_types().get(kind, object), StoreKeys)
+
+
+def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     return table if isinstance(table := document.get(name), dict) else {}

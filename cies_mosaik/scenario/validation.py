@@ -41,7 +41,9 @@ def validate(document: dict[str, Any]) -> Validated:
         spec = _sound_part(document, {str(detail["loc"][0]) for detail in errors})
     broken = {path[0] for path in misspelt}
     for detail in errors:
-        path = tuple(part for part in detail["loc"] if isinstance(part, str))  # no list's index
+        path = tuple(map(str, detail["loc"]))
+        if isinstance(detail["loc"][-1], int) and path not in tables:
+            path = path[:-1]  # a value in a list is told as the list's fault
         broken.add(path[0])
         if path not in misspelt:
             parent = tables.get(path[:-1], (None,))[0]
@@ -68,11 +70,11 @@ def _explain(detail: ErrorDetails, name: str, parent: type[Table] | None) -> str
         )
     shown = repr(detail["input"]) if isinstance(detail["input"], str) else str(detail["input"])
     cause = "missing" if detail["type"] == "missing" else f"{shown[:60]} is not allowed"
-    if parent is None:
+    if parent is None or name not in keys_of(parent):
         return f"{cause}. Give a table."
     key = keys_of(parent)[name]
     if key.table and not key.is_named_tables:
         required = [inner for inner, k in keys_of(key.table).items() if k.field.is_required()]
-        return f"{cause}. Give a table with {', '.join(required or keys_of(key.table))}."
+        return f"{cause}. Give {key.expected} with {', '.join(required or keys_of(key.table))}."
     meaning = f" ({key.field.description})" if key.field.description else ""
     return f"{cause}. Give {key.expected}.{meaning}"

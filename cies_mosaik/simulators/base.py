@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
+from collections.abc import Iterable
 from copy import deepcopy
 from numbers import Real
 from typing import Any, ClassVar
@@ -12,6 +13,7 @@ from mosaik_api_v3.types import CreateResult, Meta
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.translation import GroupEntry
 
 # The inputs that take a building's temperature, by the carrier that serves it.
 INDOOR_INPUTS = {"heat": "heated_indoor_c", "cooling": "cooled_indoor_c"}
@@ -94,11 +96,17 @@ def only(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> Any:
 
 
 def indoor_temperatures(
-    entity_inputs: dict[str, dict[str, Any]], served_buildings: dict[str, str]
+    entity_inputs: dict[str, dict[str, Any]], groups: Iterable[GroupEntry]
 ) -> dict[str, float]:
-    """The temperatures that arrived, by building."""
-    return {
-        building: total(entity_inputs, INDOOR_INPUTS[carrier])
-        for carrier, building in served_buildings.items()
-        if only(entity_inputs, INDOOR_INPUTS[carrier]) is not None
-    }
+    """The temperatures that arrived for these groups' buildings, by building."""
+    temperatures, groups = {}, list(groups)
+    for carrier, attribute in INDOOR_INPUTS.items():
+        if only(entity_inputs, attribute) is not None:
+            names = [group.buildings[carrier] for group in groups if carrier in group.buildings]
+            if len(names) > 1:
+                raise InputError(
+                    f"{attribute} could mean {' or '.join(map(repr, names))}. Connect each "
+                    "building to its Group, or its `state` to the Recorder."
+                )
+            temperatures |= dict.fromkeys(names, total(entity_inputs, attribute))
+    return temperatures

@@ -1,19 +1,31 @@
 """Integrates the heat and cooling that a building receives, and runs its thermostat."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.model.thermostat import Plant
-from cies_mosaik.planning.indoors import Indoors
+from cies_mosaik.model.dispatch import Dispatch
+from cies_mosaik.model.site import Site
+from cies_mosaik.model.thermostat import plan_from_totals
+from cies_mosaik.planning.building_simulation import BuildingSimulation
+from cies_mosaik.planning.day_plan import restored
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
-from cies_mosaik.simulators.base import Clock, SingleModelSimulator, total
+from cies_mosaik.scenario.sites import build_site
+from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total, within
 
 BUILDING = "Building"
 PLANT_INPUTS = ["heater_kw", "chiller_kw", "buy_heat_kw", "buy_cooling_kw"]
-OUTPUTS = ["indoor_c", "mean_c", "P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "state"]
+OUTPUTS = [
+    "indoor_c",
+    "mean_c",
+    "P_load[MW]",
+    "Q_load[MVar]",
+    "P_gen[MW]",
+    "state",
+    "connections_kw",
+]
 
 
 class Building(SingleModelSimulator):
@@ -24,7 +36,7 @@ class Building(SingleModelSimulator):
             BUILDING: {
                 "public": True,
                 "params": ["scenario", "name", "community"],
-                "attrs": ["heat_kw", "cooling_kw", *PLANT_INPUTS, *OUTPUTS],
+                "attrs": ["heat_kw", "cooling_kw", *PLANT_INPUTS, "plan", *OUTPUTS],
             }
         },
     }
@@ -37,21 +49,32 @@ class Building(SingleModelSimulator):
         if name not in (known := loaded.spec.buildings):
             remedy = suggest(name, known) if known else f"Add [buildings.{name}]."
             raise InputError(f"the scenario has no building {name!r}. {remedy}")
-        self._name, self._indoors = name, Indoors(loaded, name)
+        self._scenario, self._name = loaded, name
+        self._simulation = BuildingSimulation(loaded, name)
         self._kvar_per_kw = loaded.spec.households_kvar_per_kw
         self._clock = Clock(loaded, self.time_resolution)
         return {"eid": BUILDING, "type": BUILDING, "extra_info": {"name": name}}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         received = inputs.get(BUILDING, {})
-        heater, chiller, buy_heat, buy_cooling = (total(received, name) for name in PLANT_INPUTS)
-        self._state = self._indoors.advance(
+        self._state = self._simulation.advance(
             self._clock.step(time),
             total(received, "heat_kw"),
             total(received, "cooling_kw"),
-            Plant(np.array([0.0, heater, chiller]), np.array([0.0, buy_heat, buy_cooling])),
+            lambda: self._planned(time, received),
         )
         return time + self._clock.ticks_per_step
+
+    def _planned(self, time: int, received: dict[str, Any]) -> tuple[Site, Dispatch, int]:
+        """From the whole plan if that is connected, else from the sums of its group."""
+        day, step = self._clock.day_and_step(time)
+        if plans := only(received, "plan"):
+            site, _, dispatch = restored(self._scenario, day, plans[self._community])
+            return site, dispatch, step
+        heater, chiller, buy_heat, buy_cooling = (total(received, name) for name in PLANT_INPUTS)
+        electric_kw, bought_kw = np.array([[0.0, heater, chiller], [0.0, buy_heat, buy_cooling]])
+        site = build_site(self._scenario, day, days=1)
+        return site, plan_from_totals(site, self._name, electric_kw, bought_kw), step
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         state = self._state
@@ -61,6 +84,9 @@ class Building(SingleModelSimulator):
             "P_load[MW]": state["extra_electric_kw"] / 1000,
             "Q_load[MVar]": state["extra_electric_kw"] / 1000 * self._kvar_per_kw,
             "P_gen[MW]": state["extra_turbine_kw"] / 1000,
+            "connections_kw": {
+                within(self._community, name): kw for name, kw in state["extra_kw"].items()
+            },
             "state": {"community": self._community, "building": self._name, "values": state},
         }
         return {eid: {name: data[name] for name in names} for eid, names in outputs.items()}

@@ -3,6 +3,7 @@
 pandapower takes seconds to import, so `cies_mosaik.grid` is imported only once a Grid is created.
 """
 
+import math
 from collections import defaultdict
 from functools import cache
 from types import EllipsisType
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.model.network import DEVICES
 from cies_mosaik.simulators.base import SingleModelSimulator, only, total, within
 from cies_mosaik.simulators.feeder_entities import (
     BUS_INPUTS,
@@ -47,7 +47,7 @@ class Feeder(SingleModelSimulator):
             GRID: {
                 "public": True,
                 "params": [*SOURCES, "params", "power_flow"],
-                "attrs": [*GRID_OUTPUTS, "state", "proposal", "review"],
+                "attrs": [*GRID_OUTPUTS, "state", "proposal", "review", "connections_kw"],
                 "trigger": ["proposal"],
                 "non-persistent": ["review"],
             },
@@ -94,6 +94,7 @@ class Feeder(SingleModelSimulator):
         self._feeder_net = FeederNet(source)
         # As in mosaik-pandapower-2, an input holds until the next value for it arrives.
         self._bus_inputs: dict[tuple[int, str], float] = {}
+        self._connections_kw: dict[str, dict[str, float]] = {}
         self._gen_mw: dict[int, float] = {}
         children = list(children_of(source.net))
         self._elements = {child["eid"]: element for child, element in children}
@@ -146,16 +147,31 @@ class Feeder(SingleModelSimulator):
         self._receive(inputs)
         flow = self._grid.prepare(self._gen_mw)
         self._review = self._reviewed(only(inputs.get(GRID, {}), "proposal"))
-        draw_mva: dict[int, complex] = defaultdict(complex)
+        draw_mva: dict[int, complex] = defaultdict(complex, self._connections_mva())
         for (bus, attribute), value in self._bus_inputs.items():
             draw_mva[bus] += BUS_INPUTS[attribute] * value
         flow.solve(draw_mva, self._grid.background(time))
         self._next_time = self._time_after(time)
         return self._next_time
 
+    def _connections_mva(self) -> dict[int, complex]:
+        """What the Scheduler's and the thermostats' `connections_kw` draw at each bus."""
+        if not self._connections_kw:
+            return {}
+        if (feeder := self._grid.source.feeder) is None:
+            raise InputError("only a Grid made from a scenario takes connections_kw. Give it one.")
+        sent = list(self._connections_kw.values())
+        names = (within(*connection) for connection in feeder.mva_per_mw)
+        power_kw = [math.fsum(own.get(name, 0.0) for own in sent) for name in names]
+        buses, mva_per_kw = feeder.draws_mva_per_kw
+        return dict(zip(buses, power_kw @ mva_per_kw, strict=True))
+
     def _receive(self, inputs: InputData) -> None:
+        self._connections_kw |= inputs.get(GRID, {}).get("connections_kw", {})
         for eid, received in inputs.items():
-            allowed = ("proposal",) if eid == GRID else self._elements[eid].kind.inputs
+            allowed = (
+                ("proposal", "connections_kw") if eid == GRID else self._elements[eid].kind.inputs
+            )
             for attribute in received:
                 if attribute not in allowed:  # mosaik does not tell inputs from outputs
                     raise InputError(
@@ -175,7 +191,7 @@ class Feeder(SingleModelSimulator):
             return None
         if (feeder := self._grid.source.feeder) is None:
             raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
-        if len(proposal["power_kw"]) != len(DEVICES) * len(feeder.shares):
+        if len(proposal["power_kw"]) != len(feeder.mva_per_mw):
             raise InputError("the proposal is for other communities. Give both the same scenario.")
         return review_plan(feeder, self._grid.flow, proposal)
 

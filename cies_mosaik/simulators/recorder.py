@@ -50,7 +50,7 @@ class Recorder(SingleModelSimulator):
         self, scenario: ScenarioSource, out: str | PathLike[str] | ResultsWriter
     ) -> CreateResult:
         loaded = read_scenario(scenario)
-        self._served_buildings = loaded.spec.served_buildings
+        self._groups = [] if loaded.communities else list(loaded.layout.groups.values())
         self._calendar = loaded.calendar
         self._clock = Clock(loaded, self.time_resolution)
         # `run` brings its own writer, so that it can note why a run stopped.
@@ -67,7 +67,7 @@ class Recorder(SingleModelSimulator):
         step_end = (time // self._clock.ticks_per_step + 1) * self._clock.ticks_per_step
         if (next_time := self._follow_feeders(time, received, step_end)) < step_end:
             return next_time
-        temperatures = indoor_temperatures(received, self._served_buildings)
+        temperatures = indoor_temperatures(received, self._groups)
         buildings = {("", name): {"simulated_c": value} for name, value in temperatures.items()}
         for state in received.get("building_state", {}).values():
             buildings[state["community"], state["building"]] = state["values"]

@@ -1,5 +1,6 @@
 """Solves each day's game at midnight, and plays it out step by step."""
 
+from collections.abc import Iterator
 from os import PathLike
 from typing import Any, ClassVar
 
@@ -14,8 +15,9 @@ from mosaik_api_v3.types import (
 )
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.model.horizon import State
 from cies_mosaik.model.network import Proposal
-from cies_mosaik.planning import Columns, Planner, Plans
+from cies_mosaik.planning import DayPlan, Planner, Plans
 from cies_mosaik.planning.planner import Rounds
 from cies_mosaik.scenario.given_prices import with_given_prices
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
@@ -27,16 +29,16 @@ from cies_mosaik.simulators.base import (
     only,
     within,
 )
+from cies_mosaik.simulators.scheduler_entities import (
+    CHILDREN,
+    KIND_OUTPUTS,
+    UNSCHEDULED,
+    kind_outputs,
+    named_outputs,
+)
 
 COMMUNITY = "Community"
 DISTRICT = "District"
-UNSCHEDULED = "unscheduled_"
-DEVICE_OUTPUTS = {
-    "Households": ["P_load[MW]", "Q_load[MVar]"],
-    "PV": ["P_gen[MW]"],
-    "Storage": ["P_load[MW]", "Q_load[MVar]"],
-    "Turbine": ["P_gen[MW]"],
-}
 SCHEDULE_OUTPUTS = [
     "price_electricity",
     "price_heat",
@@ -54,7 +56,7 @@ NO_REVIEW = (
     "add_community."
 )
 _LOOP: ModelDescriptionOptionals = {"trigger": ["review"], "non-persistent": ["proposal"]}
-_PLAN_ATTRIBUTES = ["plan", "proposal", "review"]
+_PLAN_ATTRIBUTES = ["plan", "proposal", "review", "connections_kw", "unscheduled_connections_kw"]
 
 
 class Scheduler(SingleModelSimulator):
@@ -78,9 +80,9 @@ class Scheduler(SingleModelSimulator):
                 device: {
                     "public": False,
                     "params": [],
-                    "attrs": [*outputs, *(UNSCHEDULED + output for output in outputs)],
+                    "attrs": [*outputs, *(UNSCHEDULED + output for output in outputs), *others],
                 }
-                for device, outputs in DEVICE_OUTPUTS.items()
+                for device, (outputs, others) in CHILDREN.items()
             },
         },
     }
@@ -99,20 +101,29 @@ class Scheduler(SingleModelSimulator):
         if (fitting := DISTRICT if loaded.communities else COMMUNITY) != self._model:
             has = "has" if loaded.communities else "has no"
             raise InputError(f"the scenario {has} [communities]. Create a {fitting} from it.")
-        self._specs = {name: member.spec for name, member in loaded.members.items()}
+        self._members = loaded.members
         self._clock = Clock(loaded, self.time_resolution)
         self._planner = Planner(loaded)
-        children: list[CreateResultChild] = [
-            {"eid": within(name, kind), "type": kind, "extra_info": {"community": name}}
-            for name in self._specs
-            for kind in ([COMMUNITY] if name else []) + list(DEVICE_OUTPUTS)
-        ]
+        children = [child for name in self._members for child in self._children(name)]
+        self._children_by_id = {child["eid"]: child for child in children}
         return {
             "eid": self._model,
             "type": self._model,
             "children": children,
             "extra_info": {"until": self._clock.until, "step_size": self._clock.ticks_per_step},
         }
+
+    def _children(self, community: str) -> Iterator[CreateResultChild]:
+        layout, info = self._members[community].layout, {"community": community}
+        for kind in ([COMMUNITY] if community else []) + list(KIND_OUTPUTS):
+            yield {"eid": within(community, kind), "type": kind, "extra_info": info}
+        for name in layout.groups if layout.is_named else ():
+            own = {"name": name, "placement": within(community, f"groups.{name}")}
+            yield {"eid": within(community, name), "type": "Group", "extra_info": info | own}
+        for name, entry in layout.devices.items() if layout.is_named else ():
+            own = {"name": name, "placement": within(community, f"devices.{name}")}
+            own |= {"type": entry.device.type, "owner": entry.device.owner}
+            yield {"eid": within(community, name), "type": "Device", "extra_info": info | own}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         day, self._step = self._clock.day_and_step(time)
@@ -121,45 +132,52 @@ class Scheduler(SingleModelSimulator):
                 raise InputError(NO_REVIEW)
             self._plans, self._proposal = self._rounds.send(review)
         elif self._step == 0:
-            measured_c = {
-                name: indoor_temperatures(
-                    inputs.get(within(name, COMMUNITY), {}), spec.served_buildings
-                )
-                for name, spec in self._specs.items()
-            }
-            self._rounds = self._planner.rounds(day, measured_c)
+            measured = {name: self._measured(name, inputs) for name in self._members}
+            self._rounds = self._planner.rounds(day, measured)
             self._plans, self._proposal = next(self._rounds)
         return time + self._clock.ticks_per_step
 
+    def _measured(self, community: str, inputs: InputData) -> State:
+        groups = self._members[community].layout.groups
+        temperatures = indoor_temperatures(
+            inputs.get(within(community, COMMUNITY), {}), groups.values()
+        )
+        for name, group in groups.items():
+            temperatures |= indoor_temperatures(inputs.get(within(community, name), {}), [group])
+        return {f"buildings.{name}": {"indoor_c": value} for name, value in temperatures.items()}
+
     def get_data(self, outputs: OutputRequest) -> OutputData:
+        if self._proposal and "proposal" not in outputs.get(self._model, []):
+            raise InputError(NO_REVIEW)
         data: OutputData = {}
-        for name, plan in self._plans.items():
-            schedule, kvar_per_kw = plan["schedule"], self._specs[name].households_kvar_per_kw
-            data[within(name, COMMUNITY)] = {n: schedule[n][self._step] for n in SCHEDULE_OUTPUTS}
-            for prefix, columns in (("", schedule), (UNSCHEDULED, plan["unscheduled"])):
-                for device, powers in self._device_powers(columns, kvar_per_kw).items():
-                    known = data.setdefault(within(name, device), {})
-                    known |= {prefix + output: power for output, power in powers.items()}
-        data.setdefault(self._model, {})["plan"] = self._plans
+        for eid, names in outputs.items():
+            known = self._top_outputs() if eid == self._model else self._child_outputs(eid)
+            data[eid] = {name: known[name] for name in names if name in known}
+        return data
+
+    def _top_outputs(self) -> dict[str, Any]:
+        outputs: dict[str, Any] = {"plan": self._plans}
+        outputs["connections_kw"], outputs["unscheduled_connections_kw"] = {}, {}
+        for community, plan in self._plans.items():
+            for prefix, columns in (
+                ("", plan["connections"]),
+                (UNSCHEDULED, plan["unscheduled_connections"]),
+            ):
+                now = {within(community, name): kw[self._step] for name, kw in columns.items()}
+                outputs[f"{prefix}connections_kw"] |= now
         if self._proposal:  # left out, it ends the same-time loop
-            if "proposal" not in outputs.get(self._model, []):
-                raise InputError(NO_REVIEW)
-            data[self._model]["proposal"] = self._proposal
-        return {
-            eid: {name: data[eid][name] for name in names if name in data[eid]}
-            for eid, names in outputs.items()
-        }
+            outputs["proposal"] = self._proposal
+        return outputs | (self._schedule_outputs(self._plans[""]) if "" in self._plans else {})
 
-    def _device_powers(self, columns: Columns, kvar_per_kw: float) -> dict[str, dict[str, float]]:
-        def mw(column: str) -> float:
-            return columns[column][self._step] / 1000
+    def _schedule_outputs(self, plan: DayPlan) -> dict[str, Any]:
+        return {name: plan["schedule"][name][self._step] for name in SCHEDULE_OUTPUTS}
 
-        return {
-            "Households": {
-                "P_load[MW]": mw("households_kw"),
-                "Q_load[MVar]": mw("households_kw") * kvar_per_kw,
-            },
-            "PV": {"P_gen[MW]": mw("pv_kw")},
-            "Storage": {"P_load[MW]": mw("charge_kw") - mw("discharge_kw"), "Q_load[MVar]": 0.0},
-            "Turbine": {"P_gen[MW]": mw("turbine_kw")},
-        }
+    def _child_outputs(self, eid: str) -> dict[str, Any]:
+        child = self._children_by_id[eid]
+        kind, info = child["type"], child["extra_info"]
+        member, plan = self._members[info["community"]], self._plans[info["community"]]
+        if kind == COMMUNITY:
+            return self._schedule_outputs(plan)
+        if kind in KIND_OUTPUTS:
+            return kind_outputs(member, plan, kind, self._step)
+        return named_outputs(member, plan, kind, info["name"], self._step)

@@ -1,9 +1,7 @@
 """Connect the four simulators in a mosaik world."""
 
-import operator
 from dataclasses import dataclass
-from functools import partial
-from itertools import count, product
+from itertools import count
 from os import PathLike
 from typing import Any
 
@@ -12,13 +10,14 @@ import mosaik_api_v3
 from mosaik.async_scenario import Entity
 from mosaik.starters import PythonStarter
 
+from cies_mosaik.planning.building_simulation import buildings_with_thermostat, simulated_state
 from cies_mosaik.results.writer import ResultsWriter
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.simulators.base import INDOOR_INPUTS, within
-from cies_mosaik.simulators.building import PLANT_INPUTS, Building
+from cies_mosaik.simulators.building import Building
 from cies_mosaik.simulators.feeder import Feeder
 from cies_mosaik.simulators.recorder import Recorder
-from cies_mosaik.simulators.scheduler import COMMUNITY, DEVICE_OUTPUTS, UNSCHEDULED, Scheduler
+from cies_mosaik.simulators.scheduler import COMMUNITY, Scheduler
 
 _serial_numbers = count()
 
@@ -46,25 +45,25 @@ def wire_community(
     top = _add_scheduler(world, scenario)
     entities = {entity.eid: entity for entity in (top, *top.children)}
     results = None if out is None else _start(world, Recorder).Results(scenario=scenario, out=out)
-    feeder = _Feeder(world, scenario, entities) if scenario.spec.grid else None
+    grid = _add_feeder(world, scenario, top, "connections_kw") if scenario.spec.grid else None
     buildings = {}
     for community, member in scenario.members.items():
-        planner = entities[within(community, COMMUNITY)]
-        for name, building in _add_buildings(world, scenario, community, planner).items():
+        for name, building in _add_buildings(world, scenario, community, entities).items():
             buildings[within(community, name)] = building
-            if feeder and name in member.spec.buildings_with_thermostat:
-                feeder.connect(building, community, "Households")
-                feeder.connect(building, community, "Turbine")
+            if name in buildings_with_thermostat(member):
+                world.connect(top, building, "plan")
+                if grid:
+                    world.connect(building, grid, "connections_kw")
             if results:
                 world.connect(building, results, ("state", "building_state"))
     if results:
         world.connect(top, results, "plan")
-        if feeder:
-            world.connect(feeder.grid, results, ("state", "grid_state"))
-        if feeder and with_unscheduled_feeder:
-            twin = _Feeder(world, scenario, entities, prefix=UNSCHEDULED)
-            world.connect(twin.grid, results, ("state", "unscheduled_grid_state"))
-    grid, until = feeder.grid if feeder else None, top.extra_info["until"]
+        if grid:
+            world.connect(grid, results, ("state", "grid_state"))
+        if grid and with_unscheduled_feeder:
+            twin = _add_feeder(world, scenario, top, "unscheduled_connections_kw")
+            world.connect(twin, results, ("state", "unscheduled_grid_state"))
+    until = top.extra_info["until"]
     return WiredCommunity(community=top, buildings=buildings, grid=grid, until=until)
 
 
@@ -95,45 +94,34 @@ def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
 
 
 def _add_buildings(
-    world: mosaik.World, scenario: Scenario, community_name: str, community: Entity
+    world: mosaik.World, scenario: Scenario, community: str, entities: dict[str, Entity]
 ) -> dict[str, Entity]:
-    member = scenario.members[community_name]
+    member = scenario.members[community]
     buildings: dict[str, Entity] = {}
-    for carrier, name in member.spec.served_buildings.items():
-        if name not in buildings:
-            buildings[name] = _start(world, Building).Building(
-                scenario=scenario, name=name, community=community_name
+    for group_name, group in member.layout.groups.items():
+        owner = entities[within(community, group_name if member.layout.is_named else COMMUNITY)]
+        for carrier, name in group.buildings.items():
+            if name not in buildings:
+                buildings[name] = _start(world, Building).Building(
+                    scenario=scenario, name=name, community=community
+                )
+            world.connect(owner, buildings[name], (f"served_{carrier}_kw", f"{carrier}_kw"))
+            initial_c = simulated_state(member, name).get(
+                "mean_c", member.spec.buildings[name].initial_c
             )
-            world.connect(community, buildings[name], *PLANT_INPUTS)
-        world.connect(community, buildings[name], (f"served_{carrier}_kw", f"{carrier}_kw"))
-        initial_c = member.carried("mean_c").get(name, member.spec.buildings[name].initial_c)
-        # Shifted, the temperature at the end of one step arrives at the start of the next.
-        world.connect(
-            buildings[name],
-            community,
-            ("mean_c", INDOOR_INPUTS[carrier]),
-            time_shifted=True,
-            initial_data={"mean_c": initial_c},
-        )
+            # Shifted, the temperature at the end of one step arrives at the start of the next.
+            world.connect(
+                buildings[name],
+                owner,
+                ("mean_c", INDOOR_INPUTS[carrier]),
+                time_shifted=True,
+                initial_data={"mean_c": initial_c},
+            )
     return buildings
 
 
-class _Feeder:
-    """A Feeder with every community's devices on it."""
-
-    def __init__(
-        self, world: mosaik.World, scenario: Scenario, devices: dict[str, Entity], prefix: str = ""
-    ) -> None:
-        self._world, self._prefix = world, prefix
-        self.grid: Entity = _start(world, Feeder).Grid(scenario=scenario)
-        self._buses = {child.eid: child for child in self.grid.children}
-        for community, device in product(scenario.members, DEVICE_OUTPUTS):
-            self.connect(devices[within(community, device)], community, device)
-
-    def connect(self, source: Entity, community: str, device: str) -> None:
-        """Spread the source's power over the buses where that device sits."""
-        pairs = [(self._prefix + power, power) for power in DEVICE_OUTPUTS[device]]
-        shares = self.grid.extra_info["placement"][within(community, device.lower())]
-        for bus, share in shares.items():
-            scaled = partial(operator.mul, share)
-            self._world.connect(source, self._buses[bus], *pairs, transform=scaled)
+def _add_feeder(world: mosaik.World, scenario: Scenario, top: Entity, power: str) -> Entity:
+    """All power travels as one table: mosaik's overhead grows with the entities connected."""
+    grid: Entity = _start(world, Feeder).Grid(scenario=scenario)
+    world.connect(top, grid, (power, "connections_kw"))
+    return grid

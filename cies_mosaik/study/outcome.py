@@ -2,20 +2,19 @@
 
 import json
 import os
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
 from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
-from cies_mosaik.model.accounts import Totals
+from cies_mosaik.model.accounts import TOTALS
 from cies_mosaik.model.network import EXCESS_PER_UNIT
 from cies_mosaik.results.reader import Results
 from cies_mosaik.scenario.loaded import Scenario
 
 OK, INVALID, INFEASIBLE, FAILED, PENDING = "ok", "invalid", "infeasible", "failed", "pending"
-TOTALS = tuple(account.name for account in fields(Totals))
 # For each column: its key in summary.json, and the limit's key in [grid].
 _EXTREMES = {
     "vm_min_pu": ("lowest_voltage_pu", "vm_min_pu"),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.horizon import Horizon
 
 QUARTER_HOUR_SECONDS = 900
 QUARTERS_PER_DAY = 96
@@ -50,6 +52,15 @@ class Calendar:
 
     def steps_of(self, day_index: int) -> slice:
         return slice(self.day_starts[day_index], self.day_starts[day_index + 1])
+
+    def horizon(self, first_day: int, days: int) -> Horizon:
+        starts = self.day_starts[first_day : first_day + days + 1]
+        own = (slice(start - starts[0], end - starts[0]) for start, end in pairwise(starts))
+        return Horizon(self.times[starts[0] : starts[-1]], self.step_hours, tuple(own))
+
+    def one_day(self, day_index: int) -> "Calendar":
+        times = self.times[self.steps_of(day_index)]
+        return Calendar(self.date_of(day_index), self.step_seconds, times, (0, len(times)))
 
     def label(self, step: int) -> str:
         return self.times[step].strftime("%Y-%m-%d %H:%M")

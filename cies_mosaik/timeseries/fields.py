@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field, WrapValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, WrapValidator, model_validator
 
 from cies_mosaik.errors import nearest
 from cies_mosaik.model.fields import Number, Positive, Table, is_number
@@ -121,11 +121,12 @@ class SeriesOf:
     maximum: float = math.inf
 
 
-# One message for a bad value, in place of pydantic's one for each member of the union.
-_Series = Annotated[float | list[float] | FileSeries, WrapValidator(lambda v, _: parse_series(v))]
+# A number, a list or a `FileSeries` as it is read; an array once a device is put on a horizon.
+_Series = Annotated[Any, PlainValidator(parse_series)]
 PowerSeries = Annotated[_Series, SeriesOf(Quantity.POWER, minimum=0)]
 SignedPowerSeries = Annotated[_Series, SeriesOf(Quantity.POWER)]
 PriceSeries = Annotated[_Series, SeriesOf(Quantity.PRICE)]
 TemperatureSeries = Annotated[_Series, SeriesOf(Quantity.TEMPERATURE, minimum=-100, maximum=200)]
 ShapeSeries = Annotated[_Series, SeriesOf(Quantity.SHAPE)]
+IntensitySeries = Annotated[_Series, SeriesOf(Quantity.INTENSITY)]
 FactorSeries = Annotated[_Series, SeriesOf(Quantity.FACTOR, minimum=0)]

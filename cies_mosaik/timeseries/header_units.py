@@ -31,6 +31,7 @@ _OWN_UNITS = {
     Quantity.PRICE: rf"(?:(?P<money>{_MONEY})(?: per)? |(?P<payer>\S+) per |per )"
     r"(?P<energy>[kmg]?wh)|(?P<cents>ct|cents?)",
     Quantity.FACTOR: "pu|%",
+    Quantity.INTENSITY: r"(?P<mass>g|kg|t)(?: ?co2(?: ?eq?)?)? (?:per )?(?P<per>[kmg]wh)",
 }
 _NOTHING = "(?!)"
 _PRICE_WORDS = ("price", "cost", "tariff", "preis", "electricity", "heat", "cooling", "buy")
@@ -45,6 +46,7 @@ _LIKE_A_UNIT = {
     Quantity.PRICE: rf"{_MONEY}|\S*[kmg]wh?|\S*cents?|pence|per",
     Quantity.TEMPERATURE: r"\S*(?:kelvin|fahrenheit)|temp[kf]",
     Quantity.FACTOR: r"\S*[kmg]wh?|w",
+    Quantity.INTENSITY: r"\S*[kmg]wh?|k?g|lbs?|t",
 }
 
 
@@ -117,6 +119,8 @@ def _name(match: re.Match[str], currency: str) -> str:
     if parts.get("energy"):
         money = parts["money"] or parts["payer"]
         return f"{currency if money in (None, *_PRICE_WORDS) else money}/{parts['energy']}"
+    if parts.get("mass"):
+        return f"{parts['mass']}/{parts['per']}"
     if parts.get("cents"):
         return "ct/kWh"
     return "w" if match[0].startswith("watt") else match[0]

@@ -23,6 +23,7 @@ _USUAL_EUR_PER_KWH = (0.001, 2.0)
 _WEATHER_C = 55
 _COMMUNITY_KW = 100_000
 _LEAP = 100
+_DIRTIEST_KG_PER_KWH = 2
 
 
 def doubts(
@@ -39,6 +40,8 @@ def doubts(
         yield from _price_doubts(usual, sizes[peak], at_peak, currency)
     elif quantity is Quantity.TEMPERATURE and sizes[peak] > _WEATHER_C:
         yield f"{at_peak}, which is implausible for the weather in °C. Check `unit`."
+    elif quantity is Quantity.INTENSITY and usual > _DIRTIEST_KG_PER_KWH:
+        yield f"around {usual:.3g} kg/kWh is implausible. Is it in g/kWh? Check `unit`."
     elif quantity is Quantity.POWER:
         if usual > _COMMUNITY_KW:
             yield f"around {usual:,.0f} kW is implausible for a community. Check `unit` or `scale`."

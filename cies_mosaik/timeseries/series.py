@@ -1,5 +1,6 @@
 """From a series as the user gave it to one value for each step of the run."""
 
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,16 @@ class SeriesReader:
     """Reads the series of one scenario, and each of its files once."""
 
     def __init__(self, calendar: Calendar, folder: Path, currency: str) -> None:
-        self._calendar = calendar
+        self.calendar = calendar
         self._folder = folder
         self._currency = currency
         self._files: dict[tuple[Path, str | None], SeriesFile | InputError] = {}
+
+    def on(self, calendar: Calendar) -> "SeriesReader":
+        """A reader for other days, which opens no file again."""
+        other = copy(self)
+        other.calendar = calendar
+        return other
 
     def file(self, name: str, sheet: str | None = None) -> SeriesFile:
         key = (self._folder / name, sheet)
@@ -37,11 +44,11 @@ class SeriesReader:
         if isinstance(series, FileSeries):
             file = self.file(series.file, series.sheet)
             with np.errstate(over="ignore", invalid="ignore"):  # what is huge is refused below
-                reading = read_series(file, series, kind.quantity, self._calendar, self._currency)
+                reading = read_series(file, series, kind.quantity, self.calendar, self._currency)
         elif isinstance(series, list):
-            reading = Reading(self._calendar.spread_pattern(series))
+            reading = Reading(self.calendar.spread_pattern(series))
         else:
-            reading = Reading(np.full(self._calendar.steps, series))
+            reading = Reading(np.full(self.calendar.steps, series))
         return self._checked(key, reading, kind)
 
     def _checked(self, key: str, reading: Reading, kind: SeriesOf) -> Reading:
@@ -55,10 +62,10 @@ class SeriesReader:
         ):
             if wrong.any():
                 step = int(wrong.argmax())
-                problem = f"it is {values[step]:g} at {self._calendar.label(step)}"
+                problem = f"it is {values[step]:g} at {self.calendar.label(step)}"
                 raise reading.error(step, f"{problem}. {remedy}{by_keys}.")
         if reading.findings:
             reading.warnings.extend(
-                doubts(key, values, kind.quantity, self._calendar, self._currency)
+                doubts(key, values, kind.quantity, self.calendar, self._currency)
             )
         return reading

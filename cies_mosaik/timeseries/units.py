@@ -17,6 +17,7 @@ class Quantity(Enum):
     TEMPERATURE = " in °C"
     SHAPE = " in any unit"
     FACTOR = " of factors"
+    INTENSITY = " in kg per kWh"
 
 
 _KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "万kw": 1e4, "gw": 1e6}
@@ -29,11 +30,14 @@ _CENTS = ("c", "¢", "ct", "cent", "cents")
 _HUNDREDTHS = {"gbp": ("p", "pence"), "chf": ("rp", "rp."), "sek": ("öre",)}
 _HUNDREDTHS |= dict.fromkeys(("nok", "dkk"), ("øre",))
 _PRICE = re.compile(r"(.+)/([kmg]?w)h")
+_INTENSITY = re.compile(r"(g|kg|t)(?:co2(?:-?eq?)?)?/([kmg]?w)h")
+_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3}
 _CHOICES = {
     Quantity.POWER: "W, kW, MW or GW, or Wh, kWh, MWh or GWh per interval",
     Quantity.PRICE: "{currency}/kWh, {currency}/MWh or ct/kWh",
     Quantity.TEMPERATURE: "°C, K or °F",
     Quantity.FACTOR: "pu or %",
+    Quantity.INTENSITY: "kg/kWh, g/kWh, kg/MWh or t/MWh",
 }
 
 
@@ -54,6 +58,8 @@ def convert(
         return values * scale[0] + scale[1]
     if quantity is Quantity.FACTOR and name in ("pu", "%"):
         return values / 100 if name == "%" else values
+    if quantity is Quantity.INTENSITY and (mass := _INTENSITY.fullmatch(name)):
+        return values * _KG[mass[1]] / _KILO[mass[2]]
     if quantity is Quantity.PRICE and (price := _PRICE.fullmatch(name)):
         money, own = currency_code(price[1]), currency_code(currency)
         if money not in (own, *_CENTS, *_HUNDREDTHS.get(own, ())):
@@ -74,8 +80,8 @@ def is_unit_of(unit: str, quantity: Quantity) -> bool:
         Quantity.TEMPERATURE: _CELSIUS,
         Quantity.FACTOR: ("pu", "%"),
     }
-    if quantity is Quantity.PRICE:
-        return bool(_PRICE.fullmatch(_name(unit)))
+    if pattern := {Quantity.PRICE: _PRICE, Quantity.INTENSITY: _INTENSITY}.get(quantity):
+        return bool(pattern.fullmatch(_name(unit)))
     return _name(unit) in names.get(quantity, ())
 
 
@@ -100,4 +106,4 @@ def _name(unit: str) -> str:
 def own_unit(quantity: Quantity, currency: str) -> str:
     """The unit that `convert` leaves as it is."""
     units = {Quantity.POWER: "kW", Quantity.PRICE: f"{currency}/kWh", Quantity.TEMPERATURE: "°C"}
-    return units.get(quantity, "pu")
+    return (units | {Quantity.INTENSITY: "kg/kWh"}).get(quantity, "pu")

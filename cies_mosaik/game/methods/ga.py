@@ -8,13 +8,14 @@ import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from deap import algorithms, base, tools
 
 from cies_mosaik.game.follower import Follower
-from cies_mosaik.game.leader import Milestone, Proposal, seed_of_day
+from cies_mosaik.game.methods.common import Milestone, Proposal, seed_of_day
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.prices import within_limits
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.scenario.game_schema import Game
 
 TOURNAMENT_SIZE = 3
 MUTATION_WIDTH = 0.2
@@ -26,7 +27,7 @@ class _Profit(base.Fitness):  # type: ignore[misc]
 
 
 class _Individual(list[float]):
-    """A gene for each price that can vary: 0 at its floor, 1 at its ceiling."""
+    """A gene for each price or block that can vary: 0 at its floor, 1 at its ceiling."""
 
     def __init__(self, genes: list[float]) -> None:
         super().__init__(genes)
@@ -41,20 +42,21 @@ class _Individual(list[float]):
 def genetic_algorithm(
     follower: Follower, settings: Game, report: Callable[[float], None]
 ) -> Proposal:
-    limits, ga = follower.day.price_limits, settings.ga
+    limits, ga = follower.site.price_limits, settings.ga
     varies = limits.ceiling > limits.floor
-    span = (limits.ceiling - limits.floor)[varies]
+    _, first, gene_of = np.unique(limits.blocks[varies], return_index=True, return_inverse=True)
+    span = (limits.ceiling - limits.floor)[varies][first]
 
     def prices_of(genes: list[float]) -> Array:
         prices = limits.floor.copy()
-        prices[varies] += span * genes
+        prices[varies] += (span * genes)[gene_of]
         return within_limits(limits, prices)
 
     def evaluate(individuals: list[_Individual]) -> None:
         for individual in individuals:
             if not individual.fitness.valid:
                 prices = prices_of(individual)
-                individual[:] = ((prices - limits.floor)[varies] / span).tolist()
+                individual[:] = ((prices - limits.floor)[varies][first] / span).tolist()
                 individual.fitness.values = (follower.respond(prices).profit,)
 
     if not varies.any():

@@ -1,32 +1,71 @@
 """The plans of all the communities on a feeder as one problem, under the feeder's limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from cies_mosaik.errors import RunError
-from cies_mosaik.game.statement import device_powers, state_follower
-from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.network import DEVICES, MARGIN_PU, LinearLimits
+from cies_mosaik.game.operator_problem import SHORTFALLS, compile_operator
+from cies_mosaik.game.program import compile_follower
+from cies_mosaik.game.qp import Affine, Polytope
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.model.dispatch import Dispatch, shortfall_kw
+from cies_mosaik.model.network import MARGIN_PU, LinearLimits
+from cies_mosaik.model.site import Site
 
 
 class JointPlans:
-    """Every combination of dispatches that the communities are able to carry out."""
+    """Every combination of dispatches that the communities are able to carry out.
 
-    def __init__(self, days: Sequence[Day]) -> None:
-        self._date, self._steps = days[0].date, days[0].steps
-        self.size_kw = np.repeat([day.size_kw for day in days], len(DEVICES))[:, None]
+    No plant falls shorter than it does in the `wished` dispatches, which know no limits.
+    """
+
+    def __init__(self, sites: Sequence[Site], wished: Sequence[Dispatch]) -> None:
+        self._date, self._steps = sites[0].date, sites[0].steps
+        counts = [len(site.connections) for site in sites]
+        self.size_kw = np.repeat([site.size_kw for site in sites], counts)[:, None]
         self.relative_power = cp.Variable((len(self.size_kw), self._steps))
-        """A row for each device of each community, in units of that community's size."""
-        statements = [state_follower(day) for day in days]
-        powers = [power for statement in statements for power in device_powers(statement)]
-        self._rules = [
-            *(rule for statement in statements for rule in statement.all_constraints),
-            cp.multiply(self.size_kw, self.relative_power) == cp.vstack(powers),
-        ]
+        """A row for each connection of each community, in units of that community's size."""
+        self.relative_sales: list[cp.Expression] = []
+        """Each community's, in the order of a flattened price array."""
+        self._rules: list[cp.Constraint] = []
+        powers = [self._add(site, dispatch) for site, dispatch in zip(sites, wished, strict=True)]
+        self._rules.append(cp.vec(self.relative_power, order="C") == cp.hstack(powers))
+
+    def _add(self, site: Site, wished: Dispatch) -> cp.Expression:
+        program = compile_follower(site)
+        x = self._point_in(program.feasible)
+        self.relative_sales.append(sales := _image(program.buy, x))
+        if not site.dispatches:
+            return _image(program.power, x)
+        operator, short_kw = (
+            compile_operator(site),
+            shortfall_kw(site, wished.sales_kw, wished.flows),
+        )
+        most = np.full(len(operator.expand.offset), np.inf)
+        for carrier, name in zip(CARRIERS, SHORTFALLS, strict=True):
+            if name in operator.columns:
+                most[operator.columns[name]] = short_kw[carrier] / site.size_kw + 1e-7
+        origins, upper = operator.expand.matrix.tocoo(), operator.upper.copy()
+        upper[origins.col] = np.minimum(upper[origins.col], most[origins.row])
+        free = operator.feasible(np.zeros(3 * site.steps))
+        u = self._point_in(replace(free, equal=free.below, equal_to=free.below_limit, upper=upper))
+        self._rules.append(operator.rows @ u + operator.per_sale @ sales == operator.target)
+        return _image(program.power, x) + _image(operator.power, u)
+
+    def _point_in(self, region: Polytope) -> cp.Variable | None:
+        """None if the region leaves no choice."""
+        if not region.size:
+            return None
+        point = cp.Variable(region.size, bounds=[region.lower, region.upper])
+        if len(region.equal_to):
+            self._rules.append(region.equal @ point == region.equal_to)
+        if len(region.below_limit):
+            self._rules.append(region.below @ point <= region.below_limit)
+        return point
 
     @property
     def power_kw(self) -> Array:
@@ -37,8 +76,8 @@ class JointPlans:
         """How far each row lies beyond its aim, in margins."""
         per_unit = limits.excess_per_unit / MARGIN_PU
         weights = per_unit[:, None] * limits.per_kw * self.size_kw.T
-        rows, devices = np.indices(weights.shape)
-        columns = devices * self._steps + limits.step[:, None]
+        rows, connections = np.indices(weights.shape)
+        columns = connections * self._steps + limits.step[:, None]
         matrix = sparse.csr_array(
             (weights.ravel(), (rows.ravel(), columns.ravel())),
             shape=(len(limits), self.relative_power.size),
@@ -59,3 +98,7 @@ class JointPlans:
             f"{self._date}: no solver found the plan nearest to the feeder's limits. Look for a "
             'figure in the wrong unit, or set grid.mode = "check".'
         )
+
+
+def _image(mapping: Affine, point: cp.Variable | None) -> cp.Expression:
+    return cp.Constant(mapping.offset) if point is None else mapping.matrix @ point + mapping.offset

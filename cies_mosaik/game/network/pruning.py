@@ -3,8 +3,6 @@
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.model.dispatch import device_ranges_kw
 from cies_mosaik.model.network import LinearLimits
 
 ROUNDING = 1e-9
@@ -12,13 +10,13 @@ NEGLIGIBLE_PU = 1e-4
 """A limit that is broken anyway counts as implied if others keep it to within this."""
 
 
-def without_implied(day: Day, limits: LinearLimits) -> LinearLimits:
-    """Fewer rows that allow the same plans."""
+def without_implied(limits: LinearLimits, ranges_kw: Array, size_kw: float) -> LinearLimits:
+    """Fewer rows that allow the same plans within the connections' lowest and highest power."""
     weights, room_kw = limits.in_kw()
-    # Widened limits all pass through one plan, many nearly in line, which upsets the solvers.
-    is_widened = limits.excess(limits.aim) > 0
-    give_kw = np.where(is_widened, NEGLIGIBLE_PU / limits.excess_per_kw, ROUNDING * day.size_kw)
-    ranges_kw = np.array(device_ranges_kw(day)).T
+    # Relaxed limits all pass through one plan, many nearly in line, which upsets the solvers.
+    is_relaxed = limits.excess(limits.aim) > 0
+    give_kw = np.where(is_relaxed, NEGLIGIBLE_PU / limits.excess_per_kw, ROUNDING * size_kw)
+    ranges_kw = ranges_kw.T
     kept = []
     for step in np.unique(limits.step):
         rows = np.flatnonzero(limits.step == step)
@@ -40,9 +38,14 @@ def _highest(weights: Array, ranges_kw: Array) -> Array:
 def _highest_under(weights: Array, ranges_kw: Array, kept: Array, kept_room_kw: float) -> Array:
     """The most that each row can reach while the row `kept` holds.
 
-    By duality, any multiplier of `kept` bounds that, and the best one cancels some device's weight.
+    By duality, any multiplier of `kept` bounds that. The best one cancels some connection's weight:
+    the first, in rising order, from which on `kept` has room to spare.
     """
     multipliers = (weights / np.where(np.abs(kept) > ROUNDING, kept, np.inf)).clip(0)
-    rest = weights[:, None, :] - multipliers[:, :, None] * kept
-    bounds_kw: Array = (_highest(rest, ranges_kw) + multipliers * kept_room_kw).min(axis=1)
-    return bounds_kw
+    order = np.argsort(multipliers, axis=1)
+    ends_kw = kept[:, None] * ranges_kw
+    # Beyond its own multiplier, a connection goes to the end at which it uses least of `kept`.
+    used_kw = ends_kw.max(axis=1).sum() - np.ptp(ends_kw, axis=1)[order].cumsum(axis=1)
+    turning = np.minimum((used_kw > kept_room_kw).sum(axis=1), len(kept) - 1)[:, None]
+    best = np.take_along_axis(multipliers, np.take_along_axis(order, turning, axis=1), axis=1)
+    return _highest(weights - best * kept, ranges_kw) + best[:, 0] * kept_room_kw

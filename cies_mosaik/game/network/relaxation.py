@@ -10,17 +10,17 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import MARGIN_PU, LinearLimits
 
 ELBOW_ROOM = 0.05
-"""In margins. A widened limit gets this much more, as solvers need room inside the limits."""
+"""In margins. A relaxed limit gets this much more, as solvers need room inside the limits."""
 NO_MISS = 1e-4
 SLIVER = 0.1
 """In margins too."""
 
 
 def attainable(plans: JointPlans, limits: LinearLimits, decisive: LinearLimits) -> LinearLimits:
-    """The limits, widened by what the plan nearest to them misses them by.
+    """The limits, relaxed by what the plan nearest to them misses them by.
 
     That plan has the smallest worst miss and, among such plans, the smallest sum of misses.
-    The rows `decisive` imply the others, and tell sooner whether any widening is needed.
+    The rows `decisive` imply the others, and tell sooner whether any relaxation is needed.
     """
     if not len(decisive):
         return limits
@@ -43,5 +43,5 @@ def attainable(plans: JointPlans, limits: LinearLimits, decisive: LinearLimits) 
     np.maximum.at(needed, of_row, row_misses.value)
     # A margin that cannot be had is not worth chasing, so such a limit keeps only a sliver of it.
     needed[needed > NO_MISS] = needed[needed > NO_MISS].clip(1 - SLIVER - ELBOW_ROOM)
-    widening_pu = MARGIN_PU * (needed[of_row] + ELBOW_ROOM).clip(0)
-    return replace(limits, aim=limits.aim + widening_pu / limits.excess_per_unit)
+    relaxation_pu = MARGIN_PU * (needed[of_row] + ELBOW_ROOM).clip(0)
+    return replace(limits, aim=limits.aim + relaxation_pu / limits.excess_per_unit)

@@ -106,7 +106,7 @@ def _prices(run: StoredRun) -> Iterator[Chart]:
         prices = {
             name: own.planned(f"price_{carrier}")
             for name, own in run.communities.items()
-            if own.spec.sells(carrier) and own.flows(f"buy_{carrier}_kw")
+            if own.sells(carrier) and own.flows(f"buy_{carrier}_kw")
         }
         if prices:
             note = "" if len(prices) == len(run.communities) else f"Of those that buy {carrier}."

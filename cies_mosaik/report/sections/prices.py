@@ -7,14 +7,14 @@ from cies_mosaik.report import palette, wording
 from cies_mosaik.report.page import Section
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
-from cies_mosaik.scenario.rules import price_limit_keys
+from cies_mosaik.scenario.price_limits import price_limit_keys
 
 
 def section(run: StoredRun) -> Section:
     unit = f"Price ({run.spec.currency}/kWh)"
     tariff = Curve("Grid tariff", run.inputs["tariff.grid_buy"], palette.GRID)
     charts, means = [], []
-    for carrier in filter(run.spec.sells, CARRIERS):
+    for carrier in filter(run.sells, CARRIERS):
         prices, bought_kw = run.planned(f"price_{carrier}"), run.planned(f"buy_{carrier}_kw")
         floor, ceiling = (run.inputs[key] for key in price_limit_keys(carrier, run.inputs))
         allowed = Curve("Allowed range", ceiling, palette.ALLOWED, floor=floor)

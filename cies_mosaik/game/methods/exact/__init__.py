@@ -9,15 +9,15 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cies_mosaik.game.follower import Follower
-from cies_mosaik.game.leader import Bound, Proposal
+from cies_mosaik.game.methods.common import Bound, Proposal
 from cies_mosaik.game.methods.exact.ranges import Ranges, multiplier_budget, variable_ranges
 from cies_mosaik.game.methods.exact.scip_model import ScipModel
 from cies_mosaik.game.methods.search import search
 from cies_mosaik.game.methods.search.explorer import Explorer
 from cies_mosaik.game.methods.search.moves import active_set_of, point_of, prices_of
-from cies_mosaik.game.program import money_unit
+from cies_mosaik.game.problem import money_unit
 from cies_mosaik.game.standard_form import StandardForm
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.scenario.game_schema import Game
 
 logger = logging.getLogger("cies_mosaik")
 
@@ -33,10 +33,10 @@ SAFETY_MARGIN = 1e-4
 
 def exact(follower: Follower, settings: Game, report: Callable[[float], None]) -> Proposal:
     searched = search(follower, settings, lambda _: None)
-    explorer, unit = Explorer(follower), money_unit(follower.day)
+    explorer, unit = Explorer(follower), money_unit(follower.site)
     explorer.walk_from(explorer.respond(searched.finalists[-1].prices))
     ranges = variable_ranges(explorer.system.form)
-    bounds = {"ceiling": _ceiling_bound(explorer.system.form, ranges) * unit}
+    bounds = {"ceiling": _ceiling_bound(explorer.system.form) * unit}
 
     if bounds["ceiling"] > explorer.best.profit + CLOSE_ENOUGH * abs(explorer.best.profit):
         proven = _scip_bound(explorer, ranges, settings.time_limit, report) * unit
@@ -46,7 +46,7 @@ def exact(follower: Follower, settings: Game, report: Callable[[float], None]) -
             logger.warning(
                 "%s: SCIP's bound lies below a profit that is reached, so the looser bound from "
                 "the ceiling prices is given.",
-                follower.day.date,
+                follower.site.date,
             )
     source = min(bounds, key=lambda name: bounds[name])
     finalists = [*searched.finalists]
@@ -54,25 +54,30 @@ def exact(follower: Follower, settings: Game, report: Callable[[float], None]) -
     if explorer.best.profit > finalists[-1].profit:
         finalists.append(explorer.best)
         history.append(explorer.history[-1])
+    if not np.isfinite(bounds[source]):
+        logger.warning("%s: no bound on the profit could be proved.", follower.site.date)
+        return Proposal(finalists, history)
     return Proposal(finalists, history, Bound(bounds[source], source))
 
 
-def _ceiling_bound(form: StandardForm, ranges: Ranges) -> float:
+def _ceiling_bound(form: StandardForm) -> float:
     """What the leader would earn at the ceiling prices if it could also dictate the dispatch."""
-    margin = form.price_limits.ceiling.ravel() - form.supply_cost
-    steps = len(form.import_premium)
+    operator, sales = form.operator, form.sales
+    ceiling = form.price_limits.ceiling.ravel()
+    margin = ceiling @ form.buy.matrix - operator.sales_cost @ sales.matrix
+    # The plant's wear is left out, which can only raise the bound.
     result = linprog(
-        np.concatenate([-margin @ form.buy.matrix, form.import_premium]),
-        A_ub=sparse.hstack([form.exchange.matrix, -sparse.eye_array(steps)]),
-        b_ub=-form.exchange.offset,
-        A_eq=sparse.hstack([form.rows, sparse.csr_array((len(form.target), steps))]),
-        b_eq=form.target,
-        bounds=[*zip(form.lower, form.upper, strict=True), *[(0, None)] * steps],
+        np.concatenate([-margin, operator.cost.slope]),
+        A_eq=sparse.block_array(
+            [[form.rows, None], [operator.per_sale @ sales.matrix, operator.rows]]
+        ),
+        b_eq=np.concatenate([form.target, operator.target - operator.per_sale @ sales.offset]),
+        bounds=np.c_[np.r_[form.lower, operator.lower], np.r_[form.upper, operator.upper]],
     )
-    # Without the LP, each purchase may be as large or as small as it can be on its own.
-    alone = ranges.of(sparse.csr_array([margin @ form.buy.matrix])).upper[0]
-    best = -result.fun if result.success else alone
-    return float(best + margin @ form.buy.offset) + SOLVER_TOLERANCE
+    if not result.success:
+        return np.inf
+    fixed = ceiling @ form.buy.offset - operator.sales_cost @ sales.offset - operator.constant
+    return float(fixed - result.fun) + SOLVER_TOLERANCE
 
 
 def _scip_bound(
@@ -80,7 +85,7 @@ def _scip_bound(
 ) -> float:
     """SCIP's scaled bound; −∞ if it calls the day infeasible. Its prices go to `explorer`."""
     deadline, system = time.monotonic() + seconds, explorer.system
-    unit = money_unit(explorer.follower.day)
+    unit = money_unit(explorer.follower.site)
     v = point_of(system, explorer.best)
     # The multipliers of the start; twice, so that the ladder's local model is exact there.
     for _ in range(2):
@@ -104,5 +109,6 @@ def _scip_bound(
         explorer.walk_from(explorer.respond(prices_of(system, v)))
     if model.getStatus() not in ("optimal", "gaplimit", "duallimit", "timelimit"):
         return -np.inf
-    bound = float(model.getDualbound())
+    if model.isInfinity(bound := float(model.getDualbound())):
+        return np.inf
     return bound + SAFETY_MARGIN * abs(bound) + SOLVER_TOLERANCE

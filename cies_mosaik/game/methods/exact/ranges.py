@@ -1,4 +1,4 @@
-"""Limits that every best response keeps, derived from the day's data and not assumed."""
+"""Limits that every best response keeps, derived from the horizon's data and not assumed."""
 
 from dataclasses import dataclass
 
@@ -59,20 +59,20 @@ def _narrow(ranges: Ranges, form: StandardForm) -> None:
 
 
 def _cap_counted_flows(ranges: Ranges, form: StandardForm) -> None:
-    """A variable that only counts emissions is never above both its floor and what it counts."""
-    feasible, emissions = form.program.feasible, form.program.emissions
+    """A variable that only counts emissions or a peak is never above its floor and all it counts."""
+    program, feasible = form.program, form.program.feasible
     own = Ranges(ranges.lower[: feasible.size], ranges.upper[: feasible.size])
-    emits = (emissions.curvature > 0) | (emissions.slope > 0)
-    in_one_inequality = np.bincount(feasible.below.indices, minlength=feasible.size) == 1
+    emits = (program.emissions.curvature > 0) | (program.emissions.slope > 0)
+    is_peak = (program.step_of == program.site.steps) & (program.cost.slope > 0)
+    entries = feasible.below.tocoo()
+    only_makes_room = np.bincount(entries.col, entries.data > 0, feasible.size) == 0
     in_no_equality = np.bincount(feasible.equal.indices, minlength=feasible.size) == 0
-    counts = emits & in_one_inequality & in_no_equality & np.isinf(feasible.upper)
+    counts = (emits | is_peak) & only_makes_room & in_no_equality & np.isinf(feasible.upper)
     counted = feasible.below[:, ~counts]
     most = Ranges(own.lower[~counts], own.upper[~counts]).of(counted).upper - feasible.below_limit
-    entries = feasible.below.tocoo()
-    chosen = counts[entries.col] & (entries.data < 0)
-    row, column = entries.row[chosen], entries.col[chosen]
-    cap = np.maximum(most[row] / -entries.data[chosen], feasible.lower[column]) + MARGIN
-    np.fmin.at(ranges.upper, column, cap)
+    chosen, cap = counts[entries.col], np.where(counts, feasible.lower, np.inf)
+    np.maximum.at(cap, entries.col[chosen], most[entries.row[chosen]] / -entries.data[chosen])
+    np.fmin(own.upper, cap + MARGIN, out=own.upper)
 
 
 @dataclass(frozen=True)
@@ -95,8 +95,8 @@ class MultiplierBudget:
 def multiplier_budget(form: StandardForm, follower: Follower, ranges: Ranges) -> MultiplierBudget:
     if (centre := _centre(form, ranges)) is None:
         return MultiplierBudget(np.zeros_like(form.lower), np.zeros_like(form.lower), 0.0)
-    program, limits = form.program, form.program.day.price_limits
-    point, ladder = centre[: program.feasible.size], program.day.ladder
+    program, limits = form.program, form.program.site.price_limits
+    point, ladder = centre[: program.feasible.size], program.site.ladder
     # The right-hand side is convex in the carbon price, so it is highest at one of the ends.
     carbon_prices = {ladder.price(0), ladder.price(ladder.tiers - 1)} if ladder else {0.0}
     total = max(

@@ -7,7 +7,7 @@ a convex MIQP. A ladder adds the products of the carbon price and the emitting f
 import numpy as np
 from pyscipopt import quicksum
 
-from cies_mosaik.game.kkt import KktSystem
+from cies_mosaik.game.kkt import KktSystem, block_ties, daily_sums
 from cies_mosaik.game.methods.exact.builder import Builder, Term, dot, times
 from cies_mosaik.game.methods.exact.ranges import MultiplierBudget, Ranges
 from cies_mosaik.game.standard_form import Tiers
@@ -61,12 +61,15 @@ class ScipModel(Builder):
         self.model.setObjective(objective, "maximize")
 
     def _add_feasibility(self) -> None:
-        form, steps = self._form, len(self._form.import_premium)
+        form, limits = self._form, self._form.price_limits
         rows = zip(times(form.rows, self._x), form.target, strict=True)
         self.require(*(row == target for row, target in rows))
-        for carrier in np.flatnonzero(np.isfinite(form.price_limits.mean_max)):
-            prices = self.prices[carrier * steps : (carrier + 1) * steps]
-            self.require(quicksum(prices) <= steps * form.price_limits.mean_max[carrier])
+        caps = (limits.mean_max * limits.day_steps).ravel()
+        sums = zip(times(daily_sums(limits), self.prices), caps, strict=True)
+        self.require(*(total <= cap for total, cap in sums if np.isfinite(cap)))
+        ties = block_ties(limits)
+        gaps = zip(times(ties, self.prices), ties @ limits.floor.ravel(), strict=True)
+        self.require(*(gap == target for gap, target in gaps))
 
     def _add_complementarity(self, budget: MultiplierBudget) -> None:
         form, ranges, system = self._form, self._ranges, self._system
@@ -146,10 +149,19 @@ class ScipModel(Builder):
         return price, dot(tiers.prices, fill) + dot(np.cumsum(upper[:-1]), rises)
 
     def _add_costs(self) -> Term:
-        form = self._form
-        exchange = zip(times(form.exchange.matrix, self._x), form.exchange.offset, strict=True)
-        imported = [self.at_least(moving + fixed, 0) for moving, fixed in exchange]
-        supply = (
-            dot(form.supply_cost @ form.buy.matrix, self._x) + form.supply_cost @ form.buy.offset
+        """The operator's variables and rows. Returns its cost."""
+        operator, sales, x = self._form.operator, self._form.sales, self._x
+        u = self.variables(self._start[self._system.supply], operator.lower, operator.upper)
+        rows = times(operator.rows, u), times(operator.per_sale @ sales.matrix, x)
+        targets = operator.target - operator.per_sale @ sales.offset
+        self.require(
+            *(own + sold == target for own, sold, target in zip(*rows, targets, strict=True))
         )
-        return supply + dot(form.import_premium, imported)
+        wear = (
+            self.at_least(c / 2 * flow * flow, 0)
+            for c, flow in zip(operator.cost.curvature, u, strict=True)
+            if c
+        )
+        fixed = operator.sales_cost @ sales.offset + operator.constant
+        supply = dot(operator.sales_cost @ sales.matrix, x) + dot(operator.cost.slope, u)
+        return supply + quicksum(wear) + fixed

@@ -6,17 +6,17 @@ from itertools import cycle
 import numpy as np
 
 from cies_mosaik.game.follower import Follower, Response
-from cies_mosaik.game.leader import Proposal, seed_of_day
+from cies_mosaik.game.methods.common import Proposal, seed_of_day
 from cies_mosaik.game.methods.search.explorer import Explorer
 from cies_mosaik.game.methods.search.moves import point_of
 from cies_mosaik.game.methods.search.probes import probe
 from cies_mosaik.game.methods.search.recombination import Recombiner
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.day import Day
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.model.site import Site
+from cies_mosaik.scenario.game_schema import Game
 
 WORK_PER_EFFORT = 80
-"""In QPs of the leader's size, for a day of 24 steps. Finer steps get fewer of their larger QPs."""
+"""In QPs of the leader's size, for a horizon of 24 steps. Finer steps get fewer of their larger QPs."""
 FIRST_DESCENT = ((0.3, 1, 2), (2, 4, 4), (8, 8, 16))
 """Penalties; a walk follows each group."""
 PROBES_PER_ROUND = 5
@@ -24,10 +24,10 @@ PROBES_PER_ROUND = 5
 
 def search(follower: Follower, settings: Game, report: Callable[[float], None]) -> Proposal:
     """Each unit of effort goes on from the one before, so more effort never gives less profit."""
-    explorer, limits = Explorer(follower), follower.day.price_limits
+    explorer, limits = Explorer(follower), follower.site.price_limits
     if not (limits.ceiling > limits.floor).any():
         return Proposal([explorer.best])
-    balance = _natural_balance(follower.day)
+    balance = _natural_balance(follower.site)
     middle = point_of(explorer.system, explorer.respond((limits.floor + limits.ceiling) / 2))
     finalists: list[Response] = []
 
@@ -43,7 +43,7 @@ def search(follower: Follower, settings: Game, report: Callable[[float], None]) 
     work_so_far = explorer.work
     rng = np.random.default_rng(seed_of_day(follower, settings))
     improvements = _improvements(explorer, middle, balance, rng)
-    work_per_effort = WORK_PER_EFFORT * (24 / follower.day.steps) ** 0.5
+    work_per_effort = WORK_PER_EFFORT * (24 / follower.site.steps) ** 0.5
     for effort in range(1, settings.effort + 1):
         report((effort - 1) / settings.effort)
         while explorer.work < work_so_far + effort * work_per_effort:
@@ -78,9 +78,9 @@ def _improvements(
         yield
 
 
-def _natural_balance(day: Day) -> Array:
+def _natural_balance(site: Site) -> Array:
     """Scaled energy per scaled price, such that a carrier's price and energy weigh alike."""
-    limits = day.price_limits
-    span = (limits.ceiling - limits.floor).mean(axis=1, keepdims=True) / day.price_level
-    energy = day.base_kw.mean(axis=1, keepdims=True) / day.size_kw
+    limits = site.price_limits
+    span = (limits.ceiling - limits.floor).mean(axis=1, keepdims=True) / site.price_level
+    energy = site.base_kw.mean(axis=1, keepdims=True) / site.size_kw
     return np.broadcast_to(energy.clip(1e-3) / span.clip(1e-3), limits.floor.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cies_mosaik.game.follower import Follower, Response
 from cies_mosaik.game.kkt import KktSystem
-from cies_mosaik.game.leader import Milestone, simple_tariffs
+from cies_mosaik.game.methods.common import Milestone, simple_tariffs
 from cies_mosaik.game.methods.search.moves import (
     ActiveSet,
     LocalOptimum,
@@ -17,7 +17,7 @@ from cies_mosaik.game.methods.search.moves import (
     point_of,
     prices_of,
 )
-from cies_mosaik.game.program import money_unit
+from cies_mosaik.game.problem import money_unit
 from cies_mosaik.game.standard_form import standard_form
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.prices import within_limits
@@ -33,8 +33,8 @@ class Explorer:
     """`best` only ever holds a true response of the follower to allowed prices."""
 
     def __init__(self, follower: Follower) -> None:
-        self.follower, self.limits = follower, follower.day.price_limits
-        self.system = KktSystem(standard_form(follower.program))
+        self.follower, self.limits = follower, follower.site.price_limits
+        self.system = KktSystem(standard_form(follower))
         self.best = max(map(follower.respond, simple_tariffs(self.limits)), key=_profit)
         self.history = [Milestone(follower.responses, self.best.profit)]
         self.peak: LocalOptimum | None = None
@@ -113,7 +113,7 @@ class Explorer:
     def _confirm(self, optimum: LocalOptimum) -> None:
         """The ladder's local model can promise more than the follower gives."""
         profit = self.respond(prices_of(self.system, optimum.v)).profit
-        if profit / money_unit(self.follower.day) > optimum.profit - 20 * self.noticeable(
+        if profit / money_unit(self.follower.site) > optimum.profit - 20 * self.noticeable(
             optimum.profit
         ):
             self.peak = optimum

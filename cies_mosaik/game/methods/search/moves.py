@@ -37,7 +37,7 @@ class LocalOptimum:
 def point_of(system: KktSystem, response: Response) -> Array:
     """A response as a point of the system, as far as a move needs it to start from."""
     form, v = system.form, np.zeros(system.size)
-    v[system.price] = response.prices.ravel() / form.program.day.price_level
+    v[system.price] = response.prices.ravel() / form.program.site.price_level
     v[system.own_x] = form.point_of(response)
     if tiers := form.tiers:
         beyond_edges = tiers.excess(v[system.own_x]) - tiers.width * np.arange(len(tiers.prices))
@@ -47,7 +47,7 @@ def point_of(system: KktSystem, response: Response) -> Array:
 
 
 def prices_of(system: KktSystem, v: Array) -> Array:
-    return v[system.price].reshape(3, -1) * system.form.program.day.price_level
+    return v[system.price].reshape(3, -1) * system.form.program.site.price_level
 
 
 def active_set_of(system: KktSystem, v: Array) -> ActiveSet:
@@ -69,13 +69,13 @@ def best_on_active_set(
     upper[system.zl][active_set != AT_LOWER] = 0.0
     upper[system.zu][active_set != AT_UPPER] = 0.0
     local = system.local(near)
-    slope = local.minus_d.slope + local.leader_cost
+    curvature, slope = vars(local.minus_profit).values()
     slope[system.zl.start : system.zu.stop] += PULL_TO_BORDER
     if cap_price is not None:
         lower[system.cap_room], slope[system.cap_room] = -np.inf, cap_price
 
     free = upper > lower
-    hessian = diagonal(local.minus_d.curvature[free])
+    hessian = diagonal(curvature[free])
     if (result := _solve(hessian, slope, local, lower, upper, accuracy=1e-10)) is None:
         return None
     v, push_lower, push_upper = lower.copy(), np.zeros(system.size), np.zeros(system.size)
@@ -84,7 +84,7 @@ def best_on_active_set(
     next_active_set = active_set.copy()
     next_active_set[on_lower[system.x]], next_active_set[on_upper[system.x]] = AT_LOWER, AT_UPPER
     next_active_set[on_lower[system.zl] | on_lower[system.zu]] = BETWEEN
-    reduced_cost = local.minus_d.curvature * v + slope + result.y @ local.rows
+    reduced_cost = curvature * v + slope + result.y @ local.rows
     return LocalOptimum(
         v, system.profit(local, v), active_set, next_active_set, local, reduced_cost
     )
@@ -120,8 +120,8 @@ def penalty_step(system: KktSystem, near: Array, penalty: float, balance: Array)
     sales[free] -= bend @ near[free]
 
     weight = penalty / (1 + penalty)
-    hessian = diagonal(local.minus_d.curvature[free]) + weight * bend
-    slope = local.minus_d.slope + (1 - weight) * local.leader_cost + weight * sales
+    own = local.minus_d.plus(1 - weight, local.leader_cost)
+    hessian, slope = diagonal(own.curvature[free]) + weight * bend, own.slope + weight * sales
     if (result := _solve(hessian, slope, local, system.lower, system.upper, accuracy=1e-4)) is None:
         return near
     v = system.lower.copy()

@@ -14,8 +14,12 @@ def probe(explorer: Explorer, rng: np.random.Generator) -> None:
         return
     system, limits = explorer.system, explorer.limits
     thrown, level = _draw_throw(limits, rng)
+    if limits.has_blocks:  # each block goes as its first step does
+        first = np.unique(limits.blocks, return_index=True)[1][limits.blocks]
+        thrown, level = (np.broadcast_to(each, first.shape).flat[first] for each in (thrown, level))
     targets = limits.floor + level * (limits.ceiling - limits.floor)
-    v = point_of(system, explorer.follower.respond(np.where(thrown, targets, explorer.best.prices)))
+    prices = np.where(thrown, targets, explorer.best.prices)
+    v = point_of(system, explorer.follower.respond(prices))
 
     # The mean caps are priced, not kept, so that one step's choice does not move the others.
     cap_price = explorer.peak.reduced_cost[system.cap_room]

@@ -55,12 +55,12 @@ class Recombiner:
         system, peak = self._system, self._explorer.peak
         if peak is None:
             return []
-        steps = self._explorer.follower.day.steps
+        steps = self._explorer.follower.site.steps
         balances = peak.local.rows.tocsr()[system.primal_rows]
-        moves = []
+        moves, curvature = [], peak.local.minus_profit.curvature
         for donor in self._explorer.seen:
             change = donor.v - peak.v
-            losses = (peak.reduced_cost + peak.local.minus_d.curvature / 2 * change) * change
+            losses = (peak.reduced_cost + curvature / 2 * change) * change
             gains = -np.bincount(system.step_of, losses, steps + 1)[:steps]
             for step in np.flatnonzero(gains > self._explorer.noticeable(peak.profit)).tolist():
                 theirs, ours = (

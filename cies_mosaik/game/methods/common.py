@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cies_mosaik.game.follower import Follower, Response
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.prices import PriceLimits, within_limits
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.scenario.game_schema import Game
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Proposal:
 
 
 Method = Callable[[Follower, Game, Callable[[float], None]], Proposal]
-"""Finds prices for the follower's day, and reports the share of its work that is done."""
+"""Finds prices for the follower's horizon, and reports the share of its work that is done."""
 
 
 def simple_tariffs(limits: PriceLimits) -> list[Array]:
@@ -45,4 +45,4 @@ def simple_tariffs(limits: PriceLimits) -> list[Array]:
 
 def seed_of_day(follower: Follower, settings: Game) -> int:
     """Depends on the date, not on the day's place in the run, so a day can be repeated alone."""
-    return settings.seed * 1_000_000 + follower.day.date.toordinal()
+    return settings.seed * 1_000_000 + follower.site.date.toordinal()

@@ -1,0 +1,21 @@
+"""A gas boiler."""
+
+from cies_mosaik.devices.registry import register
+from cies_mosaik.model.device import GAS, Device, Variable
+from cies_mosaik.model.fields import Efficiency
+from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.timeseries.fields import PowerSeries
+
+
+@register("boiler")
+class Boiler(Device):
+    """A gas boiler: gas = heat / `efficiency`."""
+
+    max_kw: PowerSeries
+    """The most heat."""
+    efficiency: Efficiency
+    """Heat per unit of gas."""
+
+    def variables(self, horizon: Horizon) -> dict[str, Variable]:
+        takes = {"heat": -1.0, GAS: 1 / self.efficiency}
+        return {"heat": Variable(upper=self.max_kw, takes=takes, merit=4)}

@@ -1,0 +1,165 @@
+"""A building as a store of heat, with a comfort band and perhaps a price on comfort (Eq. 8)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cies_mosaik.model.arrays import Array, lag_matrix
+from cies_mosaik.model.building import (
+    Building,
+    comfort_band_c,
+    kwh_per_kelvin,
+    retention,
+    temperatures_c,
+)
+from cies_mosaik.model.device import Balance, Component, Flows, Variable
+from cies_mosaik.model.fields import Celsius, Positive, Table
+from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.timeseries.fields import SignedPowerSeries, TemperatureSeries
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class TwoNode(Table):
+    """Simulates the building as air and mass. The plan still takes it for one node."""
+
+    air_capacity_kwh_per_k: Positive
+    """The part of `capacity_kwh_per_k` that warms with the air; the rest is the mass."""
+    mass_resistance_k_per_kw: Positive
+    """The resistance between the air and the mass."""
+    thermostat: bool = True
+    """Whether a thermostat departs from the plan to keep the air in the comfort band."""
+
+
+class BuildingKeys(Table):
+    """A building as one thermal resistance and one heat capacity."""
+
+    resistance_k_per_kw: Positive
+    """The resistance to the outdoors."""
+    capacity_kwh_per_k: Positive
+    """The heat capacity."""
+    heat_setpoint_c: Celsius | None = None
+    """The temperature that the base heat load holds; needed if that load has no `base_kw`."""
+    cool_setpoint_c: Celsius | None = None
+    """The temperature that the base cooling load holds; needed if that load has no `base_kw`."""
+    initial_c: Celsius
+    """The temperature at the start of the first day."""
+    min_c: Celsius
+    """The lower edge of the comfort band."""
+    max_c: Celsius
+    """The upper edge of the comfort band."""
+    outdoor_c: TemperatureSeries
+    """The outdoor temperature."""
+    gains_kw: SignedPowerSeries = 0.0
+    """Heat from the sun, people and appliances."""
+    comfort_price: Positive | None = None
+    """What a K² of distance from the set point costs an hour. It replaces the demand's utility."""
+    two_node: TwoNode | None = None
+
+    @property
+    def set_points_c(self) -> tuple[float, ...]:
+        return tuple(c for c in (self.heat_setpoint_c, self.cool_setpoint_c) if c is not None)
+
+    @model_validator(mode="after")
+    def _has_a_set_point(self) -> Self:
+        if self.comfort_price and not self.set_points_c:
+            raise ValueError(
+                "comfort_price has no set point. Give heat_setpoint_c or cool_setpoint_c."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_mass(self) -> Self:
+        if self.two_node and self.two_node.air_capacity_kwh_per_k >= self.capacity_kwh_per_k:
+            raise ValueError(
+                "two_node.air_capacity_kwh_per_k leaves nothing for the mass. Give less than "
+                f"capacity_kwh_per_k ({self.capacity_kwh_per_k:g}), which is that of both."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.min_c > self.max_c:
+            raise ValueError(f"min_c ({self.min_c:g}) is above max_c ({self.max_c:g}). Swap them.")
+        heat, cool = self.heat_setpoint_c, self.cool_setpoint_c
+        if heat is not None and cool is not None and heat > cool:
+            raise ValueError(
+                f"heat_setpoint_c ({heat:g}) is above cool_setpoint_c ({cool:g}), so the building "
+                "would be heated and cooled at once. Lower the first or raise the second."
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class ThermalMass(Component):
+    """Eq. 8 is linear, so it is enough to track the heat beyond that of the base load's path."""
+
+    waits = True
+
+    key: str
+    """It takes what its demands are served as a carrier of this name."""
+    keys: BuildingKeys
+    building: Building
+    base_kw: Array
+    """The base load's heat less its cooling."""
+
+    def variables(self, horizon: Horizon) -> dict[str, Variable]:
+        building, keys = self.building, self.keys
+        base_c, kwh_per_k = self._base_path(horizon)
+        lowest_kwh, highest_kwh = (
+            (c - base_c) * kwh_per_k for c in comfort_band_c(building, base_c)
+        )
+        band_kwh = (building.min_c - base_c) * kwh_per_k, (building.max_c - base_c) * kwh_per_k
+        variables = {
+            "net_heat": Variable(lower=-np.inf, takes={self.key: 1.0}, wear_kw=0.0),
+            "extra_kwh": Variable(lower=lowest_kwh, upper=highest_kwh, preferred=band_kwh),
+        }
+        if keys.comfort_price:
+            # The extra heat is that of the nearest temperature that costs nothing, plus the rest.
+            cold, warm = ((end(keys.set_points_c) - base_c) * kwh_per_k for end in (min, max))
+            variables["at_ease_kwh"] = Variable(lower=cold, upper=warm)
+            variables["off_kwh"] = Variable(
+                lower=-np.inf, disutility=keys.comfort_price / kwh_per_k**2
+            )
+        return variables
+
+    def constraints(
+        self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
+    ) -> list["cp.Constraint"]:
+        hours, extra_kwh = horizon.step_hours, flows["extra_kwh"]
+        lag = lag_matrix(retention(self.building.envelope, hours), horizon.steps) / hours
+        rules = [lag @ extra_kwh == flows["net_heat"] - self.base_kw]
+        if self.keys.comfort_price:
+            rules.append(extra_kwh == flows["at_ease_kwh"] + flows["off_kwh"])
+        return rules
+
+    def unscheduled(self, horizon: Horizon, balance: Balance) -> Flows:
+        net_kw = -balance.taken_kw[self.key]
+        indoor_c = temperatures_c(self.building, net_kw, horizon.step_hours)
+        base_c, kwh_per_k = self._base_path(horizon)
+        flows = {"net_heat": net_kw, "extra_kwh": (indoor_c - base_c) * kwh_per_k}
+        if self.keys.comfort_price:
+            at_ease_c = indoor_c.clip(min(self.keys.set_points_c), max(self.keys.set_points_c))
+            flows["at_ease_kwh"] = (at_ease_c - base_c) * kwh_per_k
+            flows["off_kwh"] = (indoor_c - at_ease_c) * kwh_per_k
+        return flows
+
+    def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
+        indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
+        return {"indoor_c": float(indoor_c[horizon.first_day][-1])}
+
+    def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
+        indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
+        base_c, kwh_per_k = self._base_path(horizon)
+        off_k = np.abs(base_c + flows["extra_kwh"] / kwh_per_k - indoor_c)
+        return {"heat balance": off_k / self.building.envelope.resistance_k_per_kw}
+
+    def _base_path(self, horizon: Horizon) -> tuple[Array, float]:
+        """The temperatures under the base load, and the kWh that stand for a kelvin more."""
+        hours = horizon.step_hours
+        base_c = temperatures_c(self.building, self.base_kw, hours)
+        return base_c, kwh_per_kelvin(self.building.envelope, hours)

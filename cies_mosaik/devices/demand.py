@@ -1,0 +1,233 @@
+"""What a group wants of one carrier, and how far it will move (Eq. 12–16, 22)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.building import Building, steady_supply_kw
+from cies_mosaik.model.device import Balance, Component, Deviation, Flows, Variable
+from cies_mosaik.model.fields import NonNegative, Positive, Share, Table
+from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.timeseries.fields import PowerSeries
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+UTILITY_KEYS = ("omega", "delta", "elasticity", "reference_price")
+WARMING = {"heat": 1.0, "cooling": -1.0}
+LIGHT_WEAR = 10
+"""Heat that is bought within a range of set points wears at a tenth of a device's rate."""
+
+
+class DemandKeys(Table):
+    curtail_share: Share = 0
+    """The largest cut in a step, as a share of the base load."""
+    boost_share: Share = 0
+    """The largest extra use in a step, as a share of the base load."""
+    omega: NonNegative | None = None
+    """The utility of the first kWh; goes with `delta`."""
+    delta: Positive | None = None
+    """How much the utility of a kWh falls for each kW served."""
+    elasticity: Annotated[float, Field(ge=-100, le=100)] | None = None
+    """The price elasticity, such as −0.3; goes with `reference_price`, in place of the last two."""
+    reference_price: Positive | None = None
+    """The price at which residents want exactly the base load."""
+    discomfort: NonNegative = 0
+    """The cost of a cut, per hour and kW²."""
+
+    @property
+    def is_elastic(self) -> bool:
+        return self.omega is not None or self.elasticity is not None
+
+    @model_validator(mode="after")
+    def _has_one_utility(self) -> Self:
+        given = tuple(key for key in UTILITY_KEYS if getattr(self, key) is not None)
+        if given not in (UTILITY_KEYS[:2], UTILITY_KEYS[2:], ()):
+            raise ValueError(
+                f"the utility is set by {', '.join(given)}. "
+                "Give either omega and delta, or elasticity and reference_price."
+            )
+        if not given and (self.curtail_share or self.boost_share):
+            raise ValueError(
+                "the utility is set by no key, so the load cannot be cut or boosted. Give "
+                "elasticity and reference_price, or leave out curtail_share and boost_share."
+            )
+        if self.elasticity == 0:
+            raise ValueError(
+                "elasticity is 0. Give a value such as -0.3; for a load that does not follow the "
+                "price, leave it and reference_price out."
+            )
+        return self
+
+
+class ElectricityDemand(DemandKeys):
+    """A group's use of electricity, without its devices. With no utility it is inelastic."""
+
+    base_kw: PowerSeries
+    """The base load."""
+    shift_share: Share = 0
+    """The most that moves into or out of a step, as a share of its base load."""
+    daily_shift_share: Share = 1
+    """The most that moves in a day, counting both ends of a move, as a share of its base load."""
+
+    @model_validator(mode="after")
+    def _never_negative(self) -> Self:
+        if self.curtail_share + self.shift_share > 1 + 1e-12:
+            raise ValueError(
+                "curtail_share and shift_share add up to more than 1, so the load could turn "
+                "negative. Lower one of them."
+            )
+        return self
+
+
+class ThermalDemand(DemandKeys):
+    """A group's use of heat or of cooling. Give `base_kw`, `building` or both."""
+
+    base_kw: PowerSeries | None = None
+    """The base load; if left out, the steady load that holds the building's set point."""
+    building: str | None = None
+    """The name of the building that this carrier heats or cools."""
+
+    @model_validator(mode="after")
+    def _has_a_base_load(self) -> Self:
+        if self.base_kw is None and self.building is None:
+            raise ValueError("there is no base load. Give base_kw, or name a building.")
+        return self
+
+
+def utility_coefficients(
+    base_kw: Array, elasticity: float, reference_price: float
+) -> tuple[Array, Array]:
+    """The omega and delta at which residents want the base load at the reference price."""
+    delta = np.divide(
+        reference_price, abs(elasticity) * base_kw, out=np.zeros_like(base_kw), where=base_kw > 0
+    )
+    return reference_price + delta * base_kw, delta
+
+
+@dataclass(frozen=True)
+class SetPoint:
+    """A base load that follows the weather."""
+
+    building: Building
+    celsius: float
+
+    def load_kw(self, carrier: str, outdoor_c: Array) -> Array:
+        supply_kw = steady_supply_kw(replace(self.building, outdoor_c=outdoor_c), self.celsius)
+        return np.maximum(WARMING[carrier] * supply_kw, 0.0)
+
+
+@dataclass(frozen=True)
+class Demand(Component):
+    """served = base − cut + shift, with a utility of ω·served − δ/2·served² an hour."""
+
+    reactive = True
+
+    carrier: str
+    keys: DemandKeys
+    base_kw: Array
+    set_point: SetPoint | None = None
+    warms: str | None = None
+    """The building's key, under which what is served also enters that building's balance."""
+    is_comfort_priced: bool = False
+    has_ties: bool = False
+    """Whether it can be bought at times between which its building is indifferent."""
+
+    @property
+    def _shift_share(self) -> float:
+        return getattr(self.keys, "shift_share", 0.0)
+
+    @property
+    def _daily_shift_share(self) -> float | None:
+        """None where the limit of each step implies it."""
+        share = getattr(self.keys, "daily_shift_share", 1.0)
+        return share if share < self._shift_share else None
+
+    def variables(self, horizon: Horizon) -> dict[str, Variable]:
+        keys, base_kw = self.keys, self.base_kw
+        takes = {self.carrier: 1.0} | ({self.warms: -WARMING[self.carrier]} if self.warms else {})
+        if self.is_comfort_priced:
+            wear_kw = LIGHT_WEAR * (float(base_kw.max()) or 1.0) if self.has_ties else 0.0
+            return {"served": Variable(takes=takes, wear_kw=wear_kw)}
+        omega, delta = self._utility()
+        shift_kw, cut_kw = self._shift_share * base_kw, keys.curtail_share * base_kw
+        boost_kw = keys.boost_share * base_kw
+        served = Variable(
+            lower=base_kw - cut_kw - shift_kw,
+            upper=base_kw + boost_kw + shift_kw,
+            bounds_are_implied=True,
+            takes=takes,
+            utility=omega,
+            disutility=delta / 2,
+            wear_kw=0.0,
+        )
+        variables = {
+            "served": served,
+            "cut": Variable(lower=-boost_kw, upper=cut_kw, disutility=keys.discomfort),
+        }
+        if self._shift_share:
+            wear_kw = 0.0 if keys.is_elastic else float(shift_kw.max())
+            variables["shift"] = Variable(lower=-shift_kw, upper=shift_kw, wear_kw=wear_kw)
+        if self._daily_shift_share is not None:
+            variables["moved_in"] = Variable()
+        return variables
+
+    def constraints(
+        self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
+    ) -> list["cp.Constraint"]:
+        if self.is_comfort_priced:
+            return []
+        if not self._shift_share:
+            return [flows["served"] + flows["cut"] == self.base_kw]
+        shift, by_day = flows["shift"], horizon.day_sums
+        rules = [flows["served"] + flows["cut"] == self.base_kw + shift, by_day @ shift == 0]
+        if (share := self._daily_shift_share) is not None:
+            # As the shifts sum to 0, the load that moves in is half of Σ|shift|.
+            moved_in = flows["moved_in"]
+            rules += [moved_in >= shift, by_day @ moved_in <= share * (by_day @ self.base_kw) / 2]
+        return rules
+
+    def baseline_kw(self, horizon: Horizon) -> dict[str, Array]:
+        return {self.carrier: self.base_kw}
+
+    def unscheduled(self, horizon: Horizon, balance: Balance) -> Flows:
+        return {"served": self.base_kw}
+
+    def play_out(self, flows: Flows, deviation: Deviation) -> Flows:
+        """The plan's cuts and shifts stay, on top of the load as it comes."""
+        by_weather_kw = None
+        if self.set_point:
+            outdoor_c = deviation.outdoor_c(self.set_point.building.outdoor_c)
+            by_weather_kw = self.set_point.load_kw(self.carrier, outdoor_c)
+        load_kw = deviation.load_kw(self.carrier, self.base_kw, by_weather_kw)
+        return {"served": (flows["served"] + load_kw - self.base_kw).clip(0)}
+
+    def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
+        if self.is_comfort_priced:
+            return {}
+        shift_kw, by_day = flows.get("shift", 0 * self.base_kw), horizon.day_sums
+        return {
+            "balance": abs(self.base_kw - flows["cut"] + shift_kw - flows["served"]),
+            "return of shifted load": abs(by_day @ shift_kw),
+            "daily shift limit": by_day
+            @ (abs(shift_kw) - getattr(self.keys, "daily_shift_share", 1.0) * self.base_kw),
+        }
+
+    def schedule_columns(self, flows: Flows, horizon: Horizon) -> dict[str, Array]:
+        shift_kw = flows.get("shift", 0 * self.base_kw)
+        return {
+            f"served_{self.carrier}_kw": flows["served"],
+            f"base_{self.carrier}_kw": self.base_kw,
+            f"cut_{self.carrier}_kw": self.base_kw + shift_kw - flows["served"],
+            "shift_kw": shift_kw,
+        }
+
+    def _utility(self) -> tuple[Array | float, Array | float]:
+        keys = self.keys
+        if keys.elasticity is not None and keys.reference_price is not None:
+            return utility_coefficients(self.base_kw, keys.elasticity, keys.reference_price)
+        return keys.omega or 0.0, keys.delta or 0.0

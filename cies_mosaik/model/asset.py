@@ -1,0 +1,77 @@
+"""A device, demand or building in its place: with an owner, over one horizon."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.device import Component, Flows, Variable
+from cies_mosaik.model.horizon import Horizon
+
+SiteFlows = Mapping[str, Flows]
+"""By the assets' keys."""
+
+
+@dataclass(frozen=True)
+class Asset:
+    key: str
+    """Its table in the scenario, such as "devices.cars" or "demand.heat"."""
+    owner: str
+    component: Component
+    horizon: Horizon
+    variables: Mapping[str, Variable]
+    fixed_kw: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, key: str, owner: str, component: Component, horizon: Horizon) -> Self:
+        variables, fixed_kw = component.variables(horizon), component.fixed_kw(horizon)
+        return cls(key, owner, component, horizon, variables, fixed_kw)
+
+    @property
+    def carriers(self) -> list[str]:
+        """All that it takes or gives."""
+        taken = (carrier for variable in self.variables.values() for carrier in variable.takes)
+        return list(dict.fromkeys([*self.fixed_kw, *taken]))
+
+    def terms(self, carrier: str) -> dict[str, Array | float]:
+        """The kW of a carrier for each unit of each variable."""
+        variables = self.variables.items()
+        return {name: each.takes[carrier] for name, each in variables if carrier in each.takes}
+
+    def makes(self, carrier: str) -> bool:
+        """Whether it is a source of that carrier, as a store is not."""
+        terms = self.terms(carrier)
+        planned = (kw for name, kw in terms.items() if self.variables[name].merit is None)
+        gives = any(np.min(kw) < 0 for kw in (self.fixed_kw.get(carrier, 0.0), *terms.values()))
+        return gives and not any(np.max(kw) > 0 for kw in planned)
+
+    def idle(self) -> dict[str, Array]:
+        return {name: np.zeros(self.horizon.steps) for name in self.variables}
+
+    def power_kw(self, flows: Flows, carrier: str) -> Array:
+        """What it takes of a carrier in each step; negative where it gives."""
+        power_kw = self.fixed_kw.get(carrier, 0.0) + np.zeros(self.horizon.steps)
+        for name, per_unit in self.terms(carrier).items():
+            power_kw = power_kw + per_unit * flows[name]
+        return power_kw
+
+    def range_kw(self, carrier: str, uppers: Mapping[str, Array] | None = None) -> Array:
+        """The lowest and the highest `power_kw` that its bounds, or tighter `uppers`, allow."""
+        ends_kw = self.fixed_kw.get(carrier, 0.0) + np.zeros((2, self.horizon.steps))
+        for name, per_unit in self.terms(carrier).items():
+            variable = self.variables[name]
+            bounds = variable.lower, (uppers or {}).get(name, variable.upper)
+            first, second = (per_unit * np.where(per_unit, bound, 0.0) for bound in bounds)
+            ends_kw[0] += np.minimum(first, second)
+            ends_kw[1] += np.maximum(first, second)
+        return ends_kw
+
+
+def taken_kw(assets: Iterable[Asset], flows: SiteFlows, carrier: str, steps: int) -> Array:
+    """What some assets together take of a carrier in each step."""
+    total_kw = np.zeros(steps)
+    for asset in assets:
+        total_kw = total_kw + asset.power_kw(flows[asset.key], carrier)
+    return total_kw

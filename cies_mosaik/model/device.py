@@ -1,0 +1,169 @@
+"""What a device must say of itself. All else follows from that, for every type alike."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.fields import Buses, Table
+from cies_mosaik.model.horizon import Horizon
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+RESIDENTS, OPERATOR = "residents", "operator"
+GAS = "gas"
+
+Flows = Mapping[str, Array]
+"""The value of each of a device's variables, in each step."""
+Kind = Literal["households", "pv", "storage", "turbine"]
+"""The mosaik entity, and the columns of schedule.csv, that a device's power counts towards."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variable:
+    """Something that the owner chooses in each step, in kW or kWh.
+
+    Each figure is one number, or an array with a value for each step.
+    """
+
+    lower: Array | float = 0.0
+    upper: Array | float = np.inf
+    takes: Mapping[str, Array | float] = field(default_factory=dict)
+    """The kW of "electricity", "heat", "cooling" or "gas" for each unit; negative if it gives."""
+    fee_per_kwh: Array | float = 0.0
+    """Money that the owner pays for each unit and hour."""
+    utility: Array | float = 0.0
+    """What a unit is worth to residents in an hour. Nobody pays it."""
+    disutility: Array | float = 0.0
+    """Their loss in an hour is this times the variable's square."""
+    wear_kw: float | None = None
+    """The v_max of its wear; 0 for none. By default the highest `upper`, if it takes or gives."""
+    merit: int | None = None
+    """Set for a flow that follows demand where there is no plan. The lowest is called first."""
+    bounds_are_implied: bool = False
+    """Whether the constraints keep the bounds already, so that no solver needs them."""
+    preferred: tuple[float | Array, float | Array] | None = None
+    """Narrower bounds, which a plan that looks ahead keeps as far as any plan can."""
+
+    @property
+    def wear_rating_kw(self) -> float:
+        if self.wear_kw is not None:
+            return self.wear_kw
+        return float(np.max(self.upper)) if self.takes else 0.0
+
+
+@dataclass(frozen=True)
+class Balance:
+    """A group on the unscheduled day, before a device has had its turn."""
+
+    taken_kw: Mapping[str, Array]
+    """What the others take of each carrier, less what they give."""
+    max_import_kw: Array
+
+
+class Deviation(Protocol):
+    """How a day departs from its forecast. Each result may have a first axis for many cases."""
+
+    def outdoor_c(self, forecast_c: Array) -> Array: ...
+
+    def renewable_kw(self, forecast_kw: Array) -> Array: ...
+
+    def load_kw(self, carrier: str, forecast_kw: Array, by_weather_kw: Array | None) -> Array:
+        """`by_weather_kw` is the load under `outdoor_c`, if it follows the weather."""
+
+
+class Component:
+    """A device, a demand or a building. On its own it is nothing: a device of size 0."""
+
+    reactive: ClassVar[bool] = False
+    """Whether it draws at `grid.power_factor`, not at 1."""
+    waits: ClassVar[bool] = False
+    """Whether, on the unscheduled day, it takes its turn after heat and cooling are served."""
+
+    @property
+    def kind(self) -> Kind:
+        return "households"
+
+    @property
+    def fee_per_day(self) -> float:
+        return 0.0
+
+    def variables(self, horizon: Horizon) -> dict[str, Variable]:
+        """What the owner chooses, by name."""
+        return {}
+
+    def constraints(
+        self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
+    ) -> list["cp.Constraint"]:
+        """Linear equalities and inequalities on the variables, beyond their bounds."""
+        return []
+
+    def fixed_kw(self, horizon: Horizon) -> dict[str, Array]:
+        """What it takes of each carrier when all its variables are 0; negative if it gives."""
+        return {}
+
+    def baseline_kw(self, horizon: Horizon) -> dict[str, Array]:
+        """Its part of the base day, on which the peak incentive and the allowance stand."""
+        return self.fixed_kw(horizon)
+
+    def unscheduled(self, horizon: Horizon, balance: Balance) -> Flows:
+        """Its variables on a day without a plan. Those that are left out are 0."""
+        return {}
+
+    def play_out(self, flows: Flows, deviation: Deviation) -> Flows:
+        """The variables that change when the forecast was wrong. The others stay as planned."""
+        return {}
+
+    def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
+        """What it carries over the first midnight, in numbers, text, lists and dicts."""
+        return {}
+
+    def state_before(self, horizon: Horizon) -> dict[str, Any]:
+        """Its state at the start of an unscheduled run, if that differs from a planned one's."""
+        return {}
+
+    def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
+        """By how much a solution misses each constraint, by plain numpy; at most 0 if kept."""
+        return {}
+
+    def stored_kwh(self, flows: Flows, horizon: Horizon) -> Array | None:
+        """The energy in it at the end of each step, if it is a store."""
+        return None
+
+    def schedule_columns(self, flows: Flows, horizon: Horizon) -> dict[str, Array]:
+        """What it adds to those columns of schedule.csv that are not a `kind`'s whole power."""
+        return {}
+
+
+class Device(Table, Component):
+    """The keys of every `[devices.NAME]`.
+
+    A subclass adds keys of its own. In its methods, each series is an array over the horizon.
+    """
+
+    owners: ClassVar[tuple[str, ...]] = ("group", OPERATOR)
+    """Who may own it."""
+
+    type: str
+    """The type of device."""
+    owner: str = RESIDENTS
+    """A group, or `"operator"`."""
+    buses: Buses | None = None
+    """Where it sits; by default with its group, or at the feeder's head if it is the operator's."""
+
+    @property
+    def has_size(self) -> bool:
+        """False if, over the whole run, it is as good as no device."""
+        return bool(np.any(getattr(self, "max_kw", True)))
+
+    @property
+    def remedy(self) -> str:
+        """What to change if its constraints cannot be met."""
+        return "Loosen its limits"
+
+    def problems(self, run: Horizon) -> Iterator[str]:
+        """Faults that show once the series are read, each as "key: cause. Remedy."."""
+        return iter(())

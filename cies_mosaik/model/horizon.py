@@ -1,0 +1,69 @@
+"""The steps that one game plans: a local day and, when it looks ahead, the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+
+State = Mapping[str, Mapping[str, Any]]
+"""What a site carries over midnight, by the dotted key of whatever carries it. JSON can hold it."""
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The time over which a device is planned. Only the first day is published and played."""
+
+    times: pd.DatetimeIndex
+    """The local time at which each step starts."""
+    step_hours: float
+    days: tuple[slice, ...]
+    """The steps of each local day."""
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """What this device's `state_after` returned the day before; empty on the first day."""
+
+    @property
+    def steps(self) -> int:
+        return self.days[-1].stop  # type: ignore[no-any-return]
+
+    @property
+    def first_day(self) -> slice:
+        return self.days[0]
+
+    @property
+    def date(self) -> date:
+        """That of the first day."""
+        return self.times[0].date()
+
+    @property
+    def dates(self) -> list["date"]:
+        return [self.date + timedelta(days=offset) for offset in range(len(self.days))]
+
+    @property
+    def edges_seconds(self) -> Array:
+        """The start of every step and the end of the last, as Unix time."""
+        return self.times[0].timestamp() + 3600 * self.step_hours * np.arange(self.steps + 1.0)
+
+    @property
+    def day_sums(self) -> Array:
+        """A matrix that takes a value for each step to their sum on each day."""
+        lengths = [day.stop - day.start for day in self.days]
+        return np.repeat(np.eye(len(lengths)), lengths, axis=1)
+
+    def clock(self, step: int) -> str:
+        """When a step starts, such as "06:00"."""
+        return f"{self.times[step]:%H:%M}" if step < self.steps else "24:00"
+
+    def describe_steps(self, selected: np.ndarray) -> str:
+        """Such as "3 steps (06:00–08:00, 21:00–22:00)"."""
+        changes = np.flatnonzero(np.diff(selected, prepend=False, append=False))
+        spans = ", ".join(
+            f"{self.clock(start)}–{self.clock(end) if end < len(selected) else '24:00'}"
+            for start, end in changes.reshape(-1, 2)
+        )
+        count = int(selected.sum())
+        return f"{count} step{'s' if count > 1 else ''} ({spans})"

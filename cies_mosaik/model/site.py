@@ -1,0 +1,234 @@
+"""A site over one horizon: all that the game needs, and the constants that follow from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, COOLING, ELECTRICITY, HEAT, Array
+from cies_mosaik.model.asset import Asset
+from cies_mosaik.model.building import Building
+from cies_mosaik.model.carbon import Carbon, Ladder
+from cies_mosaik.model.device import GAS, Balance
+from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.model.incentive import PeakIncentive, incentive_per_kw
+from cies_mosaik.model.network import Connection, LinearLimits
+from cies_mosaik.model.prices import PriceLimits
+from cies_mosaik.model.tariffs import Meter, Tariff
+
+SHORTFALL_PER_CEILING = 10
+OPERATOR_WEAR_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    meter: Meter
+    assets: tuple[Asset, ...]
+    """Its demands, buildings and devices."""
+    demands: Mapping[str, Asset]
+    """By carrier."""
+    buys: tuple[bool, ...]
+    """Whether it can buy each carrier."""
+
+    @property
+    def renewables(self) -> list[Asset]:
+        """Only their power may be exported."""
+        return [asset for asset in self.assets if asset.component.kind == "pv"]
+
+    @cached_property
+    def available_kw(self) -> Array:
+        """The most power that its renewables can give."""
+        ranges_kw = (asset.range_kw("electricity") for asset in self.renewables)
+        return -sum((each[0] for each in ranges_kw), np.zeros_like(self.meter.max_export_kw))
+
+
+@dataclass(frozen=True)
+class ServedBuilding:
+    key: str
+    building: Building
+    group: int
+    """Its group's place in `Site.groups`."""
+    warming: Array
+    """The heat that reaches it for each kW that the group is served of each carrier."""
+
+
+@dataclass(frozen=True)
+class Site:
+    horizon: Horizon
+    tariff: Tariff
+    price_limits: PriceLimits
+    groups: tuple[Group, ...]
+    buildings: Mapping[str, ServedBuilding]
+    plant: tuple[Asset, ...]
+    """The operator's devices."""
+    is_heat_led: bool
+    """Whether the plant is the paper's, which follows the purchases and limits them."""
+    meter: Meter
+    """The operator's."""
+    peak_incentive: PeakIncentive | None
+    carbon: Carbon | None
+    tie_break: float
+    connections: tuple[Connection, ...]
+    network: LinearLimits
+    """The residents' share of the feeder's limits."""
+    plant_network: LinearLimits
+    """That of a plant which the operator dispatches."""
+    max_sales_kw: Array | None = None
+    """What the groups together may buy of each carrier, where the feeder holds the plant back."""
+
+    @property
+    def steps(self) -> int:
+        return self.horizon.steps
+
+    @property
+    def step_hours(self) -> float:
+        return self.horizon.step_hours
+
+    @property
+    def date(self) -> date:
+        return self.horizon.date
+
+    @property
+    def dispatches(self) -> bool:
+        """Whether the operator has a plant to schedule."""
+        return bool(self.plant) and not self.is_heat_led
+
+    @property
+    def without_network(self) -> "Site":
+        return replace(self, network=self.network[:0], plant_network=self.plant_network[:0])
+
+    @cached_property
+    def group_assets(self) -> list[Asset]:
+        return [asset for group in self.groups for asset in group.assets]
+
+    @cached_property
+    def assets(self) -> dict[str, Asset]:
+        return {asset.key: asset for asset in (*self.group_assets, *self.plant)}
+
+    @cached_property
+    def base_kw(self) -> Array:
+        """The groups' base loads, with a row per carrier."""
+        base_kw = np.zeros((3, self.steps))
+        for group in self.groups:
+            for carrier, demand in group.demands.items():
+                own_kw = demand.component.baseline_kw(demand.horizon)
+                base_kw[CARRIERS.index(carrier)] += own_kw[carrier]
+        return base_kw
+
+    @cached_property
+    def baseline_draw_kw(self) -> Array:
+        """The base load of electricity less the groups' renewables: the paper's N°."""
+        baselines = (asset.component.baseline_kw(asset.horizon) for asset in self.group_assets)
+        return sum((each.get("electricity", 0.0) for each in baselines), np.zeros(self.steps))
+
+    @cached_property
+    def size_kw(self) -> float:
+        """The site's typical power, for scaling and tolerances."""
+        alone, devices_kw = Balance({}, np.full(self.steps, np.inf)), 0.0
+        for asset in self.group_assets:
+            if "electricity" in asset.carriers and not asset.fixed_kw:
+                flows = {**asset.idle(), **asset.component.unscheduled(asset.horizon, alone)}
+                devices_kw += abs(asset.power_kw(flows, "electricity").mean())
+        renewables_kw = np.sum([group.available_kw for group in self.groups], axis=0)
+        return float(max(self.base_kw.max(), renewables_kw.max(), devices_kw)) or 1.0
+
+    @cached_property
+    def price_level(self) -> float:
+        return float(np.abs(self.tariff.grid_buy).mean())
+
+    @property
+    def wear_price(self) -> float:
+        """The w of a group's wear."""
+        return self.tie_break * self.price_level
+
+    @property
+    def plant_wear_price(self) -> float:
+        return OPERATOR_WEAR_SHARE * self.wear_price if self.dispatches else 0.0
+
+    @cached_property
+    def shortfall_price(self) -> float:
+        """Per kWh. Where no ceiling is above 0, the tariff's level stands in."""
+        highest = self.price_limits.highest
+        return SHORTFALL_PER_CEILING * (highest if highest > 0 else self.price_level)
+
+    @cached_property
+    def flows_per_purchase(self) -> dict[str, dict[str, Array]]:
+        """Each flow of a heat-led plant for each kW bought of each carrier (Eq. 6)."""
+        wanted, flows = np.eye(3), {}
+        for row in (COOLING, HEAT) if self.is_heat_led else ():
+            for asset in self.plant:
+                if asset.makes(CARRIERS[row]):
+                    ((name, variable),) = asset.variables.items()
+                    takes = {carrier: np.max(kw) for carrier, kw in variable.takes.items()}
+                    flows[asset.key] = {name: wanted[row] / -takes[CARRIERS[row]]}
+                    wanted[HEAT] += max(takes["heat"], 0) * flows[asset.key][name]
+        return flows
+
+    def taken_per_purchase(self, asset: Asset, carrier: str) -> Array:
+        """What a heat-led device takes of a carrier for each kW bought of each carrier."""
+        flows = self.flows_per_purchase.get(asset.key, {})
+        terms = (np.max(kw) * flows[name] for name, kw in asset.terms(carrier).items() if flows)
+        return sum(terms, np.zeros(3))
+
+    def plant_per_purchase(self, carrier: str) -> Array:
+        return sum((self.taken_per_purchase(asset, carrier) for asset in self.plant), np.zeros(3))
+
+    @cached_property
+    def exchange_per_purchase(self) -> Array:
+        """The operator's import for each kW bought of each carrier, but for a dispatched plant."""
+        exchange: Array = np.eye(3)[ELECTRICITY] + self.plant_per_purchase("electricity")
+        return exchange
+
+    @cached_property
+    def output_per_purchase(self) -> Array:
+        """A heat-led turbine's power plus heat, for each kW bought of each carrier."""
+        burners = (asset for asset in self.plant if GAS in asset.carriers)
+        taken = (self.taken_per_purchase(one, carrier) for one in burners for carrier in CARRIERS)
+        return -sum(taken, np.zeros(3))
+
+    @cached_property
+    def incentive_per_kw(self) -> Array:
+        """The payment for each kW of the groups' net draw in each step."""
+        if (scheme := self.peak_incentive) is None:
+            return np.zeros(self.steps)
+        by_day = (
+            incentive_per_kw(
+                replace(scheme, regional_load=scheme.regional_load[day]),
+                self.baseline_draw_kw[day],
+                self.tariff.feed_in[day],
+            )
+            for day in self.horizon.days
+        )
+        return np.concatenate(list(by_day))
+
+    def allowance_kg(self, days: int) -> float:
+        """The free emissions of the horizon's first `days`."""
+        if (carbon := self.carbon) is None:
+            return 0.0
+        if carbon.is_paid_by_operator:
+            return carbon.allowance_kg_per_day * days
+        # The residents' is that of the day on which all base heat and cooling is bought.
+        plant_kw = self.plant_per_purchase("electricity") @ self.base_kw
+        per_hour = carbon.grid_allowance_kg_per_kwh * (self.baseline_draw_kw + plant_kw).clip(0)
+        per_hour += carbon.turbine_allowance_kg_per_kwh * self.output_per_purchase @ self.base_kw
+        return self.step_hours * float(per_hour[: self.horizon.days[days - 1].stop].sum())
+
+    @cached_property
+    def horizon_allowance_kg(self) -> float:
+        return self.allowance_kg(len(self.horizon.days))
+
+    @cached_property
+    def ladder(self) -> Ladder | None:
+        """The ladder over the whole horizon, if the residents pay one."""
+        if self.carbon and self.carbon.is_priced and not self.carbon.is_paid_by_operator:
+            return self.carbon.ladder.over(len(self.horizon.days))
+        return None
+
+    @property
+    def gas_carbon_price(self) -> float:
+        """What a group pays for the emissions of a kWh of gas."""
+        carbon = self.carbon
+        return carbon.ladder.base_price * carbon.gas_kg_per_kwh if carbon and carbon.enabled else 0

@@ -1,0 +1,137 @@
+"""A dispatch as the columns of the results' tables, for the horizon's first day."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.model.asset import taken_kw
+from cies_mosaik.model.device import GAS
+from cies_mosaik.model.dispatch import (
+    Dispatch,
+    assets_of,
+    connection_power_kw,
+    lacking_kw,
+    served_kw,
+    shortfall_kw,
+)
+from cies_mosaik.model.site import Site
+from cies_mosaik.scenario.translation import Layout
+
+Columns = dict[str, list[Any]]
+
+SCHEDULE_COLUMNS = (
+    *(f"{flow}_{carrier}_kw" for flow in ("buy", "served") for carrier in CARRIERS),
+    *("heater_kw", "chiller_kw", "charge_kw", "discharge_kw", "stored_kwh"),
+    *("pv_kw", "pv_export_kw", "pv_spill_kw", "turbine_kw", "turbine_heat_kw"),
+    *("grid_import_kw", "grid_export_kw", "households_kw", "net_draw_kw"),
+    *(f"{flow}_{carrier}_kw" for flow in ("base", "cut") for carrier in CARRIERS),
+    "shift_kw",
+)
+"""After the prices."""
+
+
+def first_day(site: Site, columns: Mapping[str, Array], digits: int | None = 9) -> Columns:
+    """Rounded, so that 3.0 is not 2.999999999999932; and with no "-0.0"."""
+    today = {name: values[site.horizon.first_day] for name, values in columns.items()}
+    return {
+        name: ((values if digits is None else values.round(digits)) + 0.0).tolist()
+        for name, values in today.items()
+    }
+
+
+def per_carrier(pattern: str, rows: Array) -> dict[str, Array]:
+    return {pattern.format(carrier): row for carrier, row in zip(CARRIERS, rows, strict=True)}
+
+
+def schedule_columns(site: Site, layout: Layout, dispatch: Dispatch) -> Columns:
+    """Sums over the groups, and over the devices of a kind."""
+    flows, columns = dispatch.flows, {name: np.zeros(site.steps) for name in SCHEDULE_COLUMNS}
+    for key, asset in site.assets.items():
+        for name, values in asset.component.schedule_columns(flows[key], asset.horizon).items():
+            columns[name] += values
+    for kind in (kind for kind in layout.by_kind if f"{kind.name}_kw" in columns):
+        own_kw = taken_kw(assets_of(site, kind.keys), flows, "electricity", site.steps)
+        columns[f"{kind.name}_kw"] = kind.sign * own_kw
+    exchange_kw = lacking_kw(site, dispatch.sales_kw, flows, "electricity")
+    columns |= {
+        **per_carrier("buy_{}_kw", dispatch.sales_kw),
+        "pv_export_kw": dispatch.export_kw.sum(axis=0),
+        "grid_import_kw": exchange_kw.clip(0),
+        "grid_export_kw": (-exchange_kw).clip(0),
+        "net_draw_kw": dispatch.net_draw_kw,
+    }
+    return first_day(site, columns)
+
+
+def connection_columns(site: Site, dispatch: Dispatch) -> Columns:
+    names = (connection.name for connection in site.connections)
+    return first_day(site, dict(zip(names, connection_power_kw(site, dispatch.flows), strict=True)))
+
+
+def groups_table(site: Site, dispatch: Dispatch) -> Columns:
+    parts = [
+        (
+            {"group": group.name},
+            {
+                **per_carrier("buy_{}_kw", buy_kw),
+                **per_carrier("served_{}_kw", served_kw(site, group, dispatch.flows)),
+                "export_kw": export_kw,
+            },
+        )
+        for group, buy_kw, export_kw in zip(
+            site.groups, dispatch.buy_kw, dispatch.export_kw, strict=True
+        )
+    ]
+    return _step_by_step(site, parts, list({**parts[0][0], **parts[0][1]}))
+
+
+def devices_table(site: Site, layout: Layout, dispatch: Dispatch) -> Columns:
+    parts = []
+    for name, entry in layout.devices.items():
+        assets = assets_of(site, [entry.key])
+        columns = {
+            f"{c}_kw": taken_kw(assets, dispatch.flows, c, site.steps) for c in (*CARRIERS, GAS)
+        }
+        for asset in assets:
+            stored_kwh = asset.component.stored_kwh(dispatch.flows[asset.key], asset.horizon)
+            columns |= {} if stored_kwh is None else {"stored_kwh": stored_kwh}
+        parts.append(
+            ({"device": name, "type": entry.device.type, "owner": entry.device.owner}, columns)
+        )
+    powers = (f"{carrier}_kw" for carrier in (*CARRIERS, GAS))
+    return _step_by_step(site, parts, ["device", "type", "owner", *powers, "stored_kwh"])
+
+
+def operator_table(site: Site, dispatch: Dispatch, marginal_costs: Array) -> Columns:
+    short_kw = np.array(list(shortfall_kw(site, dispatch.sales_kw, dispatch.flows).values()))
+    columns = per_carrier("marginal_cost_{}", marginal_costs)
+    return first_day(site, columns) | first_day(site, per_carrier("shortfall_{}_kw", short_kw), 5)
+
+
+def provisional_table(site: Site, prices: Array) -> Columns:
+    """The prices of the horizon's second day, which the next day's game sets anew."""
+    later = slice(site.horizon.first_day.stop, None)
+    columns = {name: row[later].tolist() for name, row in per_carrier("price_{}", prices).items()}
+    return {"time": [time.isoformat() for time in site.horizon.times[later]], **columns}
+
+
+def _step_by_step(
+    site: Site, parts: list[tuple[dict[str, str], dict[str, Array]]], names: list[str]
+) -> Columns:
+    """A row for each step and part. A part has labels and values; what it lacks is None."""
+    steps = site.horizon.first_day.stop
+    own = [
+        {k: [text] * steps for k, text in labels.items()} | first_day(site, values)
+        for labels, values in parts
+    ]
+    return {
+        "step": np.repeat(np.arange(steps), len(parts)).tolist(),
+        **{
+            name: [
+                part[name][step] if name in part else None for step in range(steps) for part in own
+            ]
+            for name in names
+        },
+    }

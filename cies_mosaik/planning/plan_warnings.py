@@ -1,0 +1,100 @@
+"""What a user should know of a day's plan: broken limits, shortfall, and flows in both directions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cies_mosaik.game.equilibrium import GIVEN_PRICES, Outcome
+from cies_mosaik.game.verification import AGREEMENT_PER_KW
+from cies_mosaik.model.arrays import CARRIERS, ELECTRICITY, Array
+from cies_mosaik.model.dispatch import Dispatch, lacking_kw, shortfall_kw
+from cies_mosaik.model.prices import carriers_out_of_limits
+from cies_mosaik.model.site import Site
+
+NOTICEABLE_PER_KW = 5 * AGREEMENT_PER_KW
+
+
+def plan_warnings(site: Site, outcome: Outcome) -> Iterator[str]:
+    prices, dispatch, limits = (
+        outcome.verified.response.prices,
+        outcome.verified.dispatch,
+        site.price_limits,
+    )
+    # The second day's prices are judged when it is the first.
+    known = np.where(np.arange(site.steps) < site.horizon.first_day.stop, prices, limits.floor)
+    for carrier in carriers_out_of_limits(limits, known) if outcome.method == GIVEN_PRICES else ():
+        own = CARRIERS.index(carrier), site.horizon.first_day
+        yield (
+            f"the given {carrier} prices break the scenario's limits, and are used as given: they "
+            f"run from {prices[own].min():.4g} to {prices[own].max():.4g}, the limits from "
+            f"{limits.floor[own].min():.4g} to {limits.ceiling[own].max():.4g}."
+        )
+    penalty = f"The profit bears a penalty of {site.shortfall_price:.4g} for each such kWh."
+    yield from (f"{text} {penalty}" for text in shortfalls(site, dispatch))
+    yield from _both_ways(site, dispatch)
+
+
+def shortfalls(site: Site, dispatch: Dispatch) -> Iterator[str]:
+    """What the operator cannot serve on the first day, each with its steps, kW and remedy."""
+    horizon, sales_kw = site.horizon, dispatch.sales_kw
+    for carrier, short_kw in shortfall_kw(site, sales_kw, dispatch.flows).items():
+        if not (steps := _noticeable(site, short_kw)).any():
+            continue
+        worst = int(short_kw[horizon.first_day].argmax())
+        when = f"{horizon.describe_steps(steps)}, by {short_kw[worst]:.3g} kW at {horizon.clock(worst)}"
+        if carrier == "electricity":
+            side = (
+                "import"
+                if lacking_kw(site, sales_kw, dispatch.flows, carrier)[worst] > 0
+                else "export"
+            )
+            yield (
+                f"the operator's {side} of electricity goes beyond its limit in {when}. Raise "
+                f"tariff.max_{side}_kw, or let prices or devices move more."
+            )
+        else:
+            makers = " or ".join(
+                f"{asset.key}.max_kw" for asset in site.plant if asset.makes(carrier)
+            )
+            yield (
+                f"the operator's plant is short of {carrier} in {when}, when it sells "
+                f"{sales_kw[CARRIERS.index(carrier), worst]:.4g} kW. Raise {makers}, or let "
+                f"prices.{carrier} rise further."
+            )
+
+
+def _both_ways(site: Site, dispatch: Dispatch) -> Iterator[str]:
+    def told(both_kw: Array) -> str | None:
+        steps = _noticeable(site, both_kw)
+        kwh = both_kw[site.horizon.first_day][steps].sum() * site.step_hours
+        return (
+            f"at once in {site.horizon.describe_steps(steps)}, {kwh:.3g} kWh in all"
+            if steps.any()
+            else None
+        )
+
+    for key, asset in site.assets.items():
+        flows = dispatch.flows[key]
+        for carrier in (
+            asset.carriers if asset.component.stored_kwh(flows, asset.horizon) is not None else ()
+        ):
+            kw = np.array(
+                [per_unit * flows[name] for name, per_unit in asset.terms(carrier).items()]
+            )
+            if when := told(np.minimum(kw.clip(0).sum(axis=0), (-kw).clip(0).sum(axis=0))):
+                yield (
+                    f"{key} charges and discharges {when}, to waste {carrier} that is worth less "
+                    f"than nothing. A real store cannot; a higher {key}.fee_per_kwh stops it."
+                )
+    for group, buy_kw, export_kw in zip(
+        site.groups, dispatch.buy_kw, dispatch.export_kw, strict=True
+    ):
+        if when := told(np.minimum(buy_kw[ELECTRICITY], export_kw)):
+            yield (
+                f"the group {group.name!r} buys and exports {when}, as its export earns more than "
+                "its purchase costs. That needs a meter for each."
+            )
+
+
+def _noticeable(site: Site, power_kw: Array) -> np.ndarray:
+    return power_kw[site.horizon.first_day] > NOTICEABLE_PER_KW * site.size_kw

@@ -1,0 +1,106 @@
+"""What a folder lacks that was stored before results had groups and devices.
+
+Such a run has only the paper's tables, so all of it follows from its schedule and its scenario.
+"""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.model.device import RESIDENTS
+from cies_mosaik.results.folder import SCENARIO
+from cies_mosaik.results.summary import Summary, with_welfare
+from cies_mosaik.scenario.translation import PAPER_TYPES, owner_of_table
+
+_POWERS = [f"{carrier}_kw" for carrier in (*CARRIERS, "gas")]
+_GROUP_COLUMNS = [f"{flow}_{carrier}_kw" for flow in ("buy", "served") for carrier in CARRIERS]
+
+
+def with_groups(summary: Summary, benefit: float | None = None) -> Summary:
+    """A run's or a day's figures, with `groups`, `welfare` and what else is summed with them."""
+    if "groups" in summary:
+        return summary
+    new = {**summary, "unscheduled_totals": None, "unscheduled_groups": {}}
+    new["solver"] = {"objective": summary["totals"]["operator_profit"], **summary["solver"]}
+    new["totals"], days = with_welfare(summary["totals"]), summary.get("days", [summary])
+    if summary.get("actual_totals"):
+        new["actual_totals"] = with_welfare(summary["actual_totals"])
+    if "days" in summary:
+        new["days"] = [with_groups(day) for day in days]
+    if "communities" in summary:
+        new["communities"] = {
+            name: with_groups(own, _benefit([day["communities"][name] for day in days]))
+            for name, own in summary["communities"].items()
+        }
+        members = new["communities"].items()
+        return new | {
+            "groups": {f"{name}/{RESIDENTS}": own["groups"][RESIDENTS] for name, own in members}
+        }
+    surplus = summary["totals"]["aggregator_surplus"]
+    bill = (_benefit(days) if benefit is None else benefit) - surplus
+    return new | {"groups": {RESIDENTS: {"bill": bill, "surplus": surplus}}}
+
+
+def _benefit(days: list[Summary]) -> float:
+    return float(sum(day["ledger"]["benefit"] for day in days))
+
+
+def derived_tables(folder: Path, schedule: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """groups.csv and devices.csv. Without its scenario.toml, a folder has no devices to name."""
+    document: dict[str, Any] = {}
+    with suppress(FileNotFoundError):
+        document = tomllib.loads((folder / SCENARIO).read_text("utf-8-sig"))
+    labels = schedule.filter(["time", "community"])
+    groups = labels.assign(group=RESIDENTS).join(schedule[_GROUP_COLUMNS])
+    columns = [*labels, "device", "type", "owner", *_POWERS, "stored_kwh"]
+    parts = []
+    for community, tables in document.get("communities", {"": document}).items():
+        rows = schedule[schedule.community == community] if community else schedule
+        for name, flows in _paper_flows(tables, rows):
+            kinds = {"device": name, "type": PAPER_TYPES[name], "owner": owner_of_table(name)}
+            unused = dict.fromkeys(_POWERS, 0.0) | {"stored_kwh": np.nan}
+            parts.append(labels.loc[rows.index].assign(**kinds, **unused | flows))
+    devices = pd.concat(parts).sort_index(kind="stable") if parts else pd.DataFrame(columns=columns)
+    return {
+        "groups": groups.assign(export_kw=schedule.pv_export_kw),
+        "devices": devices[columns].reset_index(drop=True),
+    }
+
+
+def _paper_flows(
+    tables: dict[str, Any], rows: pd.DataFrame
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    def key(table: str, name: str) -> float:
+        return float(tables.get(table, {}).get(name, 1))
+
+    flows = {
+        "pv": {"electricity_kw": -rows.pv_kw},
+        "storage": {
+            "electricity_kw": rows.charge_kw - rows.discharge_kw,
+            "stored_kwh": rows.stored_kwh,
+        },
+        "electric_heater": {
+            "electricity_kw": rows.heater_kw,
+            "heat_kw": -key("electric_heater", "cop") * rows.heater_kw,
+        },
+        "electric_chiller": {
+            "electricity_kw": rows.chiller_kw,
+            "cooling_kw": -key("electric_chiller", "cop") * rows.chiller_kw,
+        },
+        "turbine": {
+            "electricity_kw": -rows.turbine_kw,
+            "heat_kw": -rows.turbine_heat_kw,
+            "gas_kw": rows.turbine_kw / key("turbine", "electrical_efficiency"),
+        },
+        "absorption_chiller": {
+            "cooling_kw": -rows.buy_cooling_kw,
+            "heat_kw": rows.buy_cooling_kw / key("absorption_chiller", "cop"),
+        },
+    }
+    return ((name, own) for name, own in flows.items() if name in tables)
