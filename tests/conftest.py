@@ -6,6 +6,14 @@ import shutil
 import pytest
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache of feeders."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CIES_MOSAIK_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Headless Chromium."""

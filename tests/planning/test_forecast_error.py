@@ -9,10 +9,11 @@ from scipy.stats import norm
 import cies_mosaik
 from benchmarks.random_communities import random_community
 from cies_mosaik.game.equilibrium import respond_to_tariff
-from cies_mosaik.model.outturn import carry_out, correlated_noise
+from cies_mosaik.model.dispatch import connection_power_kw
+from cies_mosaik.model.realisation import correlated_noise, realise
 from cies_mosaik.results.text_summary import text_summary
 from cies_mosaik.scenario.conditions import drawn_conditions
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.scenario.sites import build_site
 from tests.plain_feeder import ENFORCE, PlainFeeder, one_bus
 from tests.support import problems_of, quick, write_scenario
 
@@ -97,16 +98,18 @@ def test_draws_follow_the_seed_and_not_their_number(tmp_path):
 @pytest.mark.parametrize("seed", range(10))
 def test_energy_is_conserved_and_ratings_are_kept_in_every_draw(tmp_path, seed):
     scenario = quick(write_scenario(tmp_path, errors(load_share=0.5), random_community(seed)))
-    day = build_day(scenario, 0)
-    plan = respond_to_tariff(day, day.price_limits.ceiling).verified.dispatch
-    conditions = drawn_conditions(scenario, day, 20, community="", purpose="test")
-    outturn = carry_out(day, plan, conditions)
-    households_kw, pv_kw, storage_kw, turbine_kw = outturn.power_kw.swapaxes(0, 1)
-    net_kw = outturn.buy_kw[:, 0] - outturn.pv_export_kw
-    assert net_kw == pytest.approx(households_kw + storage_kw - pv_kw, abs=1e-6)
-    assert (outturn.buy_kw >= 0).all()
-    assert (pv_kw <= conditions.pv_kw).all()
-    assert turbine_kw.max() <= (day.turbine.max_kw if day.turbine else 0) + 1e-6
+    site = build_site(scenario, 0)
+    plan = respond_to_tariff(site, site.price_limits.ceiling).verified.dispatch
+    conditions = drawn_conditions(scenario, site, 20, community="", purpose="test")
+    real = realise(site, plan, conditions).dispatch
+    power_kw = connection_power_kw(site, real.flows) + np.zeros((20, 1, 1))
+    households_kw, pv_kw, storage_kw, turbine_kw = power_kw.swapaxes(0, 1)
+    assert real.net_draw_kw == pytest.approx(households_kw + storage_kw - pv_kw, abs=1e-6)
+    assert (real.buy_kw >= 0).all()
+    forecast_kw = scenario.series.get("pv.power_kw", np.zeros(site.steps))
+    assert (pv_kw <= conditions.deviation_of(None).renewable_kw(forecast_kw) + 1e-9).all()
+    turbine = scenario.spec.turbine
+    assert turbine_kw.max() <= (turbine.max_kw if turbine else 0) + 1e-6
 
 
 def test_actuals_reach_the_accounts_and_the_feeder(tmp_path):
