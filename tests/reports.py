@@ -99,7 +99,19 @@ def repeated(run, days):
             rows[column] *= rng.uniform(0.99, 1.01, len(rows))
         return rows
 
-    names = ["schedule", "buildings", "grid", "grid_unscheduled", "buses", "lines", "transformers"]
+    names = [
+        "schedule",
+        "schedule_unscheduled",
+        "groups",
+        "devices",
+        "operator",
+        "buildings",
+        "grid",
+        "grid_unscheduled",
+        "buses",
+        "lines",
+        "transformers",
+    ]
     stored = {name: getattr(run.results, name) for name in [*names, "risk", "network_charges"]}
     tables = {name: longer(rows) for name, rows in stored.items() if rows is not None and len(rows)}
     (day,) = run.summary["days"]
@@ -111,3 +123,30 @@ def repeated(run, days):
     }
     inputs = {key: np.tile(values, days) for key, values in run.inputs.items()}
     return replace(run, results=replace(run.results, summary=summary, **tables), inputs=inputs)
+
+
+def amount(cell):
+    """A table's cell as a number; an empty one is 0."""
+    return float(cell.replace(",", "") or 0)
+
+
+def check_balances(folder, community=None):
+    """Supply equals use in every step of every stack. Returns the titles of those charts."""
+    titles = []
+    for title, chart in charts_of(folder, community).items():
+        traces = chart["figures"][0]["data"]
+        if any(trace.get("stackgroup") == "supply" for trace in traces):
+            flows = np.array([trace["y"] for trace in traces])
+            assert np.abs(flows.sum(axis=0)).max() < 0.002 * flows.max(), title
+            titles.append(title)
+    return titles
+
+
+def check_accounts(folder, totals, currency="EUR", community=None):
+    """Each player's items add up to its total in summary.json. Returns the items."""
+    *items, (_, shown) = rows_of(folder, f"Accounts ({currency})", community).items()
+    keys = ["aggregator_surplus", "operator_profit", "storage_revenue"]
+    for column, key in enumerate(keys[: len(shown)]):
+        assert abs(sum(amount(cells[column]) for _, cells in items) - totals[key]) < 0.05, key
+        assert abs(amount(shown[column]) - totals[key]) < 0.006, key
+    return {name: [amount(cell) for cell in cells] for name, cells in items}

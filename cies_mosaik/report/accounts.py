@@ -27,10 +27,11 @@ SETTLEMENT = (
     "departing from the plan. The energy's worth to residents stays the plan's, so only their bill "
     "moves their surplus."
 )
+STORAGE_REVENUE = Account("storage_revenue", "Storage revenue", scheme="storage")
 ACCOUNTS = (
     Account("operator_profit", "Operator's profit", relative=True),
     Account("aggregator_surplus", "Residents' surplus", relative=True),
-    Account("storage_revenue", "Storage revenue", scheme="storage"),
+    STORAGE_REVENUE,
     Account("incentive", "Peak incentive", scheme="peak_incentive"),
     Account("carbon_cost", "Carbon cost", scheme="carbon"),
     Account("emissions_kg", "Emissions", "kg", relative=True),

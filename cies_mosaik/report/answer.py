@@ -14,16 +14,18 @@ from cies_mosaik.report.sections import (
     enforcement,
     feeder,
     forecast,
+    groups,
     impact,
     method,
     money,
+    plant,
 )
 from cies_mosaik.report.stored_run import StoredRun
 
 
 def headline(run: StoredRun) -> tuple[str, Tone]:
     if (grid := run.summary["grid"]) is None:
-        return f"{money.profit_told(run)}. No feeder was checked.", "plain"
+        return f"{money.profit_sentence(run)}. No feeder was checked.", "plain"
     whole = run.timeline.hours(grid["steps"])
     actual, drawn = run.summary.get("grid_actual"), run.summary.get("forecast_error")
 
@@ -55,7 +57,9 @@ def findings(run: StoredRun) -> Iterator[Finding]:
         "Enforcement": enforcement.finding(run),
         "Forecast error": forecast.finding(run),
         "Actuals": actuals.finding(run),
+        "Shortfall": plant.finding(run),
         "Money": money.finding(run),
+        "Groups": groups.finding(run),
         "Communities": communities.finding(run),
         "Emissions": carbon.finding(run),
         "Comfort": comfort.finding(run),
@@ -69,12 +73,13 @@ def tiles(run: StoredRun) -> Iterator[Tile]:
     yield from _feeder_tiles(run)
     for account in ACCOUNTS:
         value = run.summary["totals"][account.key]
-        # The incentive and the carbon cost are parts of the residents' surplus.
-        its_own = not account.scheme or (account.scheme == "storage" and run.uses("storage"))
-        if value is not None and its_own:
+        # The incentive and the carbon cost are parts of the players' accounts.
+        if run.keeps(account) and account.scheme in ("", "storage"):
             text = wording.number(value, account.digits if abs(value) < 100_000 else 0)
             unit = account.unit_in(run.spec.currency)
             note = ("in all" if unit else "their mean") if run.communities else ""
+            if account.key == "aggregator_surplus" and not money.values_energy(run):
+                note = "minus bill and discomfort"
             yield Tile(f"totals.{account.key}", account.name, text, unit, note)
     if (gap := run.summary["solver"]["gap"]) is not None:
         yield Tile("solver.gap", "Gap to the proven bound", wording.number(100 * gap), "%")

@@ -3,12 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
+from cies_mosaik.report.stored_scenario import Document
 from cies_mosaik.results.reader import Results
 from cies_mosaik.scenario.district import COMMUNITIES, OWN_GRID_KEYS, series_key
 
-_OWN_TABLES = ("schedule", "buildings", "convergence", "network_limits", "network_charges")
-
-Document = dict[str, Any]
+_OWN_TABLES = ("schedule", "groups", "devices", "buildings", "convergence")
+_OPTIONAL_TABLES = (
+    "schedule_unscheduled",
+    "operator",
+    "provisional_prices",
+    "network_limits",
+    "network_charges",
+)
 
 
 def own_documents(document: Document) -> Iterator[tuple[str, Document]]:
@@ -46,7 +52,8 @@ def own_results(results: Results, community: str) -> Results:
     }
     tables = {
         name: table[table["community"] == community]
-        for name in _OWN_TABLES
+        for name in (*_OWN_TABLES, *_OPTIONAL_TABLES)
         if (table := getattr(results, name)) is not None
     }
-    return Results(summary=summary, **tables)
+    own = {name: rows for name, rows in tables.items() if len(rows) or name in _OWN_TABLES}
+    return Results(summary=summary, **own)

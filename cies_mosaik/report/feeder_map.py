@@ -9,9 +9,9 @@ import numpy as np
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
-from cies_mosaik.report.community_marks import add_communities, community_buses
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements, elements_of
 from cies_mosaik.report.limits import FeederLimits
+from cies_mosaik.report.map_marks import mark_places
 from cies_mosaik.report.page import Chart, Figure
 from cies_mosaik.report.plotting import Trace, colour_bar, figure, numbers
 from cies_mosaik.report.stored_run import FeederTables, StoredRun
@@ -80,9 +80,7 @@ def _map(
     if not layout.from_coordinates:
         note += " The feeder has no coordinates, so it is drawn as a tree from its supply."
     drawn = _map_figure(layout, limits, buses, branches)
-    if homes := community_buses(run, feeder):
-        note += " A square frames a community's bus; point at it to see what sits there."
-        add_communities(drawn, run, layout, buses, homes)
+    note += mark_places(drawn, run, layout, buses)
     return Chart("Map", [drawn] * len(replays), note, replays=replays)
 
 

@@ -8,6 +8,7 @@ from cies_mosaik.report.palette import Style
 from cies_mosaik.report.plotting import figure
 
 RESIDENTS, OPERATOR, STORAGE = "Residents", "Operator", "Storage operator"
+SERVICES = "Service providers"
 GRID, GAS, MARKET = "Grid company", "Gas supplier", "Carbon market"
 
 
@@ -21,11 +22,14 @@ class Payment:
 
 
 def money_flows(payments: list[Payment], currency: str) -> Chart:
-    def node(player: str, side: str) -> tuple[str, str]:
-        # An outsider stands once on each side, so that the money runs from left to right.
-        return player, "" if player in (RESIDENTS, OPERATOR) else side
+    def node(player: str, side: str, partner: str) -> tuple[str, str]:
+        # An outsider stands once for each side and partner, so that no flow crosses a node.
+        return player, "" if player in (RESIDENTS, OPERATOR) else f"{side} {partner}"
 
-    ends = [(node(item.payer, "pays"), node(item.payee, "gets")) for item in payments]
+    ends = [
+        (node(item.payer, "pays", item.payee), node(item.payee, "gets", item.payer))
+        for item in payments
+    ]
     nodes = list(dict.fromkeys(end for pair in ends for end in pair))
     amounts = [item.amount for item in payments]
 

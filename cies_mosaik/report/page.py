@@ -1,6 +1,6 @@
 """The blocks that a page is made of, and the page as one HTML file that needs no network.
 
-All text in a block is plain, and is escaped here. Text inside a figure is not: see `figures.label`.
+All text in a block is plain, and is escaped here. A figure's text is not: see `plotting.label`.
 """
 
 import base64

@@ -24,9 +24,24 @@ FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif'
 CARRIER = {"electricity": Style("#0072b2"), "heat": Style("#d55e00"), "cooling": Style("#56b4e9")}
 PV = Style("#eecc44")
 BATTERY = Style("#009e73")
-HEATER = Style("#cc79a7")
-CHILLER = Style("#332288")
 TURBINE = Style("#997700")
+CONVERSION = {
+    ("", "electricity"): PV,
+    ("electricity", ""): Style("#332288"),
+    ("electricity", "electricity"): BATTERY,
+    ("electricity", "heat"): Style("#cc79a7"),
+    ("electricity", "cooling"): Style("#6a51a3"),
+    ("heat", "heat"): Style("#f4a582"),
+    ("heat", "cooling"): Style("#117733"),
+    ("cooling", "cooling"): Style("#44aa99"),
+    ("gas", "electricity"): TURBINE,
+    ("gas", "heat"): Style("#882255"),
+}
+"""A device's look, by the carrier that it takes and the one that it gives."""
+SPARE = tuple(map(Style, ("#e69f00", "#88ccee", "#999933", "#aa4499", "#114466", "#bbcc99")))
+MARGINAL_COST = Style("#997700", "dash", 1.6)
+PEAK = Style("#cc79a7")
+NETWORK = Style("#332288", width=1.2)
 GRID = Style("#4a5260", "dot", 1.6)
 PROFIT = Style("#6c8ebf")
 USE = Style("#c3c9d1")

@@ -10,20 +10,23 @@ from cies_mosaik.report.sections import (
     carbon,
     comfort,
     communities,
+    devices,
     energy,
     enforcement,
     feeder,
     forecast,
+    groups,
     impact,
     method,
     money,
     peak,
+    plant,
     prices,
 )
 from cies_mosaik.report.stored_run import StoredRun
 
 OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals)
-OF_A_COMMUNITY = (prices, energy, peak, money, carbon, comfort)
+OF_A_COMMUNITY = (prices, groups, energy, plant, devices, peak, money, carbon, comfort)
 MOST_WARNINGS = 8
 
 

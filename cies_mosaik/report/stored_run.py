@@ -16,15 +16,21 @@ from cies_mosaik.model.fields import is_number
 from cies_mosaik.report import district, wording
 from cies_mosaik.report.accounts import Account
 from cies_mosaik.report.limits import FeederLimits, limits_of
+from cies_mosaik.report.stored_devices import IDLE_KW, StoredDevice, columns_by, devices_of
+from cies_mosaik.report.stored_scenario import StoredScenario
 from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import read_csv
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.scenario.district import series_key
-from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
 
-IDLE_KW = 1e-4
+_OLD_LEDGER = {
+    "groups_fees": "storage_revenue",
+    "groups_carbon_cost": "carbon_cost",
+    "ladder_kg": "emissions_kg",
+}
+"""Ledger items that folders of the first release have only as totals. Any other is 0 there."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,12 @@ class FeederTables:
     """Lines and transformers."""
     limits: FeederLimits
 
+    @cached_property
+    def bus_names(self) -> dict[str, str]:
+        """By id, such as `Bus-17`."""
+        rows = self.buses.drop_duplicates("element")
+        return dict(zip(rows["element"], rows["name"].astype(str), strict=True))
+
 
 @dataclass(frozen=True)
 class StoredRun:
@@ -44,11 +56,11 @@ class StoredRun:
 
     folder: Path
     results: Results
-    spec: ScenarioFile
+    scenario: StoredScenario
     """With several communities, only what they have in common."""
     inputs: dict[str, Array]
     """Each series, for the days that were finished."""
-    community_specs: dict[str, ScenarioFile] = field(default_factory=dict)
+    community_scenarios: dict[str, StoredScenario] = field(default_factory=dict)
     whole: "StoredRun | None" = None
     """The run of which this is one community."""
 
@@ -56,17 +68,33 @@ class StoredRun:
     def summary(self) -> dict[str, Any]:
         return self.results.summary
 
+    @property
+    def spec(self) -> ScenarioFile:
+        return self.scenario.spec
+
+    @cached_property
+    def groups(self) -> dict[str, dict[str, Array]]:
+        """Each group's columns of groups.csv. Empty for several communities."""
+        table = self.results.groups
+        return {} if self.communities else columns_by(table, "group", table.filter(regex="_kw$"))
+
+    @cached_property
+    def devices(self) -> list[StoredDevice]:
+        if self.communities:
+            return [device for own in self.members for device in own.devices]
+        return devices_of(self.results.devices, self.scenario)
+
     @cached_property
     def communities(self) -> dict[str, "StoredRun"]:
         return {
             name: StoredRun(
                 self.folder,
                 district.own_results(self.results, name),
-                spec,
+                scenario,
                 district.own_keys(self.inputs, name),
                 whole=self,
             )
-            for name, spec in self.community_specs.items()
+            for name, scenario in self.community_scenarios.items()
         }
 
     @property
@@ -83,12 +111,21 @@ class StoredRun:
         """Whether this power is ever more than the solvers' noise."""
         return bool(np.abs(self.planned(column)).max() > IDLE_KW)
 
+    @property
+    def renewable_kw(self) -> Array:
+        """What all renewables could give."""
+        return self.planned("pv_kw") + self.planned("pv_spill_kw")
+
     def energy_kwh(self, column: str) -> float:
         return float(self.planned(column).sum()) * self.timeline.step_hours
 
     def daily(self, group: str, key: str) -> Array:
-        """A figure of each day's `totals` or `ledger`; NaN where there is none."""
-        return np.array([day[group][key] for day in self.summary["days"]], dtype=float)
+        """A figure of each day's `totals` or `ledger`; NaN where it is None."""
+        values = [
+            day[group].get(key, day["totals"][_OLD_LEDGER[key]] if key in _OLD_LEDGER else 0.0)
+            for day in self.summary["days"]
+        ]
+        return np.array(values, dtype=float)
 
     def ledger(self, key: str) -> float:
         return float(self.daily("ledger", key).sum())
@@ -101,12 +138,20 @@ class StoredRun:
 
     def uses(self, scheme: str) -> bool:
         """Whether `storage`, `peak_incentive` or `carbon` is switched on, in any community."""
+        if scheme == "storage":
+            return any(device.stored_kwh is not None for device in self.devices)
         tables = (getattr(own.spec, scheme) for own in self.members)
         return any(table and table.enabled for table in tables)
 
     def keeps(self, account: Account) -> bool:
-        known = self.summary["totals"][account.key] is not None
-        return known and (not account.scheme or self.uses(account.scheme))
+        """Whether the account exists. Stores that charge no fee have none."""
+        if (value := self.summary["totals"][account.key]) is None:
+            return False
+        if account.scheme == "storage" and not value:
+            fees = ("fee_per_kwh", "rent_per_day")
+            stores = (one for one in self.devices if one.stored_kwh is not None)
+            return any(store.keys.get(key) for store in stores for key in fees)
+        return not account.scheme or self.uses(account.scheme)
 
     @property
     def chosen_risk(self) -> float | None:
@@ -149,12 +194,12 @@ class StoredRun:
         if len(self.days) > MOST_DAYS_IN_FULL:
             windows = [
                 Window(self.days[day], f"{wording.day_name(times[self.days[day].start])}, {why}")
-                for day, why in self._telling_days().items()
+                for day, why in self._days_in_detail().items()
             ]
         step = pd.Timedelta(minutes=self.spec.time.step_minutes)
         return Timeline(times, step, self.days, windows)
 
-    def _telling_days(self) -> dict[int, str]:
+    def _days_in_detail(self) -> dict[int, str]:
         ranks = ("worst", "second worst", "third worst")
         reasons = {
             day: f"the feeder's {rank} day"
@@ -184,24 +229,23 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
     results = results or load_results(folder)
     try:
         document = tomllib.loads((folder / layout.SCENARIO).read_text("utf-8-sig"))
-        documents = dict(district.own_documents(document))
-        specs = {name: ScenarioFile.model_validate(own) for name, own in documents.items()}
-        if list(specs) != list(results.summary.get("communities", {})):
+        members = {name: StoredScenario.of(own) for name, own in district.own_documents(document)}
+        if list(members) != list(results.summary.get("communities", {})):
             raise LookupError(f"its communities are not those of {layout.SUMMARY}")
-        spec = ScenarioFile.model_validate(
-            district.common_document(document) if specs else document
-        )
-        table = read_csv(folder / layout.INPUTS, spec.time.timezone)
+        scenario = StoredScenario.of(district.common_document(document) if members else document)
+        table = read_csv(folder / layout.INPUTS, scenario.spec.time.timezone)
         table = table.set_index("time").loc[results.schedule["time"].unique()]
         given = {
-            series_key(name, ".".join(path)): raw
-            for name, own in (documents or {"": document}).items()
-            for path, _, raw in series_in(own, ScenarioFile)
+            series_key(name, key): raw
+            for name, own in (members or {"": scenario}).items()
+            for key, _, raw in own.series()
         }
         # A key that was a plain number when the folder was stored has no column.
         numbers = {key: raw for key, raw in given.items() if key not in table and is_number(raw)}
         table = table.assign(**numbers)
         inputs = {key: np.asarray_chkfinite(table[key], float) for key in given}
+        run = StoredRun(folder, results, scenario, inputs, members)
+        _check_names(run)
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{folder} lacks the {layout.SCENARIO} and {layout.INPUTS} that its run wrote "
@@ -213,7 +257,19 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
                 f"{folder / name}.csv does not have every element in every step. "
                 "Run the scenario again."
             )
-    return StoredRun(folder, results, spec, inputs, specs)
+    return run
+
+
+def _check_names(run: StoredRun) -> None:
+    for own in run.members:
+        steps, names = len(own.results.schedule), own.scenario.layout
+        for table, column, known in (
+            ("groups", "group", names.groups),
+            ("devices", "device", names.devices),
+        ):
+            rows = getattr(own.results, table)
+            if rows[column].value_counts().to_dict() != dict.fromkeys(known, steps):
+                raise LookupError(f"{table}.csv does not have each of its {table} in every step")
 
 
 def _is_whole(rows: pd.DataFrame, steps: int) -> bool:

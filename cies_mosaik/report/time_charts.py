@@ -28,6 +28,7 @@ from cies_mosaik.report.timeline import Timeline
 
 HOUR_MS = 3_600_000
 DURATION_POINTS = 200
+MOST_NAMED_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def rows_over_time(
     note: str = "",
 ) -> Chart:
     """As `over_time`, but a heat map, for more things than lines can show."""
-    height = max(HEIGHT_PX, 90 + 14 * len(rows))
+    height = max(HEIGHT_PX, 90 + 14 * min(len(rows), MOST_NAMED_ROWS))
+    each_named = len(rows) <= MOST_NAMED_ROWS
 
     def draw(steps: slice) -> Figure:
         trace = {
@@ -103,13 +105,13 @@ def rows_over_time(
             **step_positions(timeline, steps, 0.5),
             "y": [label(name) for name in rows],
             "z": numbers([values[steps] for values in rows.values()]),
-            "ygap": 1,
+            "ygap": int(each_named),
             **scale,
             "colorbar": colour_bar(unit),
             "hovertemplate": "%{y}, around %{x}<br>%{z}<extra></extra>",
         }
-        names = axis(noun, type="category", autorange="reversed", showgrid=False, dtick=1)
-        names["tickfont"] = {"size": 10}
+        names = axis(noun, type="category", autorange="reversed", showgrid=False)
+        names |= {"tickfont": {"size": 10}} | ({"dtick": 1} if each_named else {})
         return figure([trace], height, xaxis=time_axis(timeline, steps), yaxis=names)
 
     figures = [draw(window.steps) for window in timeline.windows]

@@ -52,7 +52,7 @@ class Timeline:
     def at(self, time: datetime | str) -> str:
         return f"{'at' if len(self.days) == 1 else 'on'} {self.moment(time)}"
 
-    def spells(self, times: "pd.Series[pd.Timestamp]", most: int) -> list[str]:
+    def periods(self, times: "pd.Series[pd.Timestamp]", most: int) -> list[str]:
         """The first unbroken stretches among these steps, and how many more there are."""
         ordered = pd.DatetimeIndex(times.unique()).sort_values()
         breaks = np.flatnonzero(ordered[1:] - ordered[:-1] != self.step)
@@ -62,4 +62,4 @@ class Timeline:
             for first, last in zip(firsts[:most], lasts[:most], strict=True)
         ]
         rest = len(firsts) - most
-        return spans + ([wording.count(rest, "more spell")] if rest > 0 else [])
+        return spans + ([wording.count(rest, "more period")] if rest > 0 else [])

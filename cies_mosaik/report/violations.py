@@ -40,7 +40,7 @@ def violations_table(run: StoredRun, violations: pd.DataFrame, title: str, store
                 f"{row['limit']:g} {unit}" if known else "",
                 run.timeline.moment(row["time"]) if known else "",
                 wording.brief(len(times) * run.timeline.step_hours),
-                wording.listed(run.timeline.spells(times, 3 if len(run.days) == 1 else 1)),
+                wording.listed(run.timeline.periods(times, 3 if len(run.days) == 1 else 1)),
             ]
 
     note = ""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 NOTHING = "–"
+_ACRONYMS = ("pv", "chp", "ev")
 
 
 def number(value: float | None, digits: int = 2, *, signed: bool = False) -> str:
@@ -30,8 +31,8 @@ def brief(value: float) -> str:
 def beside_limit(value: float, limit: float, unit: str) -> str:
     """With enough digits that 0.94996 pu does not read as its limit."""
     usual = 4 if unit == "pu" else 1
-    telling = (digits for digits in range(usual, 9) if round(value, digits) != limit)
-    return amount(value, unit, next(telling, usual))
+    distinct = (digits for digits in range(usual, 9) if round(value, digits) != limit)
+    return amount(value, unit, next(distinct, usual))
 
 
 def per_cent(share: float) -> str:
@@ -54,6 +55,12 @@ def some(items: Sequence[str], most: int) -> str:
     if len(items) <= most + 1:
         return listed(items)
     return listed([*items[:most], f"{len(items) - most:,} more"])
+
+
+def in_words(key: str) -> str:
+    """Such as "Heat pump" for `heat_pump`."""
+    text = " ".join(word.upper() if word in _ACRONYMS else word for word in key.split("_"))
+    return text[:1].upper() + text[1:]
 
 
 def day_name(day: date, *, year: bool = True) -> str:

@@ -9,6 +9,7 @@ import cies_mosaik
 from cies_mosaik.report import write_page
 from cies_mosaik.report.run_page import page_of
 from cies_mosaik.report.stored_run import open_run
+from tests.report.sites import KILN, SHOP
 from tests.reports import ONE_DESCENT, invoke, opened, repeated
 from tests.support import QUICK_FLAGS, ROOT, quick, write_scenario
 
@@ -82,7 +83,7 @@ def test_several_communities_with_draws_and_actuals(browser, tmp_path):
             chart = page.locator("#community [aria-label^='Net draw']")
             shown = chart.evaluate("(it) => it.data[0].y")
             assert shown[:-1] == pytest.approx(own.net_draw_kw.tolist(), abs=0.1)
-            assert page.locator("[aria-label=Battery]").count() == (name == "solar")
+            assert page.locator("[aria-label='Stored electricity']").count() == (name == "solar")
         page.locator(".chooser a:text-is('Actuals')").click()
         heading = page.locator("#community h2", has_text="Actuals").bounding_box()
         bar = page.locator(".chooser").bounding_box()
@@ -101,7 +102,7 @@ def test_the_picked_day_holds_for_each_community(browser, tmp_path):
         choose(page, "solar")
         picked = page.locator("nav option").nth(1).inner_text()
         assert set(page.locator(".view").all_inner_texts()) == {picked}
-        chart = page.locator("#community [aria-label=Battery]")
+        chart = page.locator("#community [aria-label='Stored electricity']")
         assert int(chart.evaluate("(it) => it.layout.xaxis.range[0]")[8:10]) == int(picked[:2])
 
 
@@ -149,6 +150,27 @@ def test_names_stay_text(browser, tmp_path):
     for path in out.glob("*.csv"):
         cells = path.read_text("utf-8").replace("\n", ",").replace('"', "").split(",")
         assert not [cell for cell in cells if cell.startswith("=")]
+
+
+def test_the_names_of_groups_devices_and_types_stay_text(browser, site):
+    with opened(browser, site[0]) as page:
+        for selector, names in (
+            ("td", {SHOP, KILN, "<i>kiln"}),
+            ("[aria-label='Electricity: supply and use'] .legendtext", {KILN}),
+            ("[aria-label$='s bill'] .xtick text", {SHOP}),
+            ("[aria-label$='s net draw'] .legendtext", {SHOP}),
+            ("[aria-label='Network charges'] .ytick text", {KILN, f"Demand of {SHOP}"}),
+            ("[aria-label=Map] .legend2 .traces text", {SHOP}),
+        ):
+            assert names <= set(page.locator(selector).all_text_contents())
+        chart = page.locator("[aria-label=Map]")
+        chart.evaluate(
+            """(it) => Plotly.Fx.hover(it, [{
+                curveNumber: it.data.length - 1, pointNumber: it.data.at(-1).text.indexOf("Bus R11")
+            }])"""
+        )
+        assert f"{SHOP}: {KILN}" in chart.locator(".hovertext").text_content()
+        assert not page.locator("i, td b, svg a").count()
 
 
 def test_names_stay_text_in_a_communitys_own_part(browser, tmp_path):

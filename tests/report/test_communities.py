@@ -70,8 +70,8 @@ def test_each_community_has_its_own_figures(enforced):
         ):
             assert trace["y"][:-1] == pytest.approx(prices.tolist(), abs=1e-4)
         check_figures(folder, name)
+        assert ("Stored electricity" in charts_of(folder, name)) == (name == "solar")
     assert f"“{next(iter(lost))}” gives up the most" in text_of(folder)
-    assert "Battery" not in charts_of(folder, "shops")
 
 
 def test_the_draws_add_up_to_what_the_feeder_received(enforced):
@@ -90,7 +90,7 @@ def test_the_map_marks_each_communitys_buses_and_no_open_tie(enforced):
     (frames,) = traces_of(chart, "solar")
     framed = {names[point] for point in zip(frames["x"], frames["y"], strict=True)}
     assert framed == {"Bus 30", "Bus 31", "Bus 32", "Bus 33"}  # indices 29 to 32
-    assert buses["customdata"][32] == "<br>solar: households, PV, battery"
+    assert buses["customdata"][32] == "<br>solar: demand, PV and Storage"
     assert chart["replays"][0]["loadings"][0].count(None) == 5  # IEEE 33 has five open ties
 
 

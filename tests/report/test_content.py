@@ -20,6 +20,8 @@ from cies_mosaik.report.stored_run import open_run
 from tests.reports import (
     ONE_DESCENT,
     charts_of,
+    check_accounts,
+    check_balances,
     check_figures,
     invoke,
     repeated,
@@ -59,25 +61,12 @@ def test_the_engine_is_named(paper):
 
 
 def test_supply_and_use_balance_in_every_stack(paper):
-    stacks = {
-        title: [trace["y"] for trace in chart["figures"][0]["data"] if "stackgroup" in trace]
-        for title, chart in charts_of(paper[0]).items()
-    }
-    stacks = {title: np.array(flows) for title, flows in stacks.items() if flows}
-    assert len(stacks) == 4
-    for flows in stacks.values():
-        assert np.abs(flows.sum(axis=0)).max() < 0.002 * flows.max()
+    assert len(check_balances(paper[0])) == 6  # each carrier, for residents and for the operator
 
 
 def test_the_payments_add_up_to_each_players_account(paper):
-    folder, results = paper
-    (money,) = (part for part in page_of(open_run(folder)).sections if part.title == "Money")
-    *items, _ = money.blocks[1].rows
-    for column, key in enumerate(["aggregator_surplus", "operator_profit", "storage_revenue"], 1):
-        cells = [row[column].replace("−", "-").replace(",", "") for row in items]
-        assert sum(float(cell or 0) for cell in cells) == pytest.approx(
-            results.totals[key], abs=0.05
-        )
+    items = check_accounts(paper[0], paper[1].summary["totals"], "CNY")
+    assert items["Residents' fees"][2] == round(paper[1].totals.storage_revenue, 2)
 
 
 def test_the_map_and_the_heat_map_hold_the_stored_voltages(paper):
@@ -132,7 +121,8 @@ def test_nothing_is_drawn_for_absent_equipment(tmp_path):
         "Money flows",
         "Convergence",
     ]
-    assert not traces_of(charts["Electricity: supply and use"], "Battery")
+    stacked = charts["Electricity: supply and use"]["figures"][0]["data"]
+    assert [trace["name"] for trace in stacked] == ["Bought", "Residents' load"]
     assert "No feeder was checked" in text_of(tmp_path / "out")
     assert "Emissions" not in text_of(tmp_path / "out")
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from cies_mosaik.model.arrays import CARRIERS
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, SETTLEMENT
 from cies_mosaik.report.measures import MEASURES, Measure
@@ -12,12 +14,15 @@ from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, duration, over_time
 from cies_mosaik.report.violations import violations_table
 
+MOST_INPUTS = 6
+POWER, WEATHER = "Power (kW)", "Temperature (°C)"
+
 
 def finding(run: StoredRun) -> str:
     if not (actual := run.summary.get("actual_totals")):
         return ""
 
-    def told(key: str) -> str:
+    def against_plan(key: str) -> str:
         change = actual[key] - run.summary["totals"][key]
         if not round(change, 2):
             return "as planned"
@@ -25,8 +30,8 @@ def finding(run: StoredRun) -> str:
 
     profit = "operators' profit" if run.communities else "operator's profit"
     money = (
-        f"{profit} is {told('operator_profit')}, "
-        f"and the residents' surplus {told('aggregator_surplus')}."
+        f"{profit} is {against_plan('operator_profit')}, "
+        f"and the residents' surplus {against_plan('aggregator_surplus')}."
     )
     opening = "Under the actual loads and weather, the"
     if not (run.feeder and (grid := run.summary["grid_actual"])):
@@ -44,8 +49,14 @@ def finding(run: StoredRun) -> str:
 def section(run: StoredRun) -> Section | None:
     if not run.summary.get("actual_totals") or (run.whole and not run.spec.actuals):
         return None
-    lead = f"The plan stays as it is, while loads, PV and the weather are the actuals. {SETTLEMENT}"
-    blocks: list[Chart | Table] = [*_feeder_charts(run), *_input_charts(run), _table(run)]
+    lead = (
+        "The plan stays as it is, while loads, renewables and the weather are the actuals. "
+        f"{SETTLEMENT}"
+    )
+    inputs = [] if run.communities else _input_charts(run)
+    if len(inputs) > MOST_INPUTS:
+        lead += f" Of {len(inputs)} series, the {MOST_INPUTS} with the largest errors are drawn."
+    blocks: list[Chart | Table] = [*_feeder_charts(run), *inputs[:MOST_INPUTS], _table(run)]
     if (violations := run.results.violations_actual) is not None and len(violations):
         blocks.append(violations_table(run, violations, "Actual violations", "violations_actual"))
     return Section("Actuals", lead, blocks)
@@ -74,26 +85,43 @@ def _feeder_charts(run: StoredRun) -> Iterator[Chart]:
         )
 
 
-def _input_charts(run: StoredRun) -> Iterator[Chart]:
-    if run.communities:
-        return
-    power, weather = "Power (kW)", "Temperature (°C)"
-    forecasts = [
-        (f"{carrier}_kw", f"Base load of {carrier}", power, run.planned(f"base_{carrier}_kw"))
-        for carrier in CARRIERS
-    ]
-    if (pv_kw := run.inputs.get("pv.power_kw")) is not None:
-        forecasts.append(("pv_kw", "PV available", power, pv_kw))
-    for name in run.spec.buildings:
-        outdoor_c = run.inputs[f"buildings.{name}.outdoor_c"]
-        forecasts.append(("outdoor_c", f"Outdoors at “{name}”", weather, outdoor_c))
-    for key, title, unit, forecast in forecasts:
-        if (actual := run.inputs.get(f"actuals.{key}")) is not None:
-            curves = [
-                Curve("Forecast", forecast, palette.SCHEDULED),
-                Curve("Actual", actual, palette.ACTUAL),
-            ]
-            yield over_time(run.timeline, title, unit, curves, from_zero=unit == power)
+def _forecasts(run: StoredRun) -> Iterator[tuple[str, str, str, Array | None]]:
+    """For each key that [actuals] may have: that key, a title, a unit and the forecast."""
+    for carrier in CARRIERS:
+        yield f"{carrier}_kw", f"Base load of {carrier}", POWER, run.planned(f"base_{carrier}_kw")
+    yield "pv_kw", "Renewable power available", POWER, run.renewable_kw
+    # Buildings under the same weather need one chart.
+    outdoors = {name: run.inputs[f"buildings.{name}.outdoor_c"] for name in run.spec.buildings}
+    sharing: dict[bytes, list[str]] = {}
+    for name, outdoor_c in outdoors.items():
+        sharing.setdefault(outdoor_c.tobytes(), []).append(name)
+    for names in sharing.values():
+        title = f"Outdoors at {wording.some([f'“{name}”' for name in names], 2)}"
+        yield "outdoor_c", title, WEATHER, outdoors[names[0]]
+    layout = run.scenario.layout
+    for name, group in layout.groups.items():
+        for carrier, (key, _) in group.demands.items():
+            title, base_kw = f"Base load of {carrier} in “{name}”", run.inputs.get(f"{key}.base_kw")
+            yield f"groups.{name}.{carrier}_kw", title, POWER, base_kw
+    for name, entry in layout.devices.items():
+        title, power_kw = f"Power available from “{name}”", run.inputs.get(f"{entry.key}.power_kw")
+        yield f"devices.{name}.power_kw", title, POWER, power_kw
+
+
+def _input_charts(run: StoredRun) -> list[Chart]:
+    """Those farthest from their forecast first, as a share of their own size."""
+    charts = []
+    for key, title, unit, forecast in _forecasts(run):
+        if (actual := run.inputs.get(f"actuals.{key}")) is None:
+            continue
+        curves, error = [Curve("Actual", actual, palette.ACTUAL)], 0.0
+        if forecast is not None:  # a group's load that follows from the weather is not stored
+            curves.insert(0, Curve("Forecast", forecast, palette.SCHEDULED))
+            error = np.abs(actual - forecast).sum() / (np.abs([actual, forecast]).sum() or 1)
+        charts.append(
+            (error, over_time(run.timeline, title, unit, curves, from_zero=unit == POWER))
+        )
+    return [chart for _, chart in sorted(charts, key=lambda item: -item[0])]
 
 
 def _table(run: StoredRun) -> Table:

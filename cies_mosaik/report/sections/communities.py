@@ -7,13 +7,14 @@ import numpy as np
 from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS
-from cies_mosaik.report.community_charts import side_by_side
-from cies_mosaik.report.community_marks import community_buses
 from cies_mosaik.report.page import Chart, Section, Table
-from cies_mosaik.report.stored_run import IDLE_KW, FeederTables, StoredRun
+from cies_mosaik.report.placement import connected
+from cies_mosaik.report.side_by_side import side_by_side
+from cies_mosaik.report.stored_devices import IDLE_KW
+from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, over_time
 
-_DRAW_NOTE = "Households and battery, less PV and turbine. Below zero, they feed in."
+_DRAW_NOTE = "Demand and all devices, the operator's too. Below zero, they feed in."
 
 
 def finding(run: StoredRun) -> str:
@@ -62,10 +63,8 @@ def section(run: StoredRun) -> Section | None:
 
 
 def _draw_kw(run: StoredRun) -> Array:
-    kw = run.planned
-    return (
-        kw("households_kw") + kw("charge_kw") - kw("discharge_kw") - kw("pv_kw") - kw("turbine_kw")
-    )
+    devices_kw = (device.taken_kw["electricity"] for device in run.devices)
+    return sum(devices_kw, run.planned("served_electricity_kw"))
 
 
 def _with_whole(run: StoredRun) -> list[tuple[str, StoredRun]]:
@@ -73,12 +72,7 @@ def _with_whole(run: StoredRun) -> list[tuple[str, StoredRun]]:
 
 
 def _accounts(run: StoredRun) -> Table:
-    accounts = [
-        account
-        for account in ACCOUNTS
-        if (not account.scheme or run.uses(account.scheme))
-        and any(own.summary["totals"][account.key] is not None for own in run.members)
-    ]
+    accounts = [it for it in ACCOUNTS if any(own.keeps(it) for own in run.members)]
     rows = [
         [name, *(wording.number(part.summary["totals"][it.key], it.digits) for it in accounts)]
         for name, part in _with_whole(run)
@@ -98,7 +92,7 @@ def _draws(run: StoredRun) -> Iterator[Chart]:
         yield calendar(run.timeline, title, unit, whole.values)
     yield over_time(run.timeline, title, unit, [whole], note=_DRAW_NOTE, from_zero=True)
     draws_kw = {name: _draw_kw(own) for name, own in run.communities.items()}
-    yield from side_by_side(run, "Each community's draw", unit, draws_kw)
+    yield from side_by_side(run.timeline, "Each community's draw", unit, "Community", draws_kw)
 
 
 def _prices(run: StoredRun) -> Iterator[Chart]:
@@ -111,7 +105,10 @@ def _prices(run: StoredRun) -> Iterator[Chart]:
         if prices:
             note = "" if len(prices) == len(run.communities) else f"Of those that buy {carrier}."
             unit = f"Price ({run.spec.currency}/kWh)"
-            yield from side_by_side(run, f"Each community's price of {carrier}", unit, prices, note)
+            title = f"Each community's price of {carrier}"
+            yield from side_by_side(
+                run.timeline, title, unit, "Community", prices, among=run.communities, note=note
+            )
 
 
 def _power(run: StoredRun) -> Table:
@@ -148,9 +145,9 @@ def _power(run: StoredRun) -> Table:
     rows = [[name, *cells(part)] for name, part in _with_whole(run)]
     align = "l" + "r" * (len(header) - 1)
     if feeder:
-        homes, names = community_buses(run, feeder), feeder.buses.groupby("element")["name"].first()
-        for row in rows:
-            buses = [names[bus] for bus, here in homes.items() if row[0] in here]
-            row.append(wording.some(buses, 2))
+        for row, own in zip(rows, run.members, strict=False):
+            buses = {bus: name for it in connected(own) for bus, name in it.buses.items()}
+            row.append(wording.some(list(buses.values()), 2))
+        rows[-1].append("")
         header, align = [*header, "Buses"], align + "l"
     return Table("Who draws what", header, rows, align, note, ends_in_total=True)

@@ -1,13 +1,14 @@
 """Under `mode = "enforce"`: what keeping the feeder's limits changed, and which of them bind."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
-from cies_mosaik.report import palette, wording
+import pandas as pd
+
+from cies_mosaik.report import wording
 from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.side_by_side import side_by_side
 from cies_mosaik.report.stored_run import StoredRun
-from cies_mosaik.report.time_charts import Curve, over_time
 
 MOST_LIMITS = 10
 NOISE_SHARE = 1e-6
@@ -16,12 +17,7 @@ _PLAYERS = {
     "aggregator_surplus": ("residents", "residents"),
     "storage_revenue": ("the storage operator", "the storage operators"),
 }
-_DEVICES = {
-    "households": ("Households", "households_kw", palette.CARRIER["electricity"]),
-    "storage": ("Battery", "charge_kw", replace(palette.BATTERY, dash="dash")),
-    "pv": ("PV", "pv_kw", palette.PV),
-    "turbine": ("Turbine", "turbine_kw", replace(palette.TURBINE, dash="dot")),
-}
+AT_AIM_SHARE = 1e-4
 
 
 def finding(run: StoredRun) -> str:
@@ -141,37 +137,61 @@ def _given_up_by_community(run: StoredRun) -> Table:
 def _charges(run: StoredRun) -> Iterator[Chart]:
     if (charges := run.results.network_charges) is None:
         return
-    curves = [
-        Curve(name, values.to_numpy(float), style)
-        for device, (name, column, style) in _DEVICES.items()
-        if run.flows(column) and (values := charges[f"{device}_per_kwh"]).abs().max() > 0
-    ]
-    if curves:
+    values = {
+        name: charges[column].to_numpy(float)
+        for connection, name in _connections(run).items()
+        if (column := f"{connection}_per_kwh") in charges and charges[column].abs().max() > 0
+    }
+    if values:
         note = (
             "Charges that would keep the limits by themselves. They are a signal; nobody pays them."
         )
         unit = f"Charge ({run.spec.currency}/kWh)"
-        yield over_time(run.timeline, "Network charges", unit, curves, note=note)
+        yield from side_by_side(run.timeline, "Network charges", unit, "On", values, note=note)
+
+
+def _connections(run: StoredRun) -> dict[str, str]:
+    """The label of each that ever has power, by its name in the columns of the two tables."""
+    powered = [one for one in run.devices if "electricity" in one.active_carriers]
+    if not run.spec.names_its_devices:  # the paper's other devices count as households
+        return {"households": "Households"} | {one.name: one.label for one in powered}
+    groups = {f"groups.{name}": f"Demand of {name}" for name in run.groups}
+    return groups | {f"devices.{one.name}": one.label for one in powered}
+
+
+def _most_effective(run: StoredRun, rows: pd.DataFrame) -> str:
+    """The connection of which a kW moves the limit's value most."""
+    effects = {
+        name: rows[column].abs().max()
+        for connection, name in _connections(run).items()
+        if (column := f"per_{connection}_kw") in rows
+    }
+    return max(effects, key=effects.__getitem__)
 
 
 def _binding_limits(run: StoredRun) -> Iterator[Table]:
     if (limits := run.results.network_limits) is None:
         return
     prices = limits["shadow_price"].astype(float)
-    binding = limits[prices > NOISE_SHARE * prices.max()]
+    # The rows of the operator's plant have no price, and nor has any on a day that does not fit.
+    at_aim = (limits["value"] - limits["aim"]).abs() <= AT_AIM_SHARE * limits["aim"].abs()
+    binding = limits[(prices > NOISE_SHARE * prices.max()) | (prices.isna() & at_aim)]
     groups = [rows for _, rows in binding.groupby(["element", "kind"])]
     rows = []
     for group in sorted(groups, key=len, reverse=True)[:MOST_LIMITS]:
         first = group.iloc[0]
         unit, relief = ("%", 1.0) if first["kind"] == "overload" else ("pu", 0.001)
         worth = f"{run.money(group['shadow_price'].sum() * relief)} for {relief:g} {unit}"
-        when = wording.listed(run.timeline.spells(group["time"], 3 if len(run.days) == 1 else 1))
-        rows.append([first["name"], f"{first['limit']:g} {unit}", worth, when])
+        worth = worth if group["shadow_price"].notna().any() else wording.NOTHING
+        when = wording.listed(run.timeline.periods(group["time"], 3 if len(run.days) == 1 else 1))
+        rows.append(
+            [first["name"], f"{first['limit']:g} {unit}", worth, when, _most_effective(run, group)]
+        )
     if rows:
-        header = ["Element", "Limit", "Worth of more room", "When it binds"]
+        header = ["Element", "Limit", "Worth of more room", "When it binds", "A kW counts most at"]
         note = (
             "The worth is what residents would gain at these prices if the limit gave way so far."
         )
         if len(groups) > len(rows):
             note += f" network_limits.csv has {len(groups) - len(rows)} more."
-        yield Table("The limits that bind", header, rows, "lrrl", note)
+        yield Table("The limits that bind", header, rows, "lrrll", note)

@@ -29,11 +29,11 @@ def finding(run: StoredRun) -> str:
     extremes = {measure: grid[measure.key] for measure in MEASURES if grid[measure.key]}
     used = {measure: measure.used_share(at["value"], limits) for measure, at in extremes.items()}
     worst_first = sorted(used, key=lambda measure: -used[measure])
-    told = [measure for measure in worst_first if used[measure] > 1]
+    named = [measure for measure in worst_first if used[measure] > 1]
     sentences = []
     if not grid["violating_steps"]:
-        told = worst_first[:1]
-    for measure in told:
+        named = worst_first[:1]
+    for measure in named:
         at = extremes[measure]
         what = _BREACHES[measure.key].format(
             name=at["name"], value=measure.text(at["value"], limits)
@@ -62,8 +62,8 @@ def _extent(run: StoredRun, violations: pd.DataFrame) -> str:
     ]
     opening = f"Limits break at {wording.listed(elements)}" if elements else "That happens"
     if len(run.days) == 1:
-        spells = wording.listed(run.timeline.spells(violations["time"], 4))
-        return f"{opening}{':' if elements else ' at'} {spells}."
+        periods = wording.listed(run.timeline.periods(violations["time"], 4))
+        return f"{opening}{':' if elements else ' at'} {periods}."
     days = sum(bool(day["grid"]["violating_steps"]) for day in run.summary["days"])
     hour = violations["time"].drop_duplicates().dt.hour.mode()[0]
     return (

@@ -19,7 +19,7 @@ from cies_mosaik.report.violations import KINDS
 MOST_ELEMENTS = 20
 CHANCE = 0.05
 PLAYERS = ACCOUNTS[:2]
-"""The battery keeps to its plan, so the storage operator's revenue does not vary."""
+"""Stores keep to their plan, so the storage operator's revenue does not vary."""
 PROBABILITY = "Probability (%)"
 _SIDES = {"undervoltage": ", low", "overvoltage": ", high"}
 
@@ -77,8 +77,8 @@ def section(run: StoredRun) -> Section | None:
     if (draws := run.results.draws) is None:
         return None
     lead = (
-        "The plan stays as it is, while loads, PV and the weather differ from their forecast in "
-        f"{wording.count(len(draws), 'random draw')}. {_errors(run)} {SETTLEMENT}"
+        "The plan stays as it is, while loads, renewables and the weather differ from their "
+        f"forecast in {wording.count(len(draws), 'random draw')}. {_errors(run)} {SETTLEMENT}"
     )
     blocks: list[Chart | Table] = []
     if (risk := run.results.risk) is not None and len(risk):
@@ -95,8 +95,8 @@ def _errors(run: StoredRun) -> str:
     if any(other != errors for other in others):
         return "Each community states the size of its errors."
     sizes = [f"{wording.per_cent(errors.load_share)} of a load"]
-    if any(own.spec.pv for own in run.members):
-        sizes.append(f"{wording.per_cent(errors.pv_share)} of PV power")
+    if run.renewable_kw.any():
+        sizes.append(f"{wording.per_cent(errors.pv_share)} of renewable power")
     if any(own.spec.buildings for own in run.members):
         sizes.append(f"{errors.outdoor_k:g} K outdoors")
     return f"The standard deviation of the errors is {wording.listed(sizes)}."

@@ -67,7 +67,7 @@ def finding(run: StoredRun) -> str:
     when = ""
     if len(run.days) == 1:
         broken = feeder.unscheduled.loc[feeder.unscheduled["violations"] > 0, "time"]
-        when = f" ({wording.listed(run.timeline.spells(broken, 3))})"
+        when = f" ({wording.listed(run.timeline.periods(broken, 3))})"
     return (
         f"{verdict}. Unscheduled, the feeder is out of limits for "
         f"{run.timeline.hours(then)}{when}{breaches(before, feeder.limits)}."
@@ -87,10 +87,10 @@ def breaches(grid: dict[str, Any], limits: FeederLimits) -> str:
 def section(run: StoredRun) -> Section | None:
     if (feeder := run.feeder) is None:
         return None
-    battery = ", no use of storage" if run.uses("storage") else ""
+    stores = ", idle stores" if run.uses("storage") else ""
     lead = (
         f"The same feeder under the schedule, and with {'every' if run.communities else 'the'} "
-        f"community unscheduled: base loads{battery} and no response to prices."
+        f"community unscheduled: base loads{stores} and no response to prices."
         f"{_elements_changed(run, feeder)}"
     )
     if feeder.unscheduled is None:

@@ -5,25 +5,36 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cies_mosaik.game.equilibrium import GIVEN_PRICES, WELFARE
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.plotting import axis, figure, level, numbers, stroke
 from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.results.folder import SESSIONS
 from cies_mosaik.scenario.district import COMMON_KEYS, OWN_GRID_KEYS
-from cies_mosaik.scenario.keys import series_in
-from cies_mosaik.scenario.schema import ScenarioFile
-from cies_mosaik.timeseries.units import own_unit
 
 MOST_LISTED = 12
 _EQUALS = "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"
-_METHODS = {"search": "a search", "ga": "a genetic algorithm", "exact": "a search, bounded by SCIP"}
+_METHODS = {
+    "search": "a search",
+    "ga": "a genetic algorithm",
+    "exact": "a search, bounded by SCIP",
+    WELFARE: "the planner's optimum",
+}
 
 
 def finding(run: StoredRun) -> str:
     solver = run.summary["solver"]
-    if solver["method"] == "prices":
+    if solver["method"] == GIVEN_PRICES:
         return "The prices were given, not optimised: this is the residents' response to them."
+    if solver["method"] == WELFARE:
+        welfare = run.money(run.summary["totals"]["welfare"])
+        return (
+            "They are those of a planner who maximises welfare, the sum of profit and surplus: "
+            f"{welfare}. The limits on prices do not apply to them."
+        )
     if solver["bound"] is None:
         return (
             f"They are the best that {_method(run)} found, without a proof. "
@@ -33,9 +44,34 @@ def finding(run: StoredRun) -> str:
     text = f"It is proven that no prices earn {who} more than {run.money(solver['bound'])}"
     if (run.summary["enforcement"] or {}).get("rounds"):
         text += " within the enforced limits"
+    if _looks_ahead(run):
+        text += (
+            " over the two-day horizons on which the days were planned; "
+            f"these earn {run.money(solver['objective'])} there"
+        )
+        gap = solver["gap"]
+        return text + ("." if gap is None else f", a gap of {wording.amount(100 * gap, '%')}.")
     if solver["gap"] is None:
         return f"{text}."
     return f"{text}, which is {wording.amount(100 * solver['gap'], '%')} more than these do."
+
+
+def _looks_ahead(run: StoredRun) -> bool:
+    return run.results.provisional_prices is not None
+
+
+def _horizon(run: StoredRun) -> str:
+    if (provisional := run.results.provisional_prices) is None:
+        return "each day on its own, so stores end it where they began"
+    text = "each day with the next; only the first is published and played"
+    by_time = [key for key in ("time", "community") if key in provisional]
+    both = provisional.merge(run.results.schedule, on=by_time, suffixes=("_provisional", ""))
+    if len(both):
+        change = (both["price_electricity"] - both["price_electricity_provisional"]).abs().mean()
+        unit = f"{run.spec.currency}/kWh"
+        text += ". The published price of electricity differs from the provisional one by "
+        text += f"{wording.amount(change, unit, 4)} on average"
+    return text
 
 
 def _method(run: StoredRun) -> str:
@@ -55,7 +91,11 @@ def section(run: StoredRun) -> Section:
 
 
 def tables(run: StoredRun) -> list[Table]:
-    return [table for table in (_solver(run), _series(run), _settings(run)) if table.rows]
+    return [
+        table
+        for table in (_solver(run), _series(run), _charging_logs(run), _settings(run))
+        if table.rows
+    ]
 
 
 def _convergence(run: StoredRun) -> Iterator[Chart]:
@@ -87,9 +127,8 @@ def _convergence(run: StoredRun) -> Iterator[Chart]:
         shapes=[] if bound is None else [level(bound, "Proven bound")],
         showlegend=one_day,
     )
-    note = "The operator's best profit so far" + (
-        "." if one_day else "; a line for each day shown."
-    )
+    note = "The operator's best profit so far" + (" over two days" if _looks_ahead(run) else "")
+    note += "." if one_day else "; a line for each day shown."
     yield Chart("Convergence", [drawn], note)
 
 
@@ -101,14 +140,14 @@ def _solver(run: StoredRun) -> Table:
     seeds = sorted({own.spec.game.seed for own in run.members})
     rows = [
         ["Prices", _method(run)],
+        ["Horizon", _horizon(run)],
         ["Seed", wording.some([str(seed) for seed in seeds], MOST_LISTED)],
         ["Time to solve", wording.amount(solver["seconds"], "s", 1)],
         ["Second solver", f"{' or '.join(checkers)} agrees to {agreement_kw} kW"],
     ]
     if solver["bound"] is not None:
-        rows.append(
-            ["Bound on the profit", f"{run.money(solver['bound'])} ({solver['bound_source']})"]
-        )
+        name = "Bound over the horizons" if _looks_ahead(run) else "Bound on the profit"
+        rows.append([name, f"{run.money(solver['bound'])} ({solver['bound_source']})"])
     if solver["price_step_cost"] is not None:
         rows.append(["Cost of the price step", run.money(solver["price_step_cost"])])
     if run.whole:
@@ -121,15 +160,37 @@ def _solver(run: StoredRun) -> Table:
 
 def _series(run: StoredRun) -> Table:
     rows = []
-    for path, kind, _ in series_in(run.spec.model_dump(exclude_none=True), ScenarioFile):
-        if (values := run.inputs.get(key := ".".join(path))) is not None:
+    for key, unit, _ in run.scenario.series():
+        if (values := run.inputs.get(key)) is not None:
             extremes = map(wording.brief, (values.min(), values.mean(), values.max()))
-            unit = own_unit(kind.quantity, run.spec.currency).replace("pu", "")
-            rows.append([key, *extremes, unit, _source(run.summary["sources"].get(key))])
+            source = _source(run.summary["sources"].get(key))
+            rows.append([key, *extremes, unit.replace("pu", ""), source])
     if given := run.summary["sources"].get("prices"):
         rows.append(["the given prices", "", "", "", "", _source(given)])
     header = ["Series", "Lowest", "Mean", "Highest", "Unit", "Source"]
     return Table("Input series", header, rows, "lrrrll")
+
+
+def _logs(run: StoredRun) -> dict[str, str]:
+    """By the dotted key of each charging log, the key of its rows in sessions.csv."""
+    return {
+        f"devices.{name}.{key}": value["where"]["key"]
+        for name, keys in run.scenario.device_keys.items()
+        for key, value in keys.items()
+        if isinstance(value, dict) and value.get("file") == SESSIONS
+    }
+
+
+def _charging_logs(run: StoredRun) -> Table:
+    rows = []
+    if (logs := _logs(run)) and (path := run.folder / SESSIONS).is_file():
+        stays = pd.read_csv(path, encoding="utf-8-sig")
+        for key, stored_key in logs.items():
+            own = stays[stays["key"] == stored_key]
+            source = _source(run.summary["sources"].get(key))
+            rows.append([key, f"{len(own):,}", wording.number(own["energy_kwh"].sum(), 1), source])
+    note = "The stays that overlap the days planned, after capping. sessions.csv has each."
+    return Table("Charging logs", ["Log", "Stays", "Energy (kWh)", "Source"], rows, "lrrl", note)
 
 
 def _source(source: dict[str, Any] | None) -> str:
@@ -147,6 +208,7 @@ def _file_name(path: str) -> str:
 def _settings(run: StoredRun) -> Table:
     """The scenario's keys, but for its series."""
     document = run.spec.model_dump(mode="json", exclude_none=True)
+    document["devices"], logs = run.scenario.document.get("devices", {}), _logs(run)
     if run.spec.grid:
         document["grid"]["network"] = _file_name(run.spec.grid.network)
     errors = run.spec.forecast_error
@@ -161,10 +223,16 @@ def _settings(run: StoredRun) -> Table:
         }
 
     def rows(name: str, table: dict[str, Any]) -> Iterator[list[str]]:
-        keys = {key: value for key, value in table.items() if f"{name}.{key}" not in run.inputs}
-        # The tables within [grid] are weights by bus.
+        keys = {
+            key: value
+            for key, value in table.items()
+            if f"{name}.{key}" not in run.inputs and f"{name}.{key}" not in logs
+        }
+        # The tables within [grid], and any `buses`, are weights by bus.
         inner = {k: v for k, v in keys.items() if isinstance(v, dict) and name != "grid"}
-        pairs = [f"{key}{_EQUALS}{_told(keys[key])}" for key in keys if key not in inner]
+        if name.count(".") == 1:
+            inner.pop("buses", None)
+        pairs = [f"{key}{_EQUALS}{_as_text(keys[key])}" for key in keys if key not in inner]
         if pairs:
             yield [name, "; ".join(pairs)]
         for key, value in inner.items():
@@ -174,9 +242,10 @@ def _settings(run: StoredRun) -> Table:
     return Table("Scenario", [], [r for item in tables_given.items() for r in rows(*item)], "ll")
 
 
-def _told(value: object) -> str:
+def _as_text(value: object) -> str:
     if isinstance(value, dict):
-        value = [f"{key}: {_told(member)}" for key, member in value.items()]
+        pairs = [f"{key}: {_as_text(member)}" for key, member in value.items()]
+        return f"({wording.some(pairs, MOST_LISTED)})"
     if isinstance(value, list):
-        return wording.some([_told(member) for member in value], MOST_LISTED)
+        return wording.some([_as_text(member) for member in value], MOST_LISTED)
     return str(value).lower() if isinstance(value, bool) else str(value)

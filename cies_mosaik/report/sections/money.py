@@ -2,12 +2,14 @@
 
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.report import palette, wording
+from cies_mosaik.report.accounts import STORAGE_REVENUE
 from cies_mosaik.report.money_flows import (
     GAS,
     GRID,
     MARKET,
     OPERATOR,
     RESIDENTS,
+    SERVICES,
     STORAGE,
     Payment,
     money_flows,
@@ -19,7 +21,7 @@ from cies_mosaik.report.time_charts import Curve, by_day
 HALF_A_CENT = 0.005
 
 
-def profit_told(run: StoredRun) -> str:
+def profit_sentence(run: StoredRun) -> str:
     profit = run.summary["totals"]["operator_profit"]
     verb, amount = "lose" if round(profit, 2) < 0 else "earn", run.money(abs(profit))
     if run.communities:
@@ -27,17 +29,41 @@ def profit_told(run: StoredRun) -> str:
     return f"The operator {verb}s {amount}"
 
 
+def values_energy(run: StoredRun) -> bool:
+    """Whether any demand has a utility. If none has, a surplus is only a cost."""
+    groups = (group for own in run.members for group in own.scenario.layout.groups.values())
+    stated = any(keys.is_elastic for group in groups for _, keys in group.demands.values())
+    return stated or run.ledger("benefit") >= HALF_A_CENT
+
+
 def finding(run: StoredRun) -> str:
     totals = run.summary["totals"]
-    text, surplus = profit_told(run), totals["aggregator_surplus"]
-    if run.uses("storage"):
+    text, surplus = profit_sentence(run), totals["aggregator_surplus"]
+    if run.keeps(STORAGE_REVENUE):
         takes = "operators take" if run.communities else "operator takes"
         text += f", and the storage {takes} {run.money(totals['storage_revenue'])} in fees"
     bill = run.ledger("benefit") - surplus
-    return (
-        f"{text}. Residents {'receive' if bill < 0 else 'pay'} {run.money(abs(bill))} on balance; "
-        f"their surplus, what the energy is worth to them less that bill, is {run.money(surplus)}."
+    text += f". Residents {'receive' if bill < 0 else 'pay'} {run.money(abs(bill))} on balance"
+    if values_energy(run):
+        return (
+            f"{text}; their surplus, what the energy is worth to them less that bill, "
+            f"is {run.money(surplus)}.{_stores_run_down(run)}"
+        )
+    if unscheduled := run.summary["unscheduled_groups"]:
+        before = run.money(sum(group["bill"] for group in unscheduled.values()))
+        text += f"; unscheduled, at the same prices, their bill would be {before}"
+    return f"{text}.{_stores_run_down(run)}"
+
+
+def _stores_run_down(run: StoredRun) -> str:
+    """Looking ahead, a run can end with less in its stores, which flatters its accounts."""
+    used_kwh = sum(
+        one.initial_kwh - one.stored_kwh[-1] for one in run.devices if one.stored_kwh is not None
     )
+    if run.results.provisional_prices is None or round(used_kwh) <= 0:
+        return ""
+    amount = wording.amount(used_kwh, "kWh", 0)
+    return f" The stores end {amount} emptier than they began, which no account counts."
 
 
 def section(run: StoredRun) -> Section:
@@ -53,8 +79,9 @@ def section(run: StoredRun) -> Section:
 
 def _payments(run: StoredRun) -> list[Payment]:
     """Each from the one who pays in the end: a negative price turns a payment round."""
-    totals, hours = run.summary["totals"], run.timeline.step_hours
-    exchange = run.ledger("import_cost") - run.ledger("export_revenue")
+    ledger, hours = run.ledger, run.timeline.step_hours
+    fee_taker = STORAGE if _fees_are_for_storage(run) else SERVICES
+    exchange = ledger("import_cost") - ledger("export_revenue")
     items = [
         (
             RESIDENTS,
@@ -66,12 +93,18 @@ def _payments(run: StoredRun) -> list[Payment]:
         for carrier in CARRIERS
     ]
     items += [
-        (RESIDENTS, STORAGE, "Storage fees", totals["storage_revenue"], palette.BATTERY),
-        (RESIDENTS, MARKET, "Carbon trading", totals["carbon_cost"], palette.CARBON),
-        (GRID, RESIDENTS, "Peak incentive", totals["incentive"], palette.REGION),
-        (GRID, RESIDENTS, "PV fed in", run.ledger("pv_export_revenue"), palette.PV),
+        (RESIDENTS, GRID, "Network tariff", ledger("network_charges"), palette.NETWORK),
+        (RESIDENTS, GRID, "Residents' peak charges", ledger("groups_peak_charge"), palette.PEAK),
+        (RESIDENTS, GAS, "Residents' gas", ledger("groups_gas_cost"), palette.TURBINE),
+        (RESIDENTS, fee_taker, "Residents' fees", ledger("groups_fees"), palette.BATTERY),
+        (RESIDENTS, MARKET, "Residents' carbon", ledger("groups_carbon_cost"), palette.CARBON),
+        (GRID, RESIDENTS, "Peak incentive", run.summary["totals"]["incentive"], palette.REGION),
+        (GRID, RESIDENTS, "Residents' export", ledger("pv_export_revenue"), palette.PV),
         (OPERATOR, GRID, "Import and export", exchange, palette.GRID),
-        (OPERATOR, GAS, "Gas", run.ledger("fuel_cost"), palette.TURBINE),
+        (OPERATOR, GRID, "Operator's peak charge", ledger("operator_peak_charge"), palette.PEAK),
+        (OPERATOR, GAS, "Operator's gas", ledger("fuel_cost"), palette.TURBINE),
+        (OPERATOR, fee_taker, "Operator's fees", ledger("operator_fees"), palette.BATTERY),
+        (OPERATOR, MARKET, "Operator's carbon", ledger("operator_carbon_cost"), palette.CARBON),
     ]
     return [
         Payment(*((payer, payee) if amount > 0 else (payee, payer)), purpose, abs(amount), style)
@@ -80,19 +113,40 @@ def _payments(run: StoredRun) -> list[Payment]:
     ]
 
 
+def _fees_are_for_storage(run: StoredRun) -> bool:
+    """A device of any type may have a fee, but only those of stores are an account."""
+    fees = run.ledger("groups_fees") + run.ledger("operator_fees")
+    return bool(abs(fees - run.summary["totals"]["storage_revenue"]) < HALF_A_CENT)
+
+
 def _accounts(run: StoredRun, payments: list[Payment]) -> Table:
     totals = run.summary["totals"]
     outcomes = {RESIDENTS: totals["aggregator_surplus"], OPERATOR: totals["operator_profit"]}
-    if run.uses("storage"):
+    if run.keeps(STORAGE_REVENUE) and _fees_are_for_storage(run):
         outcomes[STORAGE] = totals["storage_revenue"]
 
     def row(name: str, amounts: dict[str, float], *, signed: bool = True) -> list[str]:
         cells = (amounts.get(player) for player in outcomes)
         return [name, *("" if x is None else wording.number(x, signed=signed) for x in cells)]
 
+    worth = "Worth of the energy" if values_energy(run) else "Discomfort"
+    unpaid = [
+        (name, player, amount)
+        for name, player, amount in (
+            (worth, RESIDENTS, run.ledger("benefit")),
+            ("Wear of the plant", OPERATOR, -run.ledger("operator_wear")),
+            ("Penalty for shortfall", OPERATOR, -run.ledger("shortfall_penalty")),
+        )
+        if abs(amount) >= HALF_A_CENT
+    ]
+    note = "The energy's worth to residents is its utility less their discomfort."
+    if not values_energy(run):
+        note = "No demand has a utility, so the residents' surplus holds only their costs."
+    if unpaid:
+        note += f" Not paid to anyone: {wording.listed([it[0].lower() for it in unpaid])}."
     rows = [
         *(row(pay.purpose, {pay.payer: -pay.amount, pay.payee: pay.amount}) for pay in payments),
-        row("Worth of the energy", {RESIDENTS: run.ledger("benefit")}),
+        *(row(name, {player: amount}) for name, player, amount in unpaid),
         row("Surplus, profit, revenue", outcomes, signed=False),
     ]
     return Table(
@@ -100,7 +154,7 @@ def _accounts(run: StoredRun, payments: list[Payment]) -> Table:
         ["", *outcomes],
         rows,
         "l" + "r" * len(outcomes),
-        "The energy's worth to residents is its utility less their discomfort; nobody pays it.",
+        note,
         wide=False,
         ends_in_total=True,
     )

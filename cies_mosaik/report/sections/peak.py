@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from cies_mosaik.model.device import OPERATOR
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.page import Section
+from cies_mosaik.report.stored_devices import pools_of
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.report.time_charts import Curve, calendar, duration, over_time
 
@@ -13,10 +15,14 @@ WEAK_CORRELATION = 0.2
 
 def section(run: StoredRun) -> Section:
     timeline, draw_kw = run.timeline, run.planned("net_draw_kw")
-    baseline_kw = run.planned("base_electricity_kw") - run.inputs.get("pv.power_kw", 0.0)
+    if (unscheduled := run.results.schedule_unscheduled) is not None:
+        baseline, baseline_kw = "Unscheduled", unscheduled["net_draw_kw"].to_numpy(float)
+    else:  # a folder of the first release
+        baseline = "Base load less PV"
+        baseline_kw = run.planned("base_electricity_kw") - run.renewable_kw
     curves = [
         Curve("Scheduled", draw_kw, palette.SCHEDULED),
-        Curve("Base load less PV", baseline_kw, palette.UNSCHEDULED),
+        Curve(baseline, baseline_kw, palette.UNSCHEDULED),
     ]
     charts = []
     if timeline.is_long:
@@ -24,7 +30,7 @@ def section(run: StoredRun) -> Section:
             duration(timeline, TITLE, POWER, curves),
             calendar(timeline, TITLE, POWER, draw_kw),
         ]
-    note = "What residents buy less what they feed in. The base load has no heating or cooling."
+    note = "What residents buy less what they feed in."
     if (regional := run.inputs.get("peak_incentive.regional_load")) is None:
         charts.append(over_time(timeline, TITLE, POWER, curves, note=note))
     else:
@@ -34,10 +40,24 @@ def section(run: StoredRun) -> Section:
         charts.append(over_time(timeline, title, POWER, curves, note=note, right_unit=right))
     peak = (
         f"The residents' draw peaks at {wording.amount(draw_kw.max(), 'kW', 0)} "
-        f"({timeline.moment(timeline.times[int(draw_kw.argmax())])}); their base load less PV "
+        f"({timeline.moment(timeline.times[int(draw_kw.argmax())])}). {baseline}, it "
         f"peaks at {wording.amount(baseline_kw.max(), 'kW', 0)}."
     )
-    return Section("Peak", f"{peak} {_correlation(run)}", charts)
+    return Section(
+        "Peak", f"{peak}{_cause(run, int(draw_kw.argmax()))} {_correlation(run)}", charts
+    )
+
+
+def _cause(run: StoredRun, step: int) -> str:
+    """The groups' devices that take the most in that step."""
+    pools = pools_of(device for device in run.devices if device.owner != OPERATOR)
+    taken_kw = {pool.label: pool.taken_kw("electricity")[step] for pool in pools}
+    largest = [
+        f"{name} {wording.amount(taken_kw[name], 'kW', 0)}"
+        for name in sorted(taken_kw, key=lambda name: -taken_kw[name])
+        if round(taken_kw[name])
+    ]
+    return f" Devices in the scheduled peak: {wording.some(largest, 3)}." if largest else ""
 
 
 def _correlation(run: StoredRun) -> str:

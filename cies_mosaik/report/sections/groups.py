@@ -1,0 +1,110 @@
+"""Several groups side by side: what each pays, and when it draws."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.report import palette, wording
+from cies_mosaik.report.page import Chart, Section, Table
+from cies_mosaik.report.placement import places_of
+from cies_mosaik.report.plotting import axis, figure, label, numbers
+from cies_mosaik.report.side_by_side import side_by_side
+from cies_mosaik.report.stored_run import StoredRun
+
+
+def finding(run: StoredRun) -> str:
+    if run.communities or len(run.groups) < 2:
+        return ""
+    bills, before = _bills(run, "groups"), _bills(run, "unscheduled_groups")
+    least, *_, most = sorted(bills, key=bills.__getitem__)
+    text = (
+        f"A group's bill ranges from {run.money(bills[least])} for “{least}” "
+        f"to {run.money(bills[most])} for “{most}”."
+    )
+    if losers := [f"“{name}”" for name in before if round(bills[name] - before[name], 2) > 0]:
+        verb = "pays" if len(losers) == 1 else "pay"
+        return f"{text} {wording.some(losers, 3)} {verb} more than unscheduled."
+    return f"{text} None pays more than unscheduled." if before else text
+
+
+def _bills(run: StoredRun, key: str) -> dict[str, float]:
+    return {name: own["bill"] for name, own in run.summary[key].items()}
+
+
+def section(run: StoredRun) -> Section | None:
+    if len(run.groups) < 2:
+        return None
+    lead = (
+        "A group's bill is all that it pays, less all that it is paid. Unscheduled, it is billed "
+        "at the same prices but does not respond to them."
+    )
+    draws_kw = {
+        name: own["buy_electricity_kw"] - own["export_kw"] for name, own in run.groups.items()
+    }
+    note = "The electricity that it buys, less what it exports."
+    draws = side_by_side(
+        run.timeline, "Each group's net draw", "Net draw (kW)", "Group", draws_kw, note=note
+    )
+    return Section("Groups", lead, [_table(run), _bill_chart(run), *draws])
+
+
+def _table(run: StoredRun) -> Table:
+    now, before = run.summary["groups"], run.summary["unscheduled_groups"]
+    places, currency = places_of(run), run.spec.currency
+    energies = {f"Buys {carrier}": f"buy_{carrier}_kw" for carrier in filter(run.sells, CARRIERS)}
+    energies |= {"Exports": "export_kw"} if run.flows("pv_export_kw") else {}
+
+    def cells(names: list[str]) -> Iterator[str]:
+        def money(figures: dict[str, Any], key: str) -> float:
+            return float(sum(figures[name][key] for name in names)) if figures else np.nan
+
+        def power_kw(column: str) -> Array:
+            return np.asarray(np.sum([run.groups[name][column] for name in names], axis=0))
+
+        bill, unscheduled = money(now, "bill"), money(before, "bill")
+        yield from map(wording.number, (bill, unscheduled))
+        yield wording.number(bill - unscheduled, signed=True)
+        yield wording.number(money(now, "surplus"))
+        for column in energies.values():
+            yield wording.number(power_kw(column).sum() * run.timeline.step_hours, 0)
+        yield wording.number(power_kw("buy_electricity_kw").max(), 1)
+
+    header = [
+        "Group",
+        *(f"{it} ({currency})" for it in ("Bill", "Unscheduled", "Change", "Surplus")),
+    ]
+    header += [*(f"{title} (kWh)" for title in energies), "Highest purchase (kW)"]
+    align = "l" + "r" * (len(header) - 1) + "l"
+    rows = [[name, *cells([name])] for name in run.groups]
+    rows.append(["All together", *cells(list(run.groups))])
+    if places:
+        header.append("Buses")
+        buses = [*(places[f"groups.{name}"].text for name in run.groups), ""]
+        rows = [[*row, text] for row, text in zip(rows, buses, strict=True)]
+    return Table("Each group", header, rows, align, ends_in_total=True)
+
+
+def _bill_chart(run: StoredRun) -> Chart:
+    traces = [
+        {
+            "type": "bar",
+            "name": name,
+            "x": [label(group) for group in bills],
+            "y": numbers(list(bills.values())),
+            "marker": {"color": style.colour},
+        }
+        for name, key, style in (
+            ("Unscheduled", "unscheduled_groups", palette.USE),
+            ("Scheduled", "groups", palette.PROFIT),
+        )
+        if (bills := _bills(run, key))
+    ]
+    drawn = figure(
+        traces,
+        xaxis=axis("Group", type="category"),
+        yaxis=axis(f"Bill ({run.spec.currency})"),
+        hovermode="x unified",
+    )
+    return Chart("Each group's bill", [drawn])
