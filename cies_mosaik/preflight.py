@@ -25,7 +25,7 @@ def load_with_feeder(
 ) -> Scenario:
     """`load_scenario`, with the problems of the feeder and its buses in the same list."""
 
-    def check_placement(placement: Placement, folder: Path, layout: Layout | None) -> list[str]:
+    def check_placement(placement: Placement, folder: Path, layout: Layout) -> list[str]:
         from cies_mosaik.grid.placement import place_community
         from cies_mosaik.grid.validation import feeder_warnings
 

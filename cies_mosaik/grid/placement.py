@@ -23,7 +23,7 @@ Shares = dict[int, float]
 def place_community(
     placement: Placement, folder: Path, layout: Layout | None = None
 ) -> tuple[Net, dict[str, Shares]]:
-    """The feeder, and the shares of `households`, `pv`, `storage`, `turbine` and each connection."""
+    """The feeder, and the shares of each connection and of each of the paper's four kinds."""
     try:
         net = read_network(placement.network, folder)
     except InputError as error:

@@ -39,7 +39,7 @@ class Assessor:
     def assess(
         self, day_index: int, plans: Plans, thermostats_kw: Array, *, with_feeder: bool
     ) -> Assessment:
-        """`thermostats_kw` is what those added to each connection's power. It counts in every case."""
+        """`thermostats_kw` is what those added to each connection's power, in every case."""
         scenario, assessment = self._scenario, Assessment()
         steps = scenario.calendar.steps_of(day_index)
         if draws := scenario.spec.forecast_error.draws:

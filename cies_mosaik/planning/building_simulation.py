@@ -1,13 +1,14 @@
 """A building as it is, step by step, whatever the plan took it for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypedDict
 
 import numpy as np
 
 from cies_mosaik.model.arrays import COOLING, HEAT
-from cies_mosaik.model.asset import taken_kw
-from cies_mosaik.model.dispatch import Dispatch, assets_of, connection_power_kw
+from cies_mosaik.model.dispatch import Dispatch, connection_power_kw
+from cies_mosaik.model.network import Connection
 from cies_mosaik.model.site import Site
 from cies_mosaik.model.thermostat import departure, missing_heat_kw
 from cies_mosaik.model.two_node import one_node, two_nodes
@@ -30,6 +31,16 @@ class BuildingStep(TypedDict):
     extra_turbine_kw: float
     extra_kw: dict[str, float]
     """By the name of the connection."""
+
+
+@dataclass(frozen=True)
+class _Extra:
+    """What a thermostat adds to the plan in one step."""
+
+    heat_kw: float = 0.0
+    cooling_kw: float = 0.0
+    by_connection_kw: dict[str, float] = field(default_factory=dict)
+    by_kind_kw: dict[str, float] = field(default_factory=dict)
 
 
 def buildings_with_thermostat(scenario: Scenario) -> list[str]:
@@ -62,29 +73,13 @@ class BuildingSimulation:
     ) -> BuildingStep:
         building, nodes = self._building, self._nodes
         outdoor_c, gains_kw = float(building.outdoor_c[step]), float(building.gains_kw[step])
-        by_connection: dict[str, float] = {}
-        by_kind = dict.fromkeys(("households", "turbine"), 0.0)
+        extra = _Extra()
         if self._plant_share:
-            air_c = float(
-                nodes.next_c(self._nodes_c, outdoor_c, gains_kw + heat_kw - cooling_kw)[0]
-            )
-            if missing_kw := missing_heat_kw(
-                air_c, building.min_c, building.max_c, nodes.air_k_per_kw
-            ):
-                site, plan, now = planned()
-                flows, extra_kw = departure(site, self._name, plan, missing_kw, self._plant_share)
-                heat_kw += float(extra_kw[HEAT, now])
-                cooling_kw += float(extra_kw[COOLING, now])
-                change_kw = connection_power_kw(site, flows) - connection_power_kw(site, plan.flows)
-                names = (connection.name for connection in site.connections)
-                by_connection = dict(zip(names, change_kw[:, now].tolist(), strict=True))
-                for kind in self._kinds:
-                    assets = assets_of(site, kind.keys)
-                    after, before = (
-                        taken_kw(assets, one, "electricity", site.steps)
-                        for one in (flows, plan.flows)
-                    )
-                    by_kind[kind.name] = kind.sign * float(after[now] - before[now]) + 0.0
+            next_c = nodes.next_c(self._nodes_c, outdoor_c, gains_kw + heat_kw - cooling_kw)
+            band_c = building.min_c, building.max_c
+            if missing_kw := missing_heat_kw(float(next_c[0]), *band_c, nodes.air_k_per_kw):
+                extra = self._thermostat(missing_kw, self._plant_share, *planned())
+        heat_kw, cooling_kw = heat_kw + extra.heat_kw, cooling_kw + extra.cooling_kw
         self._nodes_c = nodes.next_c(self._nodes_c, outdoor_c, gains_kw + heat_kw - cooling_kw)
         return BuildingStep(
             simulated_c=float(self._nodes_c[0]),
@@ -92,7 +87,24 @@ class BuildingSimulation:
             nodes_c=self._nodes_c.tolist(),
             simulated_heat_kw=heat_kw,
             simulated_cooling_kw=cooling_kw,
-            extra_electric_kw=by_kind["households"],
-            extra_turbine_kw=by_kind["turbine"],
-            extra_kw=by_connection,
+            extra_electric_kw=extra.by_kind_kw.get("households", 0.0),
+            extra_turbine_kw=extra.by_kind_kw.get("turbine", 0.0),
+            extra_kw=extra.by_connection_kw,
+        )
+
+    def _thermostat(
+        self, missing_kw: float, plant_share: float, site: Site, plan: Dispatch, now: int
+    ) -> _Extra:
+        flows, extra_kw = departure(site, self._name, plan, missing_kw, plant_share)
+
+        def change_kw(connections: Sequence[Connection]) -> dict[str, float]:
+            seen = replace(site, connections=tuple(connections))
+            kw = connection_power_kw(seen, flows) - connection_power_kw(seen, plan.flows)
+            return {one.name: float(kw[row, now]) + 0.0 for row, one in enumerate(connections)}
+
+        return _Extra(
+            heat_kw=float(extra_kw[HEAT, now]),
+            cooling_kw=float(extra_kw[COOLING, now]),
+            by_connection_kw=change_kw(site.connections),
+            by_kind_kw=change_kw(self._kinds),
         )

@@ -88,7 +88,7 @@ def day_plan(
         "devices": devices_table(site, layout, dispatch),
     }
     if (marginal_costs := verified.supply.marginal_costs) is not None:
-        # Where a plant is at a limit, many costs are marginal. The planner's prices are one of them.
+        # At a plant's limit, many costs are marginal. The planner's prices are one of them.
         marginal_costs = prices if outcome.method == WELFARE else marginal_costs
         tables["operator"] = operator_table(site, dispatch, marginal_costs)
     if scenario.spec.looks_ahead:

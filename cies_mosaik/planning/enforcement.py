@@ -1,4 +1,4 @@
-"""The rounds between a horizon's games and their feeder, until the plans keep the feeder's limits."""
+"""The rounds between a horizon's games and their feeder, until the plans keep its limits."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a user should know of a day's plan: broken limits, shortfall, and flows in both directions."""
+"""A plan's warnings: broken price limits, shortfall, and flows in both directions."""
 
 from collections.abc import Iterator
 
@@ -15,11 +15,8 @@ NOTICEABLE_PER_KW = 5 * AGREEMENT_PER_KW
 
 
 def plan_warnings(site: Site, outcome: Outcome) -> Iterator[str]:
-    prices, dispatch, limits = (
-        outcome.verified.response.prices,
-        outcome.verified.dispatch,
-        site.price_limits,
-    )
+    prices, dispatch = outcome.verified.response.prices, outcome.verified.dispatch
+    limits = site.price_limits
     # The second day's prices are judged when it is the first.
     known = np.where(np.arange(site.steps) < site.horizon.first_day.stop, prices, limits.floor)
     for carrier in carriers_out_of_limits(limits, known) if outcome.method == GIVEN_PRICES else ():
@@ -41,13 +38,11 @@ def shortfalls(site: Site, dispatch: Dispatch) -> Iterator[str]:
         if not (steps := _noticeable(site, short_kw)).any():
             continue
         worst = int(short_kw[horizon.first_day].argmax())
-        when = f"{horizon.describe_steps(steps)}, by {short_kw[worst]:.3g} kW at {horizon.clock(worst)}"
+        peak = f"{short_kw[worst]:.3g} kW at {horizon.clock(worst)}"
+        when = f"{horizon.describe_steps(steps)}, by {peak}"
         if carrier == "electricity":
-            side = (
-                "import"
-                if lacking_kw(site, sales_kw, dispatch.flows, carrier)[worst] > 0
-                else "export"
-            )
+            exchange_kw = lacking_kw(site, sales_kw, dispatch.flows, carrier)
+            side = "import" if exchange_kw[worst] > 0 else "export"
             yield (
                 f"the operator's {side} of electricity goes beyond its limit in {when}. Raise "
                 f"tariff.max_{side}_kw, or let prices or devices move more."

@@ -26,7 +26,7 @@ def with_groups(summary: Summary, benefit: float | None = None) -> Summary:
     """A run's or a day's figures, with `groups`, `welfare` and what else is summed with them."""
     if "groups" in summary:
         return summary
-    new = {**summary, "unscheduled_totals": None, "unscheduled_groups": {}}
+    new: Summary = {**summary, "unscheduled_totals": None, "unscheduled_groups": {}}
     new["solver"] = {"objective": summary["totals"]["operator_profit"], **summary["solver"]}
     new["totals"], days = with_welfare(summary["totals"]), summary.get("days", [summary])
     if summary.get("actual_totals"):

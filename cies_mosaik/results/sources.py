@@ -22,7 +22,7 @@ def given_series(scenario: Scenario) -> Iterator[tuple[str, SeriesOf, Any]]:
 
 
 def series_sources(scenario: Scenario) -> dict[str, Any]:
-    """Where each series and log that came from a file came from and how it was read, and the prices."""
+    """The file behind each series, each log and the given prices, and how it was read."""
     given = {key: keys for key, _, keys in given_series(scenario) if isinstance(keys, dict)}
     for name, member in scenario.members.items():
         for key in member.logs:

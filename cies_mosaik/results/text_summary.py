@@ -51,8 +51,8 @@ def _heading(summary: Summary) -> Iterator[str]:
         more = "" if solver["gap"] is None else f", which is {solver['gap']:.2%} more"
         ahead = " over the two-day horizons" if "provisional_prices" in summary["tables"] else ""
         yield (
-            f"No prices earn the operator more than {bound:z,.2f} {summary['currency']}{ahead}{more} "
-            f"(bound: {solver['bound_source']})"
+            f"No prices earn the operator more than {bound:z,.2f} {summary['currency']}{ahead}"
+            f"{more} (bound: {solver['bound_source']})"
         )
     if (cost := solver["price_step_cost"]) is not None:
         yield f"Keeping to the price step cost the operator {cost:z,.2f} {summary['currency']}"

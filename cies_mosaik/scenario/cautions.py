@@ -10,7 +10,9 @@ from cies_mosaik.scenario.translation import Layout
 def scenario_warnings(
     spec: ScenarioFile, layout: Layout, series: Mapping[str, Array]
 ) -> Iterator[str]:
-    yield from _unused_keys(spec, layout)
+    yield from _unused_building_keys(spec, layout)
+    yield from _unused_plant(spec, layout)
+    yield from _unused_settings(spec, layout)
     assets = [entry.first_day for entry in layout.devices.values() if entry.first_day]
     has_store = any(one.component.stored_kwh(one.idle(), one.horizon) is not None for one in assets)
     if has_store and spec.time.days > 1 and not spec.looks_ahead:
@@ -28,7 +30,7 @@ def scenario_warnings(
             )
 
 
-def _unused_keys(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+def _unused_building_keys(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     for name in spec.buildings:
         if name not in layout.buildings:
             yield f"buildings.{name}: no demand names this building, so it is left out."
@@ -36,20 +38,27 @@ def _unused_keys(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
         for carrier, name in group.buildings.items():
             key, demand = group.demands[carrier]
             if spec.buildings[name].comfort_price and (demand.is_elastic or demand.discomfort):
-                yield f"{key}: {name!r} has a comfort_price, which replaces this utility and these shares."
+                yield (
+                    f"{key}: {name!r} has a comfort_price, which replaces this utility and these "
+                    "shares."
+                )
+
+
+def _unused_plant(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     if spec.absorption_chiller and not spec.turbine:
         yield "absorption_chiller: there is no turbine to drive it, so nobody sells cooling."
     for carrier in CARRIERS[1:] if layout.dispatches else ():
         makers = [entry for entry in layout.plant if entry.makes(carrier)]
-        is_used = carrier in layout.sold or sum(one.takes(carrier) for one in layout.plant) > len(
-            makers
-        )
-        if makers and not is_used:
+        is_used = any(entry.takes(carrier) and not entry.makes(carrier) for entry in layout.plant)
+        if makers and not is_used and carrier not in layout.sold:
             yield f"{makers[0].key}: no group has a demand for {carrier}, so none of it is sold."
+
+
+def _unused_settings(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     if spec.forecast_error.risk and not spec.enforces_limits:
         yield 'forecast_error.risk: no margin is kept, as grid.mode is not "enforce".'
     for table in ("pv", "storage", "turbine") if spec.grid and layout.is_named else ():
         if getattr(spec.grid, table) and not getattr(spec, table):
-            yield f"grid.{table}: this places only [{table}]. A device of [devices] sits at its own `buses`."
+            yield f"grid.{table}: this places only [{table}]. Other devices sit at their `buses`."
     if spec.game.objective == "welfare" and spec.game.price_step:
         yield "game.price_step: the planner's prices are marginal costs, and are not rounded."

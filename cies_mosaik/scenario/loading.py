@@ -15,7 +15,7 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.cautions import scenario_warnings
 from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
-from cies_mosaik.scenario.keys import series_in
+from cies_mosaik.scenario.keys import KeyPath, series_in
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.outlook import outlook_series
 from cies_mosaik.scenario.overrides import (
@@ -26,8 +26,8 @@ from cies_mosaik.scenario.overrides import (
 )
 from cies_mosaik.scenario.schema import ScenarioFile, Time
 from cies_mosaik.scenario.series_rules import series_problems
-from cies_mosaik.scenario.site_rules import SITE_TABLES, naming_problems, site_problems
-from cies_mosaik.scenario.translation import Layout, translate
+from cies_mosaik.scenario.site_rules import site_problems
+from cies_mosaik.scenario.translation import PAPER_TYPES, Layout, translate
 from cies_mosaik.scenario.validation import validate
 from cies_mosaik.shipped import shipped_scenarios
 from cies_mosaik.timeseries.calendar import Calendar, build_calendar
@@ -38,7 +38,7 @@ from cies_mosaik.timeseries.series import SeriesReader
 from cies_mosaik.timeseries.text_files import read_text
 
 ScenarioSource = Scenario | str | PathLike[str]
-PlacementCheck = Callable[[Placement, Path, Layout | None], Iterable[str]]
+PlacementCheck = Callable[[Placement, Path, Layout], Iterable[str]]
 
 
 def read_scenario(
@@ -120,31 +120,26 @@ def _read_document(
     if "time" not in broken:
         with collecting(problems):
             days = spec.time.days + ("game" not in broken and spec.looks_ahead)
-            outlook = build_calendar(**dict(spec.time) | {"days": days})
+            outlook = build_calendar(**dict(spec.time.model_copy(update={"days": days})))
             calendar = outlook if days == spec.time.days else build_calendar(**dict(spec.time))
     checked_days = calendar or _stand_in_day(document)
     reader = SeriesReader(checked_days, path.parent, spec.currency)
     readings = _read_series(document, reader, problems, times_known=calendar is not None)
     series = {key: reading.values for key, reading in readings.items()}
     warnings += [f"{key}: {text}" for key in readings for text in readings[key].warnings]
-    broken = broken | {
-        key[0] for key, _, _ in series_in(document, ScenarioFile) if ".".join(key) not in series
-    }
+    unread = {key for key, _, _ in series_in(document, ScenarioFile) if ".".join(key) not in series}
+    broken = broken | {key[0] for key in unread}
     contradictions = list(series_problems(spec, broken, checked_days, series))
     (warnings if only_to_show else problems).extend(contradictions)
 
-    layout, logs = None, {}
-    if not broken & SITE_TABLES and not (faults := list(naming_problems(spec))):
-        if outlook:
-            logs = _read_logs(spec, path.parent, outlook, problems)
-        layout = translate(spec, series, logs, checked_days)
-        problems += site_problems(spec, layout, broken, checked_days, series)
-    elif not broken & SITE_TABLES:
-        problems += faults
+    logs = _read_logs(spec, path.parent, outlook, problems) if outlook else {}
+    sound = _without_devices_of(unread, spec)
+    layout = translate(sound, series, logs, checked_days)
+    problems += site_problems(sound, layout, broken, checked_days, series)
     if check_placement and (placement := _sound_placement(document)):
         with collecting(problems):
             warnings += check_placement(placement, path.parent, layout)
-    if problems or calendar is None or outlook is None or layout is None:
+    if problems or calendar is None or outlook is None:
         raise InputError(*problems)
     findings = {key: reading.findings for key, reading in readings.items() if reading.findings}
     findings |= {key: {"detected": log.findings} for key, log in logs.items()}
@@ -154,6 +149,14 @@ def _read_document(
     return Scenario(
         path, document, spec, calendar, outlook, series, logs, layout, tuple(warnings), findings
     )
+
+
+def _without_devices_of(unread: set[KeyPath], spec: ScenarioFile) -> ScenarioFile:
+    """A device whose series cannot be read is left out, so that the others can be checked."""
+    tables = {key[:2] for key in unread}
+    devices = {name: one for name, one in spec.devices.items() if ("devices", name) not in tables}
+    papers = {key[0]: None for key in unread if key[0] in PAPER_TYPES}
+    return spec.model_copy(update={"devices": devices, **papers})
 
 
 def _read_logs(

@@ -69,7 +69,7 @@ class PriceForm(Table):
     mean_max: Number | None = None
     """A cap on each day's mean price."""
     blocks: Annotated[list[ClockTime], Field(min_length=1)] | None = None
-    """One price from each of these times to the next, round the clock. One time is a flat tariff."""
+    """One price from each of these times to the next, round the clock. One is a flat tariff."""
 
 
 class ElectricityPrice(PriceForm):

@@ -16,6 +16,27 @@ ROUNDING = 1e-12
 def series_problems(
     spec: ScenarioFile, broken: set[str], calendar: Calendar, series: Mapping[str, Array]
 ) -> Iterator[str]:
+    yield from _price_limit_problems(spec, broken, calendar, series)
+    if "prices" not in broken:
+        yield from _block_problems(spec, calendar)
+    is_linear = "carbon" not in broken and spec.carbon and not spec.carbon.grid_curve.a
+    if is_linear and (intensity := series["carbon.grid_curve.b"]).min() < 0:
+        yield (
+            f"carbon.grid_curve.b: it is below 0 at {calendar.label(int(intensity.argmin()))}, "
+            "and with a = 0 the curve falls for ever. Raise a or b."
+        )
+    if "tariff.grid_buy" in series:
+        levels = _daily_means(calendar, np.abs(series["tariff.grid_buy"]))
+        if not levels.all():
+            yield (
+                f"tariff.grid_buy: it is 0 all day on {calendar.date_of(int(levels.argmin()))}, "
+                "which leaves the residents' response undecided. Give a price other than 0."
+            )
+
+
+def _price_limit_problems(
+    spec: ScenarioFile, broken: set[str], calendar: Calendar, series: Mapping[str, Array]
+) -> Iterator[str]:
     limits = {} if "prices" in broken else {c: price_limit_keys(c, series) for c in CARRIERS}
     for low, high in dict.fromkeys([("tariff.feed_in", "tariff.grid_buy"), *limits.values()]):
         if {low, high} <= series.keys() and (above := series[low] > series[high] + ROUNDING).any():
@@ -36,21 +57,6 @@ def series_problems(
     for carrier, keys in limits.items():
         if "game" not in broken and spec.game.price_step and set(keys) <= series.keys():
             yield from _price_step_problems(spec, carrier, calendar, series)
-    if "prices" not in broken:
-        yield from _block_problems(spec, calendar)
-    if "carbon" not in broken and spec.carbon and not spec.carbon.grid_curve.a:
-        if (intensity := series["carbon.grid_curve.b"]).min() < 0:
-            yield (
-                f"carbon.grid_curve.b: it is below 0 at {calendar.label(int(intensity.argmin()))}, "
-                "and with a = 0 the curve falls for ever. Raise a or b."
-            )
-    if "tariff.grid_buy" in series:
-        levels = _daily_means(calendar, np.abs(series["tariff.grid_buy"]))
-        if not levels.all():
-            yield (
-                f"tariff.grid_buy: it is 0 all day on {calendar.date_of(int(levels.argmin()))}, "
-                "which leaves the residents' response undecided. Give a price other than 0."
-            )
 
 
 def _block_problems(spec: ScenarioFile, calendar: Calendar) -> Iterator[str]:

@@ -12,20 +12,18 @@ from cies_mosaik.scenario.translation import (
     RESIDENTS_TABLES,
     Layout,
     bound,
-    groups_of,
     paper_devices,
 )
 from cies_mosaik.timeseries.calendar import Calendar
 
-SITE_TABLES = {"groups", "devices", "demand", *RESIDENTS_TABLES, *PLANT_TABLES}
-"""These must be sound before a scenario can be translated."""
+DEMAND_TABLES = {"groups", "demand"}
 SETPOINT_KEYS = {"heat": "heat_setpoint_c", "cooling": "cool_setpoint_c"}
 ENTITY_NAMES = ("Community", "District", "Households", "PV", "Storage", "Turbine")
 
 
-def naming_problems(spec: ScenarioFile) -> Iterator[str]:
-    """Names are ids in mosaik and in the results, and owners must exist."""
-    groups, papers = groups_of(spec), dict(paper_devices(spec))
+def _names_are_free(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+    """Names are ids in mosaik and in the results."""
+    groups, papers = layout.groups, dict(paper_devices(spec))
     for table, names, taken in (
         ("groups", spec.groups, {OPERATOR, *papers}),
         ("devices", spec.devices, {*groups, *papers}),
@@ -41,6 +39,10 @@ def naming_problems(spec: ScenarioFile) -> Iterator[str]:
     for carrier, demand in spec.groups[RESIDENTS].demand if RESIDENTS in spec.groups else ():
         if demand and getattr(spec.demand, carrier):
             yield f"groups.residents.demand.{carrier}: [demand.{carrier}] is the same. Keep one."
+
+
+def _owners_exist(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+    groups = layout.groups
     for name, device in spec.devices.items():
         owners = [*groups] * ("group" in device.owners) + [OPERATOR] * (OPERATOR in device.owners)
         if device.owner not in owners:
@@ -52,16 +54,21 @@ def naming_problems(spec: ScenarioFile) -> Iterator[str]:
 def site_problems(
     spec: ScenarioFile, layout: Layout, broken: set[str], run: Calendar, series: Mapping[str, Array]
 ) -> Iterator[str]:
-    """Each rule runs if the other tables that it reads are sound."""
+    """`spec` lacks what is broken. A rule is skipped if that could make it find a false fault."""
     for rule, tables in (
-        (_there_is_demand, set()),
-        (_devices_have_a_use, set()),
+        (_names_are_free, set()),
+        (_owners_exist, {*DEMAND_TABLES, *RESIDENTS_TABLES}),
+        (_there_is_demand, {*DEMAND_TABLES, "devices"}),
+        (_groups_have_a_use_for_their_devices, DEMAND_TABLES),
+        (_plant_makes_what_it_needs, {"devices", *PLANT_TABLES}),
+        (_carriers_exist, set()),
         (_one_plant, set()),
         (_gas_has_a_price, {"gas"}),
-        (_carbon_fits_its_payer, {"carbon"}),
+        (_carbon_fits_its_payer, {"carbon", "devices", "turbine"}),
         (_sales_have_price_limits, {"prices"}),
-        (_buildings_exist, {"buildings"}),
-        (_actuals_have_a_forecast, {"actuals"}),
+        (_buildings_exist, {*DEMAND_TABLES, "buildings"}),
+        (_actuals_have_a_forecast, {*DEMAND_TABLES, "actuals", "devices", "pv"}),
+        (_groups_actuals_have_a_forecast, {*DEMAND_TABLES, "actuals"}),
     ):
         if not tables & broken:
             yield from rule(spec, layout)
@@ -80,21 +87,30 @@ def _there_is_demand(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
         yield "demand: missing. Add [demand.electricity], [demand.heat] or [demand.cooling]."
 
 
-def _devices_have_a_use(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+def _groups_have_a_use_for_their_devices(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     for entry in layout.devices.values():
-        owner = entry.device.owner
+        group = layout.groups.get(owner := entry.device.owner)
         for carrier in filter(entry.takes, CARRIERS[1:]):
-            if owner != OPERATOR and carrier not in (group := layout.groups[owner]).demands:
-                table = "" if owner == RESIDENTS and owner not in spec.groups else f"{group.key}."
+            if group and "group" in entry.device.owners and carrier not in group.demands:
+                table = f"{group.key}." if owner in spec.groups else ""
                 yield (
                     f"{entry.key}: its owner {owner!r} has no demand for {carrier}. Add "
                     f"[{table}demand.{carrier}], or give the device another owner."
                 )
-            elif owner == OPERATOR and not any(one.makes(carrier) for one in layout.plant):
+
+
+def _plant_makes_what_it_needs(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+    for entry in layout.plant:
+        for carrier in filter(entry.takes, CARRIERS[1:]):
+            if not any(one.makes(carrier) for one in layout.plant):
                 yield (
                     f"{entry.key}: it needs {carrier}, which no device of the operator makes. "
                     "Add one, or leave this device out."
                 )
+
+
+def _carriers_exist(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+    for entry in layout.devices.values():
         if unknown := set(entry.first_day.carriers if entry.first_day else ()) - {*CARRIERS, GAS}:
             yield (
                 f"{entry.key}: the type {entry.device.type!r} takes {min(unknown)!r}, which is no "
@@ -106,18 +122,22 @@ def _one_plant(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     own = [entry.key for entry in layout.plant if entry.key not in PLANT_TABLES]
     papers = {name: keys for name, keys in paper_devices(spec) if name in PLANT_TABLES}
     if own and papers:
-        tables = " ".join(
-            f"{name} = {{ {', '.join(f'{k} = {_toml(v)}' for k, v in keys.items())} }}"
+        if "turbine" in papers and spec.grid and spec.grid.turbine is not None:
+            papers["turbine"]["buses"] = spec.grid.turbine
+        tables = "".join(
+            f"\n\n[devices.{name}]" + "".join(f"\n{key} = {_toml(keys[key])}" for key in keys)
             for name, keys in papers.items()
         )
         yield (
             f"{next(iter(papers))}: the paper's heat-led plant cannot stand beside {own[0]}, which "
-            f"the operator dispatches. Give the same plant under [devices], a line each: {tables}"
+            f"the operator dispatches. Replace it by the same plant as devices:{tables}"
         )
 
 
 def _toml(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value)
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_toml(key)} = {_toml(value[key])}' for key in value)} }}"
+    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
 def _gas_has_a_price(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
@@ -137,7 +157,10 @@ def _carbon_fits_its_payer(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
         if carbon.payer == RESIDENTS:
             yield 'carbon.payer: an operator that owns a device pays. Give "operator", or no payer.'
         if carbon.grid_curve.a or carbon.grid_curve.c:
-            yield "carbon.grid_curve: the operator pays, and its import counts by b alone. Leave out a and c."
+            yield (
+                "carbon.grid_curve: the operator pays, and its import counts by b alone. "
+                "Leave out a and c."
+            )
         for key in ("turbine_curve", "grid_allowance_kg_per_kwh", "turbine_allowance_kg_per_kwh"):
             if getattr(carbon, key):
                 yield (
@@ -147,7 +170,10 @@ def _carbon_fits_its_payer(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     else:
         burners = [key for key in burners if key not in PLANT_TABLES]
         if layout.is_heat_led and not carbon.turbine_curve:
-            yield "carbon.turbine_curve: missing, and there is a turbine. Give { a = …, b = …, c = … }."
+            yield (
+                "carbon.turbine_curve: missing, and there is a turbine. "
+                "Give { a = …, b = …, c = … }."
+            )
         if carbon.allowance_kg_per_day:
             yield (
                 "carbon.allowance_kg_per_day: this is the operator's, and here the residents pay. "
@@ -203,6 +229,17 @@ def _actuals_have_a_forecast(spec: ScenarioFile, layout: Layout) -> Iterator[str
         if getattr(actuals, key) is not None and not has_forecast:
             what = "load that follows the weather" if key == "outdoor_c" else "forecast of it"
             yield f"actuals.{key}: the scenario has no {what}. Add one, or leave this key out."
+    for name in actuals.devices:
+        if name not in renewables:
+            remedy = suggest(name, renewables) if renewables else "Leave it out."
+            yield f"actuals.devices.{name}: there is no such renewable. {remedy}"
+        elif actuals.pv_kw is not None:
+            yield f"actuals.devices.{name}: actuals.pv_kw covers all renewables. Keep one."
+
+
+def _groups_actuals_have_a_forecast(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
+    if (actuals := spec.actuals) is None:
+        return
     for name, loads in actuals.groups.items():
         if name not in layout.groups:
             yield f"actuals.groups.{name}: there is no such group. {suggest(name, layout.groups)}"
@@ -212,9 +249,3 @@ def _actuals_have_a_forecast(spec: ScenarioFile, layout: Layout) -> Iterator[str
                 yield f"actuals.groups.{name}.{key}: the group has no forecast of it. Leave it out."
             elif getattr(actuals, key) is not None:
                 yield f"actuals.groups.{name}.{key}: actuals.{key} covers all groups. Keep one."
-    for name in actuals.devices:
-        if name not in renewables:
-            remedy = suggest(name, renewables) if renewables else "Leave it out."
-            yield f"actuals.devices.{name}: there is no such renewable. {remedy}"
-        elif actuals.pv_kw is not None:
-            yield f"actuals.devices.{name}: actuals.pv_kw covers all renewables. Keep one."

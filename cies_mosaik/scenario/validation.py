@@ -15,7 +15,7 @@ from cies_mosaik.scenario.schema import ScenarioFile
 @dataclass(frozen=True)
 class Validated:
     spec: ScenarioFile
-    """Not to be read in the tables that are `broken`."""
+    """Not to be read in the tables that are `broken`, but it keeps the devices that are sound."""
     broken: set[str]
     problems: list[str]
 
@@ -38,20 +38,25 @@ def validate(document: dict[str, Any]) -> Validated:
         spec, errors = ScenarioFile.model_validate(document), []
     except ValidationError as error:
         errors = error.errors()
-        spec = _sound_part(document, {str(detail["loc"][0]) for detail in errors})
+        spec = _sound_part(document, {detail["loc"][:2] for detail in errors})
     broken = {path[0] for path in misspelt}
     for detail in errors:
         path = tuple(map(str, detail["loc"]))
         if isinstance(detail["loc"][-1], int) and path not in tables:
             path = path[:-1]  # a value in a list is told as the list's fault
         broken.add(path[0])
-        if path not in misspelt:
+        # A key that is misspelt is missed by its table's own checks too.
+        if not any(path in (meant, meant[:-1]) for meant in misspelt):
             parent = tables.get(path[:-1], (None,))[0]
             problems.append(f"{'.'.join(path)}: {_explain(detail, path[-1], parent)}")
     return Validated(spec, broken, problems)
 
 
-def _sound_part(document: dict[str, Any], broken: set[str]) -> ScenarioFile:
+def _sound_part(document: dict[str, Any], faults: set[tuple[str | int, ...]]) -> ScenarioFile:
+    broken = {path[0] for path in faults}
+    if isinstance(devices := document.get("devices"), dict):
+        kept = {name: keys for name, keys in devices.items() if ("devices", name) not in faults}
+        document, broken = document | {"devices": kept}, broken - {"devices"}
     sound = {
         name: TypeAdapter(ScenarioFile.__annotations__[name]).validate_python(value)
         for name, value in document.items()

@@ -35,6 +35,7 @@ from cies_mosaik.simulators.scheduler_entities import (
     UNSCHEDULED,
     kind_outputs,
     named_outputs,
+    plan_connections,
 )
 
 COMMUNITY = "Community"
@@ -159,10 +160,7 @@ class Scheduler(SingleModelSimulator):
         outputs: dict[str, Any] = {"plan": self._plans}
         outputs["connections_kw"], outputs["unscheduled_connections_kw"] = {}, {}
         for community, plan in self._plans.items():
-            for prefix, columns in (
-                ("", plan["connections"]),
-                (UNSCHEDULED, plan["unscheduled_connections"]),
-            ):
+            for prefix, columns in plan_connections(plan).items():
                 now = {within(community, name): kw[self._step] for name, kw in columns.items()}
                 outputs[f"{prefix}connections_kw"] |= now
         if self._proposal:  # left out, it ends the same-time loop

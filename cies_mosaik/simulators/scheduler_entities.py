@@ -1,9 +1,12 @@
 """A Community's children: the paper's four kinds of device, and each group and device."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.model.network import Connection
 from cies_mosaik.planning import DayPlan
+from cies_mosaik.planning.columns import Columns
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.simulators.base import INDOOR_INPUTS
 
@@ -28,17 +31,10 @@ GENERATORS = ("pv", "turbine")
 
 def kind_outputs(scenario: Scenario, plan: DayPlan, kind: str, step: int) -> dict[str, float]:
     """The power of all devices of one of the four kinds."""
-    outputs, layout = {}, scenario.layout
+    layout = scenario.layout
     keys = next(one.keys for one in layout.by_kind if one.name == kind.lower())
-    for prefix, columns in (
-        ("", plan["connections"]),
-        (UNSCHEDULED, plan["unscheduled_connections"]),
-    ):
-        own = [one for one in layout.connections if one.name == kind.lower() or one.keys & keys]
-        drawn_kw = [one.sign * columns[one.name][step] for one in own]
-        reactive_kw = sum(kw for kw, one in zip(drawn_kw, own, strict=True) if one.is_reactive)
-        outputs |= _power(scenario, prefix, sum(drawn_kw), reactive_kw, kind.lower() in GENERATORS)
-    return outputs
+    own = [one for one in layout.connections if one.keys & keys]
+    return _power(scenario, plan, own, step, generates=kind.lower() in GENERATORS)
 
 
 def named_outputs(
@@ -49,25 +45,28 @@ def named_outputs(
     names = list(getattr(layout, table))
     row = step * len(names) + names.index(name)
     outputs = {column: cells[row] or 0.0 for column, cells in plan["tables"][table].items()}
-    device = layout.devices[name].device if kind == "Device" else None
-    for prefix, columns in (
-        ("", plan["connections"]),
-        (UNSCHEDULED, plan["unscheduled_connections"]),
-    ):
-        drawn_kw = columns[f"{table}.{name}"][step]
-        reactive_kw = drawn_kw if device is None or device.reactive else 0.0
-        outputs |= _power(
-            scenario, prefix, drawn_kw, reactive_kw, bool(device and device.kind in GENERATORS)
-        )
-    return outputs
+    own = [one for one in layout.connections if one.name == f"{table}.{name}"]
+    generates = kind == "Device" and layout.devices[name].device.kind in GENERATORS
+    return outputs | _power(scenario, plan, own, step, generates=generates)
+
+
+def plan_connections(plan: DayPlan) -> dict[str, Columns]:
+    """Each connection's power with and without the game, by the prefix of their attributes."""
+    return {"": plan["connections"], UNSCHEDULED: plan["unscheduled_connections"]}
 
 
 def _power(
-    scenario: Scenario, prefix: str, drawn_kw: float, reactive_kw: float, generates: bool
+    scenario: Scenario, plan: DayPlan, own: Sequence[Connection], step: int, *, generates: bool
 ) -> dict[str, float]:
-    """`reactive_kw` is the part of the draw that has the scenario's power factor."""
-    return {
-        f"{prefix}P_load[MW]": 0.0 if generates else drawn_kw / 1000,
-        f"{prefix}Q_load[MVar]": reactive_kw / 1000 * scenario.spec.households_kvar_per_kw,
-        f"{prefix}P_gen[MW]": 0.0 - drawn_kw / 1000 if generates else 0.0,
-    }
+    outputs: dict[str, float] = {}
+    kvar_per_kw = scenario.spec.households_kvar_per_kw
+    for prefix, columns in plan_connections(plan).items():
+        drawn_kw = {one: one.sign * columns[one.name][step] for one in own}
+        drawn_mw = sum(drawn_kw.values()) / 1000
+        reactive_mw = sum(kw for one, kw in drawn_kw.items() if one.is_reactive) / 1000
+        outputs |= {
+            f"{prefix}P_load[MW]": 0.0 if generates else drawn_mw,
+            f"{prefix}Q_load[MVar]": reactive_mw * kvar_per_kw,
+            f"{prefix}P_gen[MW]": 0.0 - drawn_mw if generates else 0.0,
+        }
+    return outputs
