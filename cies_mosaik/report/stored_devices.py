@@ -78,7 +78,9 @@ def columns_by(table: pd.DataFrame, by: str, columns: Iterable[str]) -> dict[str
     """From a table with a row for each step and name: each name's columns, in the table's order."""
     values = {column: table[column].to_numpy(float) for column in columns}
     codes, names = pd.factorize(table[by])
-    rows = np.argsort(codes, kind="stable").reshape(len(names), -1) if len(names) else []
+    if not len(names):
+        return {}
+    rows = np.argsort(codes, kind="stable").reshape(len(names), -1)
     return {
         str(name): {column: whole[own] for column, whole in values.items()}
         for name, own in zip(names, rows, strict=True)

@@ -76,7 +76,8 @@ class StoredRun:
     def groups(self) -> dict[str, dict[str, Array]]:
         """Each group's columns of groups.csv. Empty for several communities."""
         table = self.results.groups
-        return {} if self.communities else columns_by(table, "group", table.filter(regex="_kw$"))
+        powers = table.filter(regex="_kw$").columns
+        return {} if self.communities else columns_by(table, "group", powers)
 
     @cached_property
     def devices(self) -> list[StoredDevice]:
@@ -243,7 +244,7 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
         # A key that was a plain number when the folder was stored has no column.
         numbers = {key: raw for key, raw in given.items() if key not in table and is_number(raw)}
         table = table.assign(**numbers)
-        inputs = {key: np.asarray_chkfinite(table[key], float) for key in given}
+        inputs = {key: np.asarray_chkfinite(table[key], float) for key in (*given, *table)}
         run = StoredRun(folder, results, scenario, inputs, members)
         _check_names(run)
     except (OSError, LookupError, ValueError) as error:

@@ -1,12 +1,11 @@
 """A stored scenario.toml, read without the code of its device types, which may not be at hand."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 from cies_mosaik.model.device import Device
-from cies_mosaik.results.folder import INPUTS
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.translation import DeviceEntry, Layout, groups_of, paper_devices
@@ -43,16 +42,20 @@ class StoredScenario:
         return Layout(groups_of(self.spec), devices, is_named=True)
 
     def series(self) -> Iterator[tuple[str, str, Any]]:
-        """Each one's dotted key, unit and value as written.
-
-        Of a device, only those that point to inputs.csv can be told from its other keys.
-        """
+        """The dotted key, the unit and the value as written of each that is not a device's."""
         for path, kind, raw in series_in(self.document | {"devices": {}}, ScenarioFile):
             yield ".".join(path), own_unit(kind.quantity, self.spec.currency), raw
+
+    def series_units(self, stored: Collection[str]) -> dict[str, str]:
+        """By dotted key, of the `stored` series. A device's plain numbers do not count."""
+        units = {key: unit for key, unit, _ in self.series()}
         for name, keys in self.document.get("devices", {}).items():
-            for key, raw in keys.items():
-                if isinstance(raw, dict) and raw.get("file") == INPUTS:
-                    yield f"devices.{name}.{key}", raw.get("unit", ""), raw
+            units |= {
+                f"devices.{name}.{key}": raw.get("unit", "") if isinstance(raw, dict) else ""
+                for key, raw in keys.items()
+                if isinstance(raw, dict | list)
+            }
+        return {key: unit for key, unit in units.items() if key in stored}
 
 
 def _untyped(keys: Document) -> Device:

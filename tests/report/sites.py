@@ -11,8 +11,12 @@ SITE = {
     "prices": {"electricity": {"max": 0.5}, "heat": {"min": 0.05, "max": 0.2}},
     "gas": {"price_per_kwh": 0.06},
     "carbon": {
-        "base_price": 0.05, "tier_kg": 100, "growth": 0.25, "allowance_kg_per_day": 50,
-        "grid_curve": {"b": 0.4}, "gas_kg_per_kwh": 0.2,
+        "base_price": 0.05,
+        "tier_kg": 100,
+        "growth": 0.25,
+        "allowance_kg_per_day": 50,
+        "grid_curve": {"b": 0.4},
+        "gas_kg_per_kwh": 0.2,
     },
     "groups": {
         "houses": {
@@ -30,12 +34,20 @@ SITE = {
         KILN: {"type": "<i>kiln", "owner": SHOP, "max_kw": [3] * 24, "buses": "Bus R11"},
         "cars": {"type": "ev_fleet", "owner": "houses", "sessions": {"file": "log.csv"}},
         "battery": {
-            "type": "store", "owner": "houses", "capacity_kwh": 20, "max_kw": 5,
-            "soc_min": 0.1, "fee_per_kwh": 0.01,
+            "type": "store",
+            "owner": "houses",
+            "capacity_kwh": 20,
+            "max_kw": 5,
+            "soc_min": 0.1,
+            "fee_per_kwh": 0.01,
         },
         "shared": {
-            "type": "store", "owner": "operator", "capacity_kwh": 30, "max_kw": 5,
-            "soc_max": 0.9, "rent_per_day": 1.5,
+            "type": "store",
+            "owner": "operator",
+            "capacity_kwh": 30,
+            "max_kw": 5,
+            "soc_max": 0.9,
+            "rent_per_day": 1.5,
         },
         "boiler": {"type": "boiler", "owner": "operator", "max_kw": 10, "efficiency": 1},
         "pump": {
@@ -46,7 +58,12 @@ SITE = {
             "buses": "Bus R1",
         },
     },
-    "grid": {"network": "cigre_lv_residential", "mode": "enforce", "vm_min_pu": 0.988},
+    "grid": {
+        "network": "cigre_lv_residential",
+        "mode": "enforce",
+        "vm_min_pu": 0.991,
+        "background_scale": 0,
+    },
     "forecast_error": {"draws": 10},
     "actuals": {"groups": {"houses": {"electricity_kw": 11}}, "devices": {"roof": {"power_kw": 1}}},
     "game": {"lookahead": False},

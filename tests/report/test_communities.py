@@ -90,7 +90,7 @@ def test_the_map_marks_each_communitys_buses_and_no_open_tie(enforced):
     (frames,) = traces_of(chart, "solar")
     framed = {names[point] for point in zip(frames["x"], frames["y"], strict=True)}
     assert framed == {"Bus 30", "Bus 31", "Bus 32", "Bus 33"}  # indices 29 to 32
-    assert buses["customdata"][32] == "<br>solar: demand, PV and Storage"
+    assert buses["customdata"][32] == "<br>solar: demand, PV, Storage and Electric heater"
     assert chart["replays"][0]["loadings"][0].count(None) == 5  # IEEE 33 has five open ties
 
 
@@ -124,7 +124,7 @@ def test_a_year_of_30_communities_stays_small(tmp_path):
     }
     document = {"time": MINIMAL["time"], "grid": {"network": "ieee33"}, "communities": communities}
     path, out = write_scenario(tmp_path, document=document), tmp_path / "out"
-    cies_mosaik.run(quick(path, {"game.ga.generations": 0}), out=out)
+    cies_mosaik.run(quick(path, {"game.ga.generations": 0, "game.lookahead": False}), out=out)
     write_page(out, page_of(repeated(open_run(out), 365)))
     assert (out / "report.html").stat().st_size < 15e6
     (cells,) = charts_of(out)["Each community's draw"]["figures"][0]["data"]

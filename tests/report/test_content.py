@@ -197,6 +197,7 @@ def test_solve_says_that_it_enforced_nothing(tmp_path):
 def test_enforcing_and_a_thermostat_are_told(tmp_path):
     two_node = {"air_capacity_kwh_per_k": 20, "mass_resistance_k_per_kw": 0.05}
     overrides = {"time.days": 1, "grid.mode": "enforce", "grid.vm_min_pu": 0.965}
+    overrides |= {"game.lookahead": False}
     overrides |= {"buildings.flats.two_node": two_node, "buildings.flats.min_c": 20.8}
     scenario = cies_mosaik.load_scenario("flats", overrides | ONE_DESCENT)
     summary = cies_mosaik.run(scenario, out=tmp_path).summary
@@ -206,6 +207,20 @@ def test_enforcing_and_a_thermostat_are_told(tmp_path):
     assert "The limits that bind" in text
     assert "Network charges" in charts_of(tmp_path)
     check_figures(tmp_path)
+
+
+def test_enforcing_for_the_day_ahead_is_not_called_free(tmp_path):
+    """The first day is light. On the second, the battery must be full to relieve the feeder."""
+    times = pd.date_range("2024-01-15", periods=48, freq="h")
+    load_kw = [50] * 24 + [110] * 2 + [50] * 22
+    pd.DataFrame({"time": times, "kw": load_kw}).to_csv(tmp_path / "load.csv", index=False)
+    overrides = {"demand.electricity": {"base_kw": {"file": "load.csv"}}, "game.lookahead": True}
+    overrides["storage"] = {"capacity_kwh": 50, "max_kw": 20, "soc_initial": 0, "fee_per_kwh": 0.2}
+    overrides["storage"] |= {"charge_efficiency": 1, "discharge_efficiency": 1}
+    overrides["grid"] = {"network": "cigre_lv_residential", "mode": "enforce", "vm_min_pu": 0.978}
+    overrides["grid"] |= {"storage": "Bus R15"}
+    cies_mosaik.run(quick(write_scenario(tmp_path, overrides)), out=tmp_path / "out")
+    assert "the day that it looks ahead to does not. Preparing for" in text_of(tmp_path / "out")
 
 
 def test_a_clock_change_loses_no_hour(tmp_path):

@@ -24,14 +24,19 @@ def finding(run: StoredRun) -> str:
     if not (figures := run.summary["enforcement"]):
         unheeded = "The scenario asks for it, but this run had no feeder: its plan knows no limits."
         return unheeded if run.spec.enforces_limits and run.feeder is None else ""
-    if figures["fits"] and not figures["unenforced_violating_steps"]:
-        return f"The plan keeps {_aim(run)} without being made to, so nothing is given up."
     effects = [
         f"{'earns' if change > 0 else 'costs'} {player} {run.money(abs(change))}"
         for key, players in _PLAYERS.items()
         for player in [players[bool(run.communities)]]
         if round(change := figures["change"][key], 2)
     ]
+    if figures["fits"] and not figures["unenforced_violating_steps"]:
+        if not effects:
+            return f"The plan keeps {_aim(run)} without being made to, so nothing is given up."
+        return (
+            f"Each day keeps {_aim(run)} without being made to, but the day that it looks ahead "
+            f"to does not. Preparing for that {wording.listed(effects)}."
+        )
     subject = "It" if figures["fits"] and run.chosen_risk is None else "Enforcing"
     text = f"{_verdict(run)}. {subject} {wording.listed(effects) or 'costs nobody anything'}."
     losses = {name: -_change_for_all(own) for name, own in run.communities.items()}

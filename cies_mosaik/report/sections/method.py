@@ -160,11 +160,10 @@ def _solver(run: StoredRun) -> Table:
 
 def _series(run: StoredRun) -> Table:
     rows = []
-    for key, unit, _ in run.scenario.series():
-        if (values := run.inputs.get(key)) is not None:
-            extremes = map(wording.brief, (values.min(), values.mean(), values.max()))
-            source = _source(run.summary["sources"].get(key))
-            rows.append([key, *extremes, unit.replace("pu", ""), source])
+    for key, unit in run.scenario.series_units(run.inputs).items():
+        values, source = run.inputs[key], _source(run.summary["sources"].get(key))
+        extremes = map(wording.brief, (values.min(), values.mean(), values.max()))
+        rows.append([key, *extremes, unit.replace("pu", ""), source])
     if given := run.summary["sources"].get("prices"):
         rows.append(["the given prices", "", "", "", "", _source(given)])
     header = ["Series", "Lowest", "Mean", "Highest", "Unit", "Source"]
@@ -208,7 +207,8 @@ def _file_name(path: str) -> str:
 def _settings(run: StoredRun) -> Table:
     """The scenario's keys, but for its series."""
     document = run.spec.model_dump(mode="json", exclude_none=True)
-    document["devices"], logs = run.scenario.document.get("devices", {}), _logs(run)
+    document["devices"] = run.scenario.document.get("devices", {})
+    listed_elsewhere = {*run.scenario.series_units(run.inputs), *_logs(run)}
     if run.spec.grid:
         document["grid"]["network"] = _file_name(run.spec.grid.network)
     errors = run.spec.forecast_error
@@ -223,11 +223,7 @@ def _settings(run: StoredRun) -> Table:
         }
 
     def rows(name: str, table: dict[str, Any]) -> Iterator[list[str]]:
-        keys = {
-            key: value
-            for key, value in table.items()
-            if f"{name}.{key}" not in run.inputs and f"{name}.{key}" not in logs
-        }
+        keys = {k: v for k, v in table.items() if f"{name}.{k}" not in listed_elsewhere}
         # The tables within [grid], and any `buses`, are weights by bus.
         inner = {k: v for k, v in keys.items() if isinstance(v, dict) and name != "grid"}
         if name.count(".") == 1:
