@@ -9,8 +9,8 @@ import tomli_w
 
 import cies_mosaik
 from benchmarks.random_communities import random_community
-from cies_mosaik.model.day import Day
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.model.site import Site
+from cies_mosaik.scenario.sites import build_site
 
 REFERENCE_CASES = Path(__file__).parent.parent / "tests/data/cases"
 FIRST_SEED = 1000
@@ -21,7 +21,7 @@ QUARTER_HOUR_EVERY = 15
 @dataclass(frozen=True)
 class Case:
     name: str
-    day: Day
+    site: Site
     best_known: float = -float("inf")
     """From outside this run."""
 
@@ -30,8 +30,8 @@ def reference_cases() -> list[Case]:
     cases = []
     for entry in json.loads((REFERENCE_CASES / "reference.json").read_text()):
         path, strategy = REFERENCE_CASES / f"{entry['case']}.toml", entry["strategy"]
-        day = build_day(cies_mosaik.load_scenario(path, strategy=strategy), 0)
-        cases.append(Case(f"{entry['case']}-{strategy}", day, entry["best_known_profit"]))
+        site = build_site(cies_mosaik.load_scenario(path, strategy=strategy), 0)
+        cases.append(Case(f"{entry['case']}-{strategy}", site, entry["best_known_profit"]))
     return cases
 
 
@@ -43,5 +43,5 @@ def random_cases(count: int) -> list[Case]:
             path = Path(folder, "case.toml")
             path.write_text(tomli_w.dumps(document), "utf-8")
             scenario = cies_mosaik.load_scenario(path)
-            cases.append(Case(f"random-{seed}", build_day(scenario, 0)))
+            cases.append(Case(f"random-{seed}", build_site(scenario, 0)))
     return cases

@@ -19,12 +19,12 @@ from rich.progress import track
 from benchmarks.cases import Case, random_cases, reference_cases
 from cies_mosaik.game.equilibrium import METHODS
 from cies_mosaik.game.follower import Follower, Response
-from cies_mosaik.game.leader import simple_tariffs
+from cies_mosaik.game.methods.common import simple_tariffs
 from cies_mosaik.game.price_step import best_on_step
 from cies_mosaik.game.program import FollowerProgram, compile_follower
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.prices import carriers_out_of_limits
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.scenario.game_schema import Game
 
 PRICE_STEPS = (0.0001, 0.001)
 HIGH_EFFORT = 30
@@ -50,14 +50,14 @@ class TimedFollower(Follower):
     def respond(self, prices: Array) -> Response:
         response = super().respond(prices)
         better = response.profit > self.progress[-1][1]
-        if better and not carriers_out_of_limits(self.day.price_limits, prices):
+        if better and not carriers_out_of_limits(self.site.price_limits, prices):
             self.progress.append((time.process_time() - self.started, response.profit))
         return response
 
 
 def measure(job: tuple[Case, str, Game]) -> tuple[str, str, Measured]:
     case, label, settings = job
-    follower = TimedFollower(compile_follower(case.day))
+    follower = TimedFollower(compile_follower(case.site))
     proposal = METHODS[settings.method](follower, settings, lambda _: None)
     measured = Measured(
         profit=proposal.finalists[-1].profit,
@@ -69,7 +69,7 @@ def measure(job: tuple[Case, str, Game]) -> tuple[str, str, Measured]:
     )
     if label == "search":
         # A step of 0.0001 euros is one of 0.01 yen.
-        currency = 10 ** max(math.floor(math.log10(case.day.price_level * 10)), 0)
+        currency = 10 ** max(math.floor(math.log10(case.site.price_level * 10)), 0)
         for step in PRICE_STEPS:
             rounded = best_on_step(follower, proposal.finalists, step * currency)
             measured.on_step[step] = rounded.profit
@@ -84,13 +84,13 @@ def row_of(case: Case, runs: dict[str, Measured]) -> dict[str, object]:
         """Of the best known, in a way that holds for losses too."""
         return 100 + 100 * (profit - best) / abs(best)
 
-    ceiling = Follower(compile_follower(case.day)).respond(simple_tariffs(case.day.price_limits)[0])
+    ceiling = Follower(compile_follower(case.site)).respond(simple_tariffs(case.site.price_limits)[0])
     level = ga.profit - 1e-6 * abs(ga.profit)
     passed = next((seconds for seconds, profit in search.progress if profit >= level), math.inf)
     early = max(profit for seconds, profit in search.progress if seconds <= 0.5)
     return {
         "case": case.name,
-        "steps": case.day.steps,
+        "steps": case.site.steps,
         "ceiling %": percent(ceiling.profit),
         "ga %": percent(ga.profit),
         "search %": percent(search.profit),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cies_mosaik
-from tests.plain_site import CARRIERS, OPERATOR, PlainSite
+from tests.plain_site import CARRIERS
 from tests.support import DATA, write_scenario
 
 SITE_CASES = {
@@ -60,11 +60,3 @@ def tolerances(document, purchases):
     return 5e-4 * peak_kw, 5e-5 * 24 * peak_kw * np.abs(document["tariff"]["grid_buy"]).mean()
 
 
-def has_unique_purchases(document):
-    """False if bought heat or cooling can drift between a building's two set points.
-
-    Nothing wears or costs comfort there, so at prices that tie two steps any split will do.
-    """
-    keys = {"comfort_price", "heat_setpoint_c", "cool_setpoint_c"}
-    can_drift = any(keys <= set(table) for table in document.get("buildings", {}).values())
-    return not (can_drift and PlainSite(document).devices_of(OPERATOR))

@@ -20,17 +20,17 @@ def test_a_small_turbine():
             "demand.heat.curtail_share": 0,
         }
     )
-    assert "2023-01-15 is infeasible: the turbine gives at most 54.6" in message
-    assert "73 kW are needed at 21:00" in message
-    assert "18.4 kW short" in message
+    assert "2023-01-15 is infeasible: the group 'residents' is short of heat" in message
+    assert "turbine can give at most 54.6" in message
+    assert "by 18.4 kW at 21:00" in message
     assert "5 steps (17:00–22:00)" in message
     assert "turbine.max_kw" in message
 
 
 def test_the_absorption_chillers_heat_counts_against_the_turbine():
     message = explain({"turbine.max_kw": 1})
-    assert "the turbine gives at most 1.09" in message
-    assert "drives the absorption chiller" in message
+    assert "take from each other" in message
+    assert "turbine.max_kw" in message
 
 
 def test_a_carrier_that_nothing_supplies():
@@ -40,10 +40,10 @@ def test_a_carrier_that_nothing_supplies():
 
 
 def test_cuts_that_the_comfort_band_forbids():
-    # 11 kW hold the store at 6.3 − 1.85 × 11 = −14.05 °C in the warmest hour.
     message = explain({"absorption_chiller.max_kw": 5})
-    assert "at most 11 kW of cooling, too little to keep 'cold_store'" in message
-    assert "above the -15.00 °C allowed" in message
+    assert "short of cooling" in message
+    assert "that keeps 'cold_store' in its comfort band" in message
+    assert "absorption_chiller and electric_chiller can give at most 11 kW" in message
     assert "buildings.cold_store.max_c" in message
 
 

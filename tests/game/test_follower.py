@@ -9,12 +9,12 @@ from cies_mosaik.game.follower import Follower
 from cies_mosaik.game.program import compile_follower
 from cies_mosaik.game.verification import verified_response
 from cies_mosaik.model.accounts import excess_kg
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.scenario.sites import build_site
 from tests.support import DATA, write_scenario
 
 
 def program_of(source, overrides=None):
-    return compile_follower(build_day(cies_mosaik.load_scenario(source, overrides), 0))
+    return compile_follower(build_site(cies_mosaik.load_scenario(source, overrides), 0))
 
 
 def respond(folder, overrides, price):
@@ -62,11 +62,11 @@ def test_charging_and_discharging_at_once_is_reported(tmp_path):
 
 def test_on_a_tiers_edge_the_carbon_price_lies_between_two_tiers():
     program = program_of(DATA / "cases/winter_spot.toml")
-    day, follower, rng = program.day, Follower(program), np.random.default_rng(0)
+    site, follower, rng = program.site, Follower(program), np.random.default_rng(0)
     tier_prices = [day.ladder.price(tier) for tier in range(5)]
     edges = 0
     for _ in range(60):
-        response = follower.respond(rng.uniform(day.price_limits.floor, day.price_limits.ceiling))
+        response = follower.respond(rng.uniform(site.price_limits.floor, site.price_limits.ceiling))
         excess = excess_kg(day, program.buy_kw(response.point))
         if response.carbon_price in tier_prices:
             assert response.carbon_price == tier_prices[day.ladder.tier(excess)]
@@ -80,7 +80,7 @@ def test_on_a_tiers_edge_the_carbon_price_lies_between_two_tiers():
 
 @pytest.fixture(scope="module")
 def paper():
-    return program_of("paper", {"carbon.enabled": False})
+    return Follower(program_of("paper", {"carbon.enabled": False}))
 
 
 def spoil(monkeypatch, solver, error):
@@ -97,7 +97,7 @@ def spoil(monkeypatch, solver, error):
     [(solvers.Osqp, ("PIQP", "Clarabel")), (solvers.Piqp, ("Clarabel", "OSQP"))],
 )
 def test_a_third_solver_decides_a_disagreement(paper, monkeypatch, wrong, trusted, error):
-    prices = paper.day.price_limits.ceiling
+    prices = paper.site.price_limits.ceiling
     right = verified_response(paper, prices)
     spoil(monkeypatch, wrong, error)
     decided = verified_response(paper, prices)
@@ -109,21 +109,20 @@ def test_no_result_if_no_two_solvers_agree(paper, monkeypatch):
     spoil(monkeypatch, solvers.Piqp, 1e-3)
     spoil(monkeypatch, solvers.Osqp, -1e-3)
     with pytest.raises(cies_mosaik.RunError, match="no two of"):
-        verified_response(paper, paper.day.price_limits.ceiling)
+        verified_response(paper, paper.site.price_limits.ceiling)
 
 
 def test_no_result_if_the_solvers_agree_on_a_dispatch_that_breaks_the_model(paper):
     """They share their matrices, so only the model's own equations can show a fault in those."""
-    wrong = replace(
-        paper, feasible=replace(paper.feasible, equal_to=paper.feasible.equal_to + 1e-3)
-    )
+    feasible = paper.program.feasible
+    wrong = Follower(replace(paper.program, feasible=replace(feasible, equal_to=feasible.equal_to + 1e-3)))
     with pytest.raises(cies_mosaik.RunError, match="misses the"):
-        verified_response(wrong, paper.day.price_limits.ceiling)
+        verified_response(wrong, paper.site.price_limits.ceiling)
 
 
 def test_a_huge_rating_acts_as_none(paper):
     huge = {"carbon.enabled": False, "turbine.max_kw": 1e9, "absorption_chiller.max_kw": 1e9}
-    prices = paper.day.price_limits.floor
+    prices = paper.site.price_limits.floor
     expected = verified_response(paper, prices).dispatch.buy_kw
-    buy_kw = verified_response(program_of("paper", huge), prices).dispatch.buy_kw
+    buy_kw = verified_response(Follower(program_of("paper", huge)), prices).dispatch.buy_kw
     assert buy_kw == pytest.approx(expected, abs=0.01)

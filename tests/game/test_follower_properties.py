@@ -7,7 +7,7 @@ import pytest
 import cies_mosaik
 from benchmarks.random_communities import random_community
 from cies_mosaik.model.prices import within_limits
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.scenario.sites import build_site
 from tests.plain_follower import PlainFollower
 from tests.support import CARRIERS, write_scenario
 
@@ -17,7 +17,7 @@ def case(request, tmp_path_factory):
     seed, folder = request.param, tmp_path_factory.mktemp("community")
     document = random_community(seed, step_minutes=(60, 60, 30, 15)[seed % 4])
     scenario = cies_mosaik.load_scenario(write_scenario(folder, document=document))
-    limits = build_day(scenario, 0).price_limits
+    limits = build_site(scenario, 0).price_limits
     prices = within_limits(
         limits, np.random.default_rng(seed).uniform(limits.floor, limits.ceiling)
     )

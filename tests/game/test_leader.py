@@ -12,17 +12,18 @@ from benchmarks.random_communities import random_community
 from cies_mosaik.game import equilibrium
 from cies_mosaik.game.follower import Follower
 from cies_mosaik.game.kkt import KktSystem
-from cies_mosaik.game.leader import Bound, Proposal, simple_tariffs
+from cies_mosaik.game.methods.common import Bound, Proposal, simple_tariffs
 from cies_mosaik.game.methods.exact import builder, exact
 from cies_mosaik.game.methods.exact.ranges import multiplier_budget, variable_ranges
 from cies_mosaik.game.methods.search import search
 from cies_mosaik.game.methods.search.moves import active_set_of, best_on_active_set, point_of
-from cies_mosaik.game.program import compile_follower, money_unit
+from cies_mosaik.game.problem import money_unit
+from cies_mosaik.game.program import compile_follower
 from cies_mosaik.game.standard_form import standard_form
 from cies_mosaik.model.prices import carriers_out_of_limits, within_limits
 from cies_mosaik.results.text_summary import text_summary
-from cies_mosaik.scenario.days import build_day
-from cies_mosaik.scenario.schema import Game
+from cies_mosaik.scenario.game_schema import Game
+from cies_mosaik.scenario.sites import build_site
 from tests.support import DATA, write_scenario
 
 CASES = json.loads((DATA / "cases/reference.json").read_text())
@@ -34,7 +35,7 @@ def solve(source, overrides=None, **options):
 
 
 def follower_of(source, overrides=None):
-    return Follower(compile_follower(build_day(cies_mosaik.load_scenario(source, overrides), 0)))
+    return Follower(compile_follower(build_site(cies_mosaik.load_scenario(source, overrides), 0)))
 
 
 def random_follower(folder, seed, step_minutes=60):
@@ -42,7 +43,7 @@ def random_follower(folder, seed, step_minutes=60):
 
 
 def random_responses(follower, count):
-    limits, rng = follower.day.price_limits, np.random.default_rng(0)
+    limits, rng = follower.site.price_limits, np.random.default_rng(0)
     draws = (rng.uniform(limits.floor, limits.ceiling) for _ in range(count))
     return [follower.respond(within_limits(limits, prices)) for prices in draws]
 
@@ -115,7 +116,7 @@ def test_two_free_prices_against_a_dense_grid(tmp_path, carbon):
     follower = follower_of(write_scenario(tmp_path, overrides))
     profits = []
     for pair in product(np.linspace(0.2, 0.7, 41), np.linspace(0.05, 0.3, 41)):
-        prices = follower.day.price_limits.floor.copy()
+        prices = follower.site.price_limits.floor.copy()
         prices[:2, 18] = pair
         profits.append(follower.respond(prices).profit)
 
@@ -151,7 +152,7 @@ def test_exact_proves_the_papers_day(case):
 def test_more_effort_never_gives_less_and_no_simple_tariff_gives_more(tmp_path, seed):
     program = random_follower(tmp_path, seed, (60, 30)[seed % 2]).program
     found = [search(Follower(program), Game(effort=e), silent).finalists[-1] for e in (0, 1, 2)]
-    limits = program.day.price_limits
+    limits = program.site.price_limits
     simple = max(Follower(program).respond(prices).profit for prices in simple_tariffs(limits))
     assert simple - 1e-9 * abs(simple) <= found[0].profit <= found[1].profit <= found[2].profit
     assert not any(carriers_out_of_limits(limits, response.prices) for response in found)
@@ -175,7 +176,7 @@ def test_the_bound_is_above_the_profit_of_any_allowed_prices(tmp_path, seed, cap
 @pytest.mark.parametrize("seed", range(12))
 def test_every_response_keeps_the_derived_limits_and_the_sales_identity(tmp_path, seed):
     follower = random_follower(tmp_path, seed)
-    form = standard_form(follower.program)
+    form = standard_form(follower)
     ranges, system = variable_ranges(form), KktSystem(form)
     budget, count = multiplier_budget(form, follower, ranges), len(form.lower)
     for response in random_responses(follower, 3):
@@ -190,7 +191,7 @@ def test_every_response_keeps_the_derived_limits_and_the_sales_identity(tmp_path
             + budget.below_upper @ here.v[system.zu][:count]
         )
         assert 0 < spent <= budget.total
-        assert here.profit == pytest.approx(response.profit / money_unit(follower.day), abs=1e-5)
+        assert here.profit == pytest.approx(response.profit / money_unit(follower.site), abs=1e-5)
 
 
 def test_with_no_time_there_is_still_a_bound():
@@ -219,7 +220,7 @@ def test_a_bound_below_a_known_profit_is_not_believed(monkeypatch, caplog):
 )
 def test_a_false_claim_is_an_error_and_no_result(monkeypatch, tmp_path, fault, expected):
     def dishonest(follower, *_):
-        response = follower.respond(follower.day.price_limits.ceiling + 0.01 * (fault == "limits"))
+        response = follower.respond(follower.site.price_limits.ceiling + 0.01 * (fault == "limits"))
         claimed = replace(response, profit=response.profit + (fault == "profit"))
         return Proposal([claimed], bound=Bound(0, "scip") if fault == "bound" else None)
 

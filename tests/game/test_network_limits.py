@@ -5,13 +5,14 @@ import pytest
 from scipy.optimize import linprog
 
 from benchmarks.random_communities import random_community
+from benchmarks.sites import random_site
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.game.network.pruning import without_implied
-from cies_mosaik.model.dispatch import device_power_kw, device_ranges_kw
+from cies_mosaik.model.balancing import connection_ranges_kw
 from cies_mosaik.model.network import LinearLimits
 from cies_mosaik.planning import Planner
 from cies_mosaik.planning.enforcement import MOST_ROUNDS
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.scenario.sites import build_site
 from tests.support import quick, write_scenario
 
 
@@ -22,24 +23,25 @@ def loading(step, per_kw, aim=99.9):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_pruning_allows_no_plan_that_the_dropped_rows_forbid(seed):
-    rng, day = np.random.default_rng(seed), build_day(quick("paper"), 0)
+    rng, site = np.random.default_rng(seed), build_site(quick("paper"), 0)
     rows = [loading(12, rng.uniform(0.2, 0.3, 4) * [1, -1, 1, -1]) for _ in range(40)]
-    limits = LinearLimits.from_rows(rows)
-    kept = without_implied(day, limits)
+    limits = LinearLimits.from_rows(rows, 4)
+    kept = without_implied(limits, connection_ranges_kw(site), site.size_kw)
     assert 0 < len(kept) < 20
-    bounds = np.array(device_ranges_kw(day)).T[12]
+    bounds = np.array(connection_ranges_kw(site)).T[12]
     for per_kw in limits.per_kw:
         assert -linprog(-per_kw, kept.per_kw, kept.aim, bounds=bounds).fun <= 99.9 + 1e-6
 
 
+@pytest.mark.parametrize("drawn", [random_community, random_site])
 @pytest.mark.parametrize("seed", range(8))
-def test_every_dispatch_lies_within_the_devices_ranges(tmp_path, seed):
-    day = build_day(quick(write_scenario(tmp_path, document=random_community(seed))), 0)
-    lowest_kw, highest_kw = device_ranges_kw(day)
-    prices = np.random.default_rng(seed).choice([-5, 5], (3, day.steps)) * day.price_level
-    power_kw = device_power_kw(day, respond_to_tariff(day, prices).verified.dispatch)
-    assert (power_kw >= lowest_kw - 1e-6 * day.size_kw).all()
-    assert (power_kw <= highest_kw + 1e-6 * day.size_kw).all()
+def test_every_dispatch_lies_within_the_connections_ranges(tmp_path, seed, drawn):
+    site = build_site(quick(write_scenario(tmp_path, document=drawn(seed))), 0)
+    lowest_kw, highest_kw = connection_ranges_kw(site)
+    prices = np.random.default_rng(seed).choice([-5, 5], (3, site.steps)) * site.price_level
+    power_kw = device_power_kw(day, respond_to_tariff(site, prices).verified.dispatch)
+    assert (power_kw >= lowest_kw - 1e-6 * site.size_kw).all()
+    assert (power_kw <= highest_kw + 1e-6 * site.size_kw).all()
 
 
 def reviewed_plan(tmp_path, review_of, overrides):

@@ -6,7 +6,7 @@ import pytest
 import cies_mosaik
 from benchmarks.random_communities import random_community
 from cies_mosaik.model.prices import carriers_out_of_limits
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.scenario.sites import build_site
 from tests.support import DATA, QUICK, problems_of, write_scenario
 
 CASES = json.loads((DATA / "cases/reference.json").read_text())
@@ -32,7 +32,7 @@ def test_every_method_posts_multiples_within_the_limits(tmp_path, seed):
     written = pd.read_csv(tmp_path / "out/schedule.csv", dtype=str).filter(like="price_")
     assert written.stack().str.fullmatch(r"-?\d+\.\d\d?|-?\d+\.\d\d5").all()
     prices = written.astype(float).to_numpy().T
-    assert not carriers_out_of_limits(build_day(scenario, 0).price_limits, prices)
+    assert not carriers_out_of_limits(build_site(scenario, 0).price_limits, prices)
     again = cies_mosaik.solve(scenario, prices=tmp_path / "out/schedule.csv")
     pd.testing.assert_frame_equal(again.schedule, results.schedule, check_exact=True)
     cost = cies_mosaik.solve(path).totals.operator_profit - results.totals.operator_profit

@@ -10,7 +10,6 @@ from tests.site_support import (
     case_document,
     close,
     device_rows,
-    has_unique_purchases,
     prices_of,
     purchases_of,
     solve_site,
@@ -34,8 +33,7 @@ def assert_is_an_allowed_outcome(results, document):
     expected = site.play(prices)
     kw, money = tolerances(document, expected.response.purchases)
     close(results.totals.operator_profit, expected.profit, 2 * money)
-    if has_unique_purchases(document):
-        close(purchases_of(results), expected.response.purchases, 2 * kw)
+    close(purchases_of(results), expected.response.purchases, 2 * kw)
 
 
 @pytest.mark.parametrize("which", [0, 1], ids=["best", "random"])
@@ -118,8 +116,7 @@ def test_at_the_planners_prices_the_residents_choose_the_planners_purchases(plan
     free, held = site.respond(prices), site.respond(prices, purchases, within_kw=kw / 10)
 
     close(held.objective, free.objective, money / 10)
-    if has_unique_purchases(document):
-        close(free.purchases, purchases, 2 * kw)
+    close(free.purchases, purchases, 2 * kw)
 
 
 @SMALL_SITES

@@ -3,9 +3,22 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from cies_mosaik.model import building, carbon, demand, incentive, plant, prices, storage
+from cies_mosaik.devices import demand
+from cies_mosaik.devices.store import Store
+from cies_mosaik.model import building, carbon, incentive, prices
+from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.model.tariffs import PeakCharge
+from cies_mosaik.scenario.sites import build_site
+from tests.support import quick
+
+
+def horizon_of(start, steps, step_hours, days=1):
+    times = pd.date_range(start, periods=steps, freq=pd.Timedelta(hours=step_hours), tz="UTC")
+    length = steps // days
+    return Horizon(times, step_hours, tuple(slice(n * length, (n + 1) * length) for n in range(days)))
 
 
 @pytest.mark.parametrize(
@@ -34,26 +47,43 @@ def test_elasticity_makes_the_base_load_wanted_at_the_reference_price():
     assert omega == pytest.approx([0.9, 0.3])
 
 
-def test_turbine():
-    turbine = plant.Turbine(500, 0.4, 0.46, 0.05, gas_price_per_kwh=0.25)
-    assert turbine.heat_per_power == pytest.approx(1.0925)
-    assert turbine.fuel_cost_per_kwh == pytest.approx(0.625)
-    assert plant.heat_per_purchase(turbine, plant.Converter(50, 1.25)) == pytest.approx([0, 1, 0.8])
-    assert plant.heat_per_purchase(None, plant.Converter(50, 1.25)) == pytest.approx([0, 0, 0])
+def test_the_heat_led_turbine_follows_the_purchases():
+    """Its efficiencies are 0.4 and 0.46 with a loss of 5%, so a kW of power gives 1.0925 of heat."""
+    site = build_site(quick("paper", {"absorption_chiller.cop": 1.25}), 0)
+    power = np.array([0, 1, 0.8]) / 1.0925
+    assert site.exchange_per_purchase == pytest.approx([1, 0, 0] - power)
+    assert site.plant_per_purchase("gas") == pytest.approx(power / 0.4)
+    assert site.output_per_purchase == pytest.approx(power + np.array([0, 1, 0.8]))
+    assert build_site(quick("paper", {"turbine": None}), 0).exchange_per_purchase.tolist() == [1, 0, 0]
 
 
-def test_storage_loses_energy_both_ways_and_is_paid_for_both():
-    battery = storage.Storage(100, 50, 0, 1, 0.5, 0.9, 0.8, fee_per_kwh=0.1, rent_per_day=5)
-    flows = np.array([20.0, 0]), np.array([0, 16.0])
-    assert storage.stored_kwh(battery, *flows, 0.5) == pytest.approx([59, 49])
-    assert storage.storage_fees(battery, *flows, 0.5) == pytest.approx(6.8)
+@pytest.mark.parametrize(("loss", "stored_kwh"), [(0, [59, 49]), (0.19, [54, 38.6])])
+def test_a_store_loses_energy_both_ways_and_over_time(loss, stored_kwh):
+    keys = {"capacity_kwh": 100, "max_kw": 50, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
+    store = Store(type="store", loss_per_hour=loss, **keys)
+    flows = {"charge": np.array([20.0, 0]), "discharge": np.array([0, 16.0])}
+    assert store.stored_kwh(flows, horizon_of("2024-01-01", 2, 0.5)) == pytest.approx(stored_kwh)
+
+
+@pytest.mark.parametrize(
+    ("period", "start", "first_day", "both_days"),
+    [
+        ("day", "2024-01-30", 2 * 50, 2 * (50 + 70)),
+        ("month", "2024-01-30", 2 * 10, 2 * 30),  # 40 kW are paid for already
+        ("month", "2024-01-31", 2 * 10, 2 * (10 + 70)),
+        ("month", "2024-02-01", 2 * 50, 2 * 70),
+    ],
+)
+def test_a_day_pays_for_what_it_adds_to_the_peak(period, start, first_day, both_days):
+    charge = PeakCharge.of(2, period, horizon_of(start, 4, 12, 2), {"month": "2024-01", "peak_kw": 40})
+    import_kw = np.array([50.0, 20, 30, 70])
+    assert (charge.cost(import_kw, 2), charge.cost(import_kw, 4)) == (first_day, both_days)
 
 
 def test_a_building_closes_63_percent_of_the_gap_in_one_time_constant():
     envelope = building.Envelope(resistance_k_per_kw=2, capacity_kwh_per_k=5)
-    assert building.next_temperature_c(envelope, 20, 0, 5, hours=10) == pytest.approx(
-        10 + 10 / math.e
-    )
+    house = building.Building(envelope, 20, 0, 30, outdoor_c=np.zeros(1), gains_kw=np.array([2.0]))
+    assert building.temperatures_c(house, np.array([3.0]), 10) == pytest.approx([10 + 10 / math.e])
 
 
 def test_incentive_charges_a_draw_that_follows_the_region():
@@ -80,11 +110,11 @@ def test_correlation_is_pearsons():
     assert incentive.peak_correlation(draw, regional) == pytest.approx(
         np.corrcoef(draw, regional)[0, 1]
     )
-    assert incentive.peak_correlation(np.ones(24), regional) is None
+    assert np.isnan(incentive.peak_correlation(np.ones(24), regional))
 
 
 def test_prices_shrink_towards_the_floor_until_the_cap_holds():
-    limits = prices.PriceLimits(np.ones((3, 2)), np.full((3, 2), 5.0), np.array([2.5, np.inf, 1]))
+    limits = prices.PriceLimits(np.ones((3, 2)), np.full((3, 2), 5.0), np.array([[2.5], [np.inf], [1]]), (slice(0, 2),), np.arange(6).reshape(3, 2), 5)
     given = np.array([[3.0, 9], [0, 4], [2, 2]])
     kept = prices.within_limits(limits, given)
     assert kept.tolist() == [[2, 3], [1, 4], [1, 1]]

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import cies_mosaik
-from cies_mosaik.model.thermostat import Plant, departure
-from cies_mosaik.scenario.days import build_day
+from cies_mosaik.model.thermostat import departure, plan_from_totals
+from cies_mosaik.scenario.sites import build_site
 from tests.support import problems_of, quick, write_scenario
 
 MIN_C = 20.7
@@ -96,12 +96,13 @@ def test_tightly_coupled_nodes_are_the_plans_one_node(tmp_path):
 def test_the_thermostat_keeps_to_the_plants_ratings(
     missing_kw, turbine_share, chiller_kw, bought_kw
 ):
-    planned = Plant(np.array([0, 30, 2]), np.array([0, 40, 5]))
-    change = departure(
-        build_day(quick("paper"), 0), "cold_store", planned, missing_kw, turbine_share
-    )
-    assert change.electric_kw == pytest.approx([0, 0, chiller_kw])
-    assert change.bought_kw == pytest.approx([0, 0, bought_kw])
+    site = build_site(quick("paper"), 0)
+    plan = plan_from_totals(site, "cold_store", np.array([0, 30, 2.0]), np.array([0, 40, 5.0]))
+    flows, extra_kw = departure(site, "cold_store", plan, missing_kw, turbine_share)
+    assert flows["electric_heater"]["power"] == pytest.approx(30)
+    assert flows["electric_chiller"]["power"] == pytest.approx(2 + chiller_kw)
+    assert flows["absorption_chiller"]["cooling"] == pytest.approx(5 + bought_kw)
+    assert extra_kw[:, 0] == pytest.approx([0, 0, 2 * chiller_kw + bought_kw])
 
 
 def test_the_air_cannot_hold_all_the_heat(tmp_path):

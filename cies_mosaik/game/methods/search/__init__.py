@@ -16,7 +16,8 @@ from cies_mosaik.model.site import Site
 from cies_mosaik.scenario.game_schema import Game
 
 WORK_PER_EFFORT = 80
-"""In QPs of the leader's size, for a horizon of 24 steps. Finer steps get fewer of their larger QPs."""
+"""In QPs of the leader's size. More steps or variables get fewer of their larger QPs."""
+USUAL_STEPS, USUAL_VARIABLES = 24, 600
 FIRST_DESCENT = ((0.3, 1, 2), (2, 4, 4), (8, 8, 16))
 """Penalties; a walk follows each group."""
 PROBES_PER_ROUND = 5
@@ -43,7 +44,8 @@ def search(follower: Follower, settings: Game, report: Callable[[float], None]) 
     work_so_far = explorer.work
     rng = np.random.default_rng(seed_of_day(follower, settings))
     improvements = _improvements(explorer, middle, balance, rng)
-    work_per_effort = WORK_PER_EFFORT * (24 / follower.site.steps) ** 0.5
+    sizes = follower.site.steps / USUAL_STEPS, follower.program.feasible.size / USUAL_VARIABLES
+    work_per_effort = WORK_PER_EFFORT / max(sizes) ** 0.5
     for effort in range(1, settings.effort + 1):
         report((effort - 1) / settings.effort)
         while explorer.work < work_so_far + effort * work_per_effort:
