@@ -84,7 +84,9 @@ def row_of(case: Case, runs: dict[str, Measured]) -> dict[str, object]:
         """Of the best known, in a way that holds for losses too."""
         return 100 + 100 * (profit - best) / abs(best)
 
-    ceiling = Follower(compile_follower(case.site)).respond(simple_tariffs(case.site.price_limits)[0])
+    ceiling = Follower(compile_follower(case.site)).respond(
+        simple_tariffs(case.site.price_limits)[0]
+    )
     level = ga.profit - 1e-6 * abs(ga.profit)
     passed = next((seconds for seconds, profit in search.progress if profit >= level), math.inf)
     early = max(profit for seconds, profit in search.progress if seconds <= 0.5)

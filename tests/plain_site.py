@@ -459,7 +459,12 @@ class _Group(_Owner):
         site = self.site
         table = site.get(f"{self.prefix}demand.{carrier}", {})
         if site.get(f"buildings.{table.get('building')}.comfort_price") is not None:
-            return self.between(0, np.inf)
+            served, house = self.between(0, np.inf), site.get(f"buildings.{table['building']}")
+            set_points = {house.get("heat_setpoint_c"), house.get("cool_setpoint_c")} - {None}
+            if len(set_points) == 2 and site.sells(carrier):
+                rating = 10 * (base.max() or 1)
+                self.wear += site.hours * self.wear_price * cp.sum_squares(served) / (2 * rating)
+            return served
         is_elastic = "omega" in table or "elasticity" in table
         room = table.get("shift_share", 0) * base
         shift = self.between(-room, room) if is_elastic else self.worn(room, low=-room)

@@ -58,5 +58,3 @@ def tolerances(document, purchases):
     """In kW and in money: small shares of the peak purchase, and of a day of it at grid prices."""
     peak_kw = max(np.max(purchases), 1)
     return 5e-4 * peak_kw, 5e-5 * 24 * peak_kw * np.abs(document["tariff"]["grid_buy"]).mean()
-
-

@@ -17,6 +17,7 @@ the emissions, linearised at a given point. That row's multiplier is the carbon 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,7 @@ class LocalKkt:
     minus_d: Quadratic
     leader_cost: Quadratic
 
-    @property
+    @cached_property
     def minus_profit(self) -> Quadratic:
         return self.minus_d.plus(1.0, self.leader_cost)
 
@@ -61,10 +62,12 @@ class KktSystem:
         self.lower, self.upper = self._bounds()
         self.step_of = self._steps()
         self._constant_rows = self._build_constant_rows()
-        self._without_ladder = None if tiers else self._localise(np.zeros(self.size))
+        self.is_linear = not (tiers and tiers.emissions.curvature.any())
+        """Whether the local model holds everywhere, as it does unless emissions are curved."""
+        self._everywhere = self._localise(np.zeros(self.size)) if self.is_linear else None
 
     def local(self, near: Array) -> LocalKkt:
-        return self._without_ladder or self._localise(near)
+        return self._everywhere or self._localise(near)
 
     def carbon_price(self, v: Array) -> float:
         """Relative to the first tier's."""

@@ -63,13 +63,13 @@ def test_charging_and_discharging_at_once_is_reported(tmp_path):
 def test_on_a_tiers_edge_the_carbon_price_lies_between_two_tiers():
     program = program_of(DATA / "cases/winter_spot.toml")
     site, follower, rng = program.site, Follower(program), np.random.default_rng(0)
-    tier_prices = [day.ladder.price(tier) for tier in range(5)]
+    tier_prices = [site.ladder.price(tier) for tier in range(5)]
     edges = 0
     for _ in range(60):
         response = follower.respond(rng.uniform(site.price_limits.floor, site.price_limits.ceiling))
-        excess = excess_kg(day, program.buy_kw(response.point))
+        excess = excess_kg(site, program.buy_kw(response.point))
         if response.carbon_price in tier_prices:
-            assert response.carbon_price == tier_prices[day.ladder.tier(excess)]
+            assert response.carbon_price == tier_prices[site.ladder.tier(excess)]
         else:
             edges += 1
             assert excess == pytest.approx(
@@ -115,7 +115,9 @@ def test_no_result_if_no_two_solvers_agree(paper, monkeypatch):
 def test_no_result_if_the_solvers_agree_on_a_dispatch_that_breaks_the_model(paper):
     """They share their matrices, so only the model's own equations can show a fault in those."""
     feasible = paper.program.feasible
-    wrong = Follower(replace(paper.program, feasible=replace(feasible, equal_to=feasible.equal_to + 1e-3)))
+    wrong = Follower(
+        replace(paper.program, feasible=replace(feasible, equal_to=feasible.equal_to + 1e-3))
+    )
     with pytest.raises(cies_mosaik.RunError, match="misses the"):
         verified_response(wrong, paper.site.price_limits.ceiling)
 

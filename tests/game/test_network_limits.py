@@ -9,6 +9,7 @@ from benchmarks.sites import random_site
 from cies_mosaik.game.equilibrium import respond_to_tariff
 from cies_mosaik.game.network.pruning import without_implied
 from cies_mosaik.model.balancing import connection_ranges_kw
+from cies_mosaik.model.dispatch import connection_power_kw
 from cies_mosaik.model.network import LinearLimits
 from cies_mosaik.planning import Planner
 from cies_mosaik.planning.enforcement import MOST_ROUNDS
@@ -39,7 +40,7 @@ def test_every_dispatch_lies_within_the_connections_ranges(tmp_path, seed, drawn
     site = build_site(quick(write_scenario(tmp_path, document=drawn(seed))), 0)
     lowest_kw, highest_kw = connection_ranges_kw(site)
     prices = np.random.default_rng(seed).choice([-5, 5], (3, site.steps)) * site.price_level
-    power_kw = device_power_kw(day, respond_to_tariff(site, prices).verified.dispatch)
+    power_kw = connection_power_kw(site, respond_to_tariff(site, prices).verified.dispatch.flows)
     assert (power_kw >= lowest_kw - 1e-6 * site.size_kw).all()
     assert (power_kw <= highest_kw + 1e-6 * site.size_kw).all()
 

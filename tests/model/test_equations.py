@@ -18,7 +18,9 @@ from tests.support import quick
 def horizon_of(start, steps, step_hours, days=1):
     times = pd.date_range(start, periods=steps, freq=pd.Timedelta(hours=step_hours), tz="UTC")
     length = steps // days
-    return Horizon(times, step_hours, tuple(slice(n * length, (n + 1) * length) for n in range(days)))
+    return Horizon(
+        times, step_hours, tuple(slice(n * length, (n + 1) * length) for n in range(days))
+    )
 
 
 @pytest.mark.parametrize(
@@ -48,18 +50,27 @@ def test_elasticity_makes_the_base_load_wanted_at_the_reference_price():
 
 
 def test_the_heat_led_turbine_follows_the_purchases():
-    """Its efficiencies are 0.4 and 0.46 with a loss of 5%, so a kW of power gives 1.0925 of heat."""
+    """With efficiencies of 0.4 and 0.46 and a loss of 5%, a kW of power gives 1.0925 of heat."""
     site = build_site(quick("paper", {"absorption_chiller.cop": 1.25}), 0)
     power = np.array([0, 1, 0.8]) / 1.0925
     assert site.exchange_per_purchase == pytest.approx([1, 0, 0] - power)
     assert site.plant_per_purchase("gas") == pytest.approx(power / 0.4)
     assert site.output_per_purchase == pytest.approx(power + np.array([0, 1, 0.8]))
-    assert build_site(quick("paper", {"turbine": None}), 0).exchange_per_purchase.tolist() == [1, 0, 0]
+    assert build_site(quick("paper", {"turbine": None}), 0).exchange_per_purchase.tolist() == [
+        1,
+        0,
+        0,
+    ]
 
 
 @pytest.mark.parametrize(("loss", "stored_kwh"), [(0, [59, 49]), (0.19, [54, 38.6])])
 def test_a_store_loses_energy_both_ways_and_over_time(loss, stored_kwh):
-    keys = {"capacity_kwh": 100, "max_kw": 50, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
+    keys = {
+        "capacity_kwh": 100,
+        "max_kw": 50,
+        "charge_efficiency": 0.9,
+        "discharge_efficiency": 0.8,
+    }
     store = Store(type="store", loss_per_hour=loss, **keys)
     flows = {"charge": np.array([20.0, 0]), "discharge": np.array([0, 16.0])}
     assert store.stored_kwh(flows, horizon_of("2024-01-01", 2, 0.5)) == pytest.approx(stored_kwh)
@@ -75,7 +86,9 @@ def test_a_store_loses_energy_both_ways_and_over_time(loss, stored_kwh):
     ],
 )
 def test_a_day_pays_for_what_it_adds_to_the_peak(period, start, first_day, both_days):
-    charge = PeakCharge.of(2, period, horizon_of(start, 4, 12, 2), {"month": "2024-01", "peak_kw": 40})
+    charge = PeakCharge.of(
+        2, period, horizon_of(start, 4, 12, 2), {"month": "2024-01", "peak_kw": 40}
+    )
     import_kw = np.array([50.0, 20, 30, 70])
     assert (charge.cost(import_kw, 2), charge.cost(import_kw, 4)) == (first_day, both_days)
 
@@ -114,7 +127,14 @@ def test_correlation_is_pearsons():
 
 
 def test_prices_shrink_towards_the_floor_until_the_cap_holds():
-    limits = prices.PriceLimits(np.ones((3, 2)), np.full((3, 2), 5.0), np.array([[2.5], [np.inf], [1]]), (slice(0, 2),), np.arange(6).reshape(3, 2), 5)
+    limits = prices.PriceLimits(
+        np.ones((3, 2)),
+        np.full((3, 2), 5.0),
+        np.array([[2.5], [np.inf], [1]]),
+        (slice(0, 2),),
+        np.arange(6).reshape(3, 2),
+        5,
+    )
     given = np.array([[3.0, 9], [0, 4], [2, 2]])
     kept = prices.within_limits(limits, given)
     assert kept.tolist() == [[2, 3], [1, 4], [1, 1]]

@@ -13,7 +13,7 @@ from cies_mosaik.game.methods.search.moves import (
     LocalOptimum,
     active_set_of,
     best_on_active_set,
-    penalty_step,
+    PenaltyHomotopy,
     point_of,
     prices_of,
 )
@@ -70,9 +70,10 @@ class Explorer:
         A low penalty lets the residents' dispatch and the prices part ways, and so cross the
         valleys between local optima. Returns the last step, to go on from.
         """
+        homotopy = PenaltyHomotopy(self.system, balance)
         for penalty in penalties:
             self._leader_solves += 1
-            v = penalty_step(self.system, v, penalty, balance)
+            v = homotopy.step(v, penalty)
         self.walk_from(self.respond(prices_of(self.system, v)))
         return v
 
@@ -99,7 +100,7 @@ class Explorer:
             # One level step is allowed to cross a plateau, but only at the front.
             if level_steps > (not behind) or (behind and step >= give_up_after):
                 break
-            if np.array_equal(active_set, found.active_set) and not self.system.form.tiers:
+            if np.array_equal(active_set, found.active_set) and self.system.is_linear:
                 break
         if end:
             self.seen.append(end)

@@ -69,75 +69,87 @@ def best_on_active_set(
     upper[system.zl][active_set != AT_LOWER] = 0.0
     upper[system.zu][active_set != AT_UPPER] = 0.0
     local = system.local(near)
-    curvature, slope = vars(local.minus_profit).values()
+    curvature, slope = local.minus_profit.curvature, local.minus_profit.slope.copy()
     slope[system.zl.start : system.zu.stop] += PULL_TO_BORDER
     if cap_price is not None:
         lower[system.cap_room], slope[system.cap_room] = -np.inf, cap_price
 
     free = upper > lower
     hessian = diagonal(curvature[free])
-    if (result := _solve(hessian, slope, local, lower, upper, accuracy=1e-10)) is None:
+    solver = _set_up(hessian, slope, local, lower, upper, accuracy=1e-10)
+    if solver.solve() != piqp.PIQP_SOLVED:
         return None
+    result = solver.result
     v, push_lower, push_upper = lower.copy(), np.zeros(system.size), np.zeros(system.size)
     v[free], push_lower[free], push_upper[free] = result.x, result.z_bl, result.z_bu
     on_lower, on_upper = push_lower > np.abs(v - lower), push_upper > np.abs(upper - v)
     next_active_set = active_set.copy()
     next_active_set[on_lower[system.x]], next_active_set[on_upper[system.x]] = AT_LOWER, AT_UPPER
     next_active_set[on_lower[system.zl] | on_lower[system.zu]] = BETWEEN
-    reduced_cost = curvature * v + slope + result.y @ local.rows
+    reduced_cost = curvature * v + slope + local.rows.T @ result.y
     return LocalOptimum(
         v, system.profit(local, v), active_set, next_active_set, local, reduced_cost
     )
 
 
-def penalty_step(system: KktSystem, near: Array, penalty: float, balance: Array) -> Array:
-    """Maximise D − costs − penalty·(price·buy − D), with price·buy convexified around `near`.
+class PenaltyHomotopy:
+    """Maximises D − costs − penalty·(price·buy − D), with price·buy convexified around a point.
 
     price·buy is a difference of two squares. Linearising the concave one leaves its tangent plane
     plus (balance·Δprice + Δbuy)²/(4·balance), with one `balance` for each price.
     """
-    local, buy = system.local(near), system.form.buy
-    free = system.upper > system.lower
-    position = np.cumsum(free) - 1
-    priced, sold = np.flatnonzero(free[system.price]), buy.matrix.tocoo()
-    root = np.sqrt(balance.ravel())
-    move = sparse.csc_array(
-        (
-            np.concatenate([root[priced], sold.data / root[sold.row]]),
-            (
-                np.concatenate([priced, sold.row]),
-                position[np.append(priced, system.x.start + sold.col)],
-            ),
-        ),
-        shape=(len(root), position[-1] + 1),
-    )
-    bend = move.T @ move / 2
-    sales = np.zeros(system.size)
-    sales[system.price], sales[system.own_x] = (
-        buy(near[system.own_x]),
-        near[system.price] @ buy.matrix,
-    )
-    sales[free] -= bend @ near[free]
 
-    weight = penalty / (1 + penalty)
-    own = local.minus_d.plus(1 - weight, local.leader_cost)
-    hessian, slope = diagonal(own.curvature[free]) + weight * bend, own.slope + weight * sales
-    if (result := _solve(hessian, slope, local, system.lower, system.upper, accuracy=1e-4)) is None:
-        return near
-    v = system.lower.copy()
-    v[free] = result.x
-    return v
+    def __init__(self, system: KktSystem, balance: Array) -> None:
+        self._system, self._free = system, system.upper > system.lower
+        position = np.cumsum(self._free) - 1
+        priced, sold = np.flatnonzero(self._free[system.price]), system.form.buy.matrix.tocoo()
+        root, columns = np.sqrt(balance.ravel()), np.append(priced, system.x.start + sold.col)
+        weights = np.concatenate([root[priced], sold.data / root[sold.row]])
+        places = np.concatenate([priced, sold.row]), position[columns]
+        move = sparse.csc_array((weights, places), shape=(len(root), position[-1] + 1))
+        self._bend = move.T @ move / 2
+        # Every step's Hessian has this pattern, so one solver serves them all.
+        self._hessian = sparse.csc_matrix(sparse.triu(self._bend + sparse.eye_array(move.shape[1])))
+        self._hessian.sort_indices()
+        self._on_diagonal = self._hessian.indptr[1:] - 1
+        self._bend_data = self._hessian.data.copy()
+        self._bend_data[self._on_diagonal] = self._bend.diagonal()
+        self._solver: piqp.SparseSolver | None = None
+
+    def step(self, near: Array, penalty: float) -> Array:
+        """The next point; `near` itself if the solver fails."""
+        system, free, hessian = self._system, self._free, self._hessian
+        local, buy = system.local(near), system.form.buy
+        sales = np.zeros(system.size)
+        sales[system.price] = buy(near[system.own_x])
+        sales[system.own_x] = buy.matrix.T @ near[system.price]
+        sales[free] -= self._bend @ near[free]
+
+        weight = penalty / (1 + penalty)
+        own = local.minus_d.plus(1 - weight, local.leader_cost)
+        hessian.data = weight * self._bend_data
+        hessian.data[self._on_diagonal] += own.curvature[free]
+        slope = own.slope + weight * sales
+        if self._solver and system.is_linear:
+            self._solver.update(P=hessian, c=slope[free])
+        else:
+            self._solver = _set_up(hessian, slope, local, system.lower, system.upper, accuracy=1e-4)
+        if self._solver.solve() != piqp.PIQP_SOLVED:
+            return near
+        v = system.lower.copy()
+        v[free] = self._solver.result.x
+        return v
 
 
-def _solve(
+def _set_up(
     hessian: sparse.csc_matrix,
     slope: Array,
     local: LocalKkt,
     lower: Array,
     upper: Array,
     accuracy: float,
-) -> "piqp.Result | None":
-    """Solve for the variables that are free to move, of which `hessian` is the Hessian."""
+) -> piqp.SparseSolver:
+    """A solver for the variables that are free to move, of which `hessian` is the Hessian."""
     free = upper > lower
     solver = piqp.SparseSolver()
     settings = solver.settings
@@ -146,11 +158,11 @@ def _solve(
     settings.max_iter = 40  # three times the usual; an empty active set can take far more to prove
     settings.preconditioner_iter = 2  # the problem is scaled already
     solver.setup(
-        sparse.csc_matrix(hessian),
+        hessian,
         slope[free],
         sparse.csc_matrix(local.rows[:, free]),
         local.target - local.rows @ np.where(free, 0.0, lower),
         x_l=lower[free],
         x_u=upper[free],
     )
-    return solver.result if solver.solve() == piqp.PIQP_SOLVED else None
+    return solver
