@@ -1,4 +1,4 @@
-"""The command that sets the paper's four strategies side by side."""
+"""The command that sets the paper's strategies, or the forms of prices, side by side."""
 
 from functools import partial
 from typing import Any
@@ -17,24 +17,39 @@ from cies_mosaik.cli.options import (
 @click.command()
 @click.argument("scenario", default="paper")
 @click.option(
-    "--out", metavar="DIR", help="The results folder.  [default: results/NAME-comparison]"
+    "--by",
+    type=click.Choice(["strategy", "pricing"]),
+    default="strategy",
+    show_default=True,
+    help="What differs between the runs.",
+)
+@click.option(
+    "--out",
+    metavar="DIR",
+    help="The results folder.  [default: results/NAME-comparison, or results/NAME-pricing]",
 )
 @game_options
 @restart_option
 def compare(
-    scenario: str, out: str | None, prices: str | None, restart: bool, **options: Any
+    scenario: str, by: str, out: str | None, prices: str | None, restart: bool, **options: Any
 ) -> None:
-    """Run strategies 1 to 4, and set them side by side.
+    """Run strategies 1 to 4, or each form of prices, side by side.
 
-    Strategy 1 has none of the schemes; 2 adds storage, 3 the peak incentive, 4 carbon trading.
+    By strategy: 1 has none of the schemes; 2 adds storage, 3 the peak incentive, 4 carbon trading.
+
+    By pricing: no schedule, flat prices, time-of-use prices, prices that follow the grid, the
+    game, and a planner's optimum.
+
     SCENARIO is a file, or the name of a shipped scenario; paper if left out.
     """
-    from cies_mosaik import comparison
+    from cies_mosaik.comparison import KINDS, folder
 
-    scenarios = comparison.load_strategies(scenario, overrides_of(**options), prices)
-    folder = f"{default_folder(scenarios[1].spec.name)}-comparison" if out is None else out
-    runs = comparison.compare(scenarios, folder, partial(click.echo, err=True), restart=restart)
-    click.echo(f"{comparison.comparison_text(runs)}\n\n{results_location(folder)}")
+    kind = KINDS[by]
+    scenarios = kind.load(scenario, overrides_of(**options), prices)
+    if out is None:
+        out = f"{default_folder(next(iter(scenarios.values())).spec.name)}-{kind.default_suffix}"
+    found = folder.compare(kind, scenarios, out, partial(click.echo, err=True), restart=restart)
+    click.echo(f"{kind.text(*found)}\n\n{results_location(out)}")
 
 
 COMMANDS = [compare]

@@ -12,7 +12,8 @@ def report(results: Path) -> None:
 
     RESULTS is a folder that run, solve, compare, study or capacity wrote.
     """
-    from cies_mosaik.comparison import is_comparison, redraw_comparison
+    from cies_mosaik.comparison import KINDS
+    from cies_mosaik.comparison.folder import holds_comparison, redraw
     from cies_mosaik.report import write_page, write_report
     from cies_mosaik.results.folder import REPORT
     from cies_mosaik.study.folder import read_manifest
@@ -20,8 +21,8 @@ def report(results: Path) -> None:
 
     if read_manifest(results):
         write_page(results, stored_page(results))
-    elif is_comparison(results):
-        redraw_comparison(results)
+    elif kinds := [kind for kind in KINDS.values() if holds_comparison(kind, results)]:
+        redraw(kinds[0], results)
     else:
         write_report(results)
     click.echo(f"Wrote {results / REPORT}")

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import cies_mosaik
-from cies_mosaik import comparison
+from cies_mosaik.comparison import KINDS
+from cies_mosaik.comparison.folder import compare
 from cies_mosaik.grid.networks import load_network, to_json_text
 from cies_mosaik.results.writer import ResultsWriter
 from tests.support import QUICK, command, problems_of, quick, run_command, write_scenario
@@ -159,15 +160,16 @@ def test_a_damaged_day_is_named(tmp_path, stopped):
 
 def test_a_comparison_goes_on_where_it_stopped(tmp_path, monkeypatch):
     path, out, told = write_scenario(tmp_path, {"time.days": 2}), tmp_path / "out", []
-    strategies = comparison.load_strategies(path, QUICK, None)
-    comparison.compare({number: strategies[number] for number in (1, 2)}, out, print)
+    kind = KINDS["strategy"]
+    strategies = kind.load(path, QUICK, None)
+    compare(kind, {number: strategies[number] for number in (1, 2)}, out, print)
     (out / "comparison.csv").unlink()
     interrupted(monkeypatch, cies_mosaik.run, strategies[3], out / "strategy-3", 1)
     first = (out / "strategy-1/summary.json").read_bytes()
 
-    changed = comparison.load_strategies(path, {**QUICK, "tariff.feed_in": 0}, None)
-    assert "tariff.feed_in has changed" in problems_of(comparison.compare, changed, out, print)[0]
-    comparison.compare(strategies, out, told.append)
+    changed = kind.load(path, {**QUICK, "tariff.feed_in": 0}, None)
+    assert "tariff.feed_in has changed" in problems_of(compare, kind, changed, out, print)[0]
+    compare(kind, strategies, out, told.append)
     assert [line.endswith("is done") for line in told] == [True, True, False, False]
     assert (out / "strategy-1/summary.json").read_bytes() == first
 

@@ -1,23 +1,21 @@
-"""The report of `compare`: the strategies side by side."""
+"""The report of `compare --by strategy`: the strategies side by side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.report import palette, run_page, wording
 from cies_mosaik.report.accounts import ACCOUNTS
+from cies_mosaik.report.comparison_charts import Variant, bars, curves, feeder_curves, price_curves
+from cies_mosaik.report.comparison_rows import Row
 from cies_mosaik.report.page import Chart, Finding, Page, Section, Table, Tone
-from cies_mosaik.report.plotting import axis, figure, level
 from cies_mosaik.report.sections import impact, method
-from cies_mosaik.report.stored_run import StoredRun
-from cies_mosaik.report.strategies import SCHEMES, Row, Runs, comparison_tables, known_rows, rows_of
-from cies_mosaik.report.time_charts import Curve, duration, over_time
+from cies_mosaik.report.strategies import SCHEMES, Runs, comparison_tables, known_rows, rows_of
 
 DRAWN = ("operator_profit", "aggregator_surplus", "emissions_kg", "peak_correlation")
 
 
-def comparison_page(runs: Runs) -> Page:
+def strategies_page(runs: Runs) -> Page:
     fullest = runs[max(runs)]
     headline, tone = _headline(runs)
     lead = (
@@ -117,39 +115,15 @@ def _findings(runs: Runs) -> Iterator[Finding]:
     yield Finding("Prices", proof)
 
 
+def _variants(runs: Runs) -> list[Variant]:
+    return [Variant(f"Strategy {s}", palette.STRATEGY[s], run) for s, run in runs.items()]
+
+
 def _bars(runs: Runs) -> Iterator[Chart]:
-    first = runs[min(runs)]
-    measures = {measure.key: measure for measure in impact.telling_measures(first)}
+    nearest = [measure.key for measure in impact.telling_measures(runs[min(runs)])[:1]]
     for row in known_rows(runs):
-        account = row.account
-        if account.key not in (*DRAWN, "violating_steps", *list(measures)[:1]):
-            continue
-        title, values, texts = account.name, row.values, row.values
-        unit = account.title(first.spec.currency)
-        if account.relative:  # from zero, the bars of a large surplus would all look alike
-            base = row.values[0] or 0
-            values = [None if value is None else value - base for value in row.values]
-            unit = f"Change against strategy 1 ({account.unit_in(first.spec.currency)})"
-        colours = [palette.STRATEGY[strategy].colour for strategy in runs]
-        trace = {
-            "x": [f"Strategy {strategy}" for strategy in runs],
-            "y": values,
-            "text": [wording.number(value, account.digits) for value in texts],
-            "cliponaxis": False,
-            "hoverinfo": "skip",
-            "showlegend": False,
-        }
-        shapes = []
-        if first.feeder and (measure := measures.get(account.key)):
-            limits, unit = first.feeder.limits, measure.axis_title
-            shapes = [level(measure.limit(limits), f"Limit, {measure.limit_text(limits)}")]
-            trace |= {"type": "scatter", "mode": "markers+text", "textposition": "top center"}
-            trace["marker"] = {"color": colours, "size": 14}
-        else:
-            trace |= {"type": "bar", "textposition": "outside", "marker": {"color": colours}}
-        drawn = figure([trace], 260, yaxis=axis(unit), shapes=shapes, showlegend=bool(shapes))
-        note = "The bars are the change; the labels are the totals." if account.relative else ""
-        yield Chart(title, [drawn], note)
+        if row.account.key in (*DRAWN, "violating_steps", *nearest):
+            yield bars(_variants(runs), row, 0 if row.account.relative else None)
 
 
 def _communities(runs: Runs) -> Iterator[Section]:
@@ -174,38 +148,7 @@ def _communities(runs: Runs) -> Iterator[Section]:
 
 
 def _curves(runs: Runs) -> Iterator[Chart]:
-    first = runs[min(runs)]
-
-    def chart(
-        title: str,
-        unit: str,
-        values_of: Callable[[StoredRun], Array],
-        limits: dict[str, float] | None = None,
-        lowest_first: bool = False,
-    ) -> Chart:
-        curves = [
-            Curve(f"Strategy {s}", values_of(run), palette.STRATEGY[s]) for s, run in runs.items()
-        ]
-        if first.timeline.is_long:
-            return duration(
-                first.timeline, title, unit, curves, limits=limits, lowest_first=lowest_first
-            )
-        return over_time(first.timeline, title, unit, curves, limits=limits)
-
-    def planned(column: str) -> Callable[[StoredRun], Array]:
-        return lambda run: run.planned(column)
-
-    def on_feeder(column: str) -> Callable[[StoredRun], Array]:
-        return lambda run: run.feeder.grid[column].to_numpy(float) if run.feeder else np.empty(0)
-
-    if feeder := first.feeder:
-        for measure in dict.fromkeys(m for r in runs.values() for m in impact.telling_measures(r)):
-            limit = {f"Limit, {measure.limit_text(feeder.limits)}": measure.limit(feeder.limits)}
-            values = on_feeder(measure.column)
-            yield chart(measure.name, measure.axis_title, values, limit, measure.lower_is_worse)
-    yield chart("Net draw", "Net draw (kW)", planned("net_draw_kw"))
-    if first.communities:  # they have no price in common
-        return
-    for carrier in filter(first.sells, CARRIERS):
-        unit = f"Price ({first.spec.currency}/kWh)"
-        yield chart(f"Price of {carrier}", unit, planned(f"price_{carrier}"))
+    variants = _variants(runs)
+    yield from feeder_curves(variants)
+    yield curves(variants, "Net draw", "Net draw (kW)", lambda run: run.planned("net_draw_kw"))
+    yield from price_curves(variants)

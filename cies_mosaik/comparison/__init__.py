@@ -1,0 +1,10 @@
+"""One scenario in several variants: run, stored in one folder, and told side by side."""
+
+from typing import Any
+
+from cies_mosaik.comparison.kind import Kind
+from cies_mosaik.comparison.pricing import ByPricing
+from cies_mosaik.comparison.strategies import ByStrategy
+
+KINDS: dict[str, Kind[Any]] = {"strategy": ByStrategy(), "pricing": ByPricing()}
+"""By what `compare --by` calls them."""

@@ -1,0 +1,141 @@
+"""Run a comparison's variants, each into a folder of its own, and put their figures beside them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cies_mosaik import api
+from cies_mosaik.comparison.kind import Key, Kind
+from cies_mosaik.errors import InfeasibleDayError, InputError, collecting
+from cies_mosaik.preflight import FilePath
+from cies_mosaik.report import warn_if_it_fails, write_page
+from cies_mosaik.report.comparison_rows import INFEASIBLE
+from cies_mosaik.report.stored_run import StoredRun, open_run
+from cies_mosaik.results import folder as layout
+from cies_mosaik.results.csv_text import read_csv, to_csv_text
+from cies_mosaik.results.resuming import days_to_keep, is_finished
+from cies_mosaik.results.sources import input_files
+from cies_mosaik.scenario.loaded import Scenario
+
+COMPARISON = "comparison.csv"
+
+
+def holds_comparison(kind: Kind[Any], folder: Path) -> bool:
+    return any(layout.read_summary(folder / name) for name in kind.folders.values())
+
+
+def compare(
+    kind: Kind[Key],
+    scenarios: Mapping[Key, Scenario],
+    out: FilePath,
+    announce: Callable[[str], None],
+    *,
+    restart: bool = False,
+) -> tuple[dict[Key, StoredRun], dict[Key, str]]:
+    """The variants' runs, and the reason for each that was infeasible."""
+    _check_folder(kind, out, scenarios)
+    folder, runs, errors = Path(out), {}, {}
+    done = set() if restart else _finished(kind, folder, scenarios)
+    for key, scenario in scenarios.items():
+        announce(kind.heading(key) + " is done" * (key in done))
+        own = folder / kind.folders[key]
+        if key in done:
+            runs[key] = open_run(own)
+            continue
+        try:
+            runs[key] = open_run(own, api.run(scenario, out=own, progress=True, restart=restart))
+        except InfeasibleDayError as error:
+            if not kind.tells_of_infeasible_days:
+                raise
+            announce(f"{kind.heading(key)} is infeasible")
+            errors[key] = error
+            continue
+        for name in (COMPARISON, layout.REPORT):  # an earlier comparison no longer holds
+            (folder / name).unlink(missing_ok=True)
+    if not runs:  # no prices help, so the scenario is at fault; the last variant is the freest
+        raise InfeasibleDayError(*errors.popitem()[1].problems)
+    infeasible = {key: " ".join(error.problems) for key, error in errors.items()}
+    for key in infeasible:
+        _discard(folder / kind.folders[key])
+    layout.write_atomically(folder / COMPARISON, [to_csv_text(kind.frame(runs, infeasible))])
+    with warn_if_it_fails(folder):
+        write_page(folder, kind.page(runs, infeasible))
+    return runs, infeasible
+
+
+def _discard(own: Path) -> None:
+    """What an infeasible variant's folder holds may be of an earlier scenario."""
+    for path in layout.replaceable_files(own):
+        path.unlink()
+    for emptied in (own / layout.PARTIAL, own):
+        with suppress(OSError):
+            emptied.rmdir()
+
+
+def _finished(kind: Kind[Key], folder: Path, scenarios: Mapping[Key, Scenario]) -> set[Key]:
+    """Those of a comparison that stopped. Refuses, before any is replaced, what cannot go on."""
+    runs = {key: (folder / kind.folders[key], scenarios[key], "run") for key in scenarios}
+    for run in runs.values():
+        days_to_keep(*run)
+    stopped = not (folder / COMPARISON).exists()
+    return {key for key, run in runs.items() if stopped and is_finished(*run)}
+
+
+def _check_folder(kind: Kind[Key], out: FilePath, scenarios: Mapping[Key, Scenario]) -> None:
+    folder = layout.named_folder(out)
+    problems: list[str] = []
+    for key, scenario in scenarios.items():
+        with collecting(problems):
+            layout.check_folder(folder / kind.folders[key], input_files(scenario))
+    ours = set(kind.folders.values())
+    if holds_comparison(kind, folder):
+        ours |= {COMPARISON, layout.REPORT}
+    problems += [
+        f"{folder} holds {entry.name!r}, which is no part of this comparison. "
+        "Choose a new or empty folder for the results."
+        for entry in sorted(folder.glob("*"))
+        if entry.name not in ours
+        and not entry.name.startswith(".")
+        and entry.name not in layout.DESKTOP_LITTER
+    ][:1]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+
+
+def redraw(kind: Kind[Key], folder: Path) -> None:
+    """Refuses what a stopped `compare` leaves, which may be part old and part new."""
+    infeasible, runs = _stored_reasons(folder), dict[Key, StoredRun]()
+    for key in (key for key in kind.folders if key not in infeasible):
+        if layout.read_summary(own := folder / kind.folders[key]):
+            runs[key] = run = open_run(own)
+            if run.results.complete and _same_scenario(kind, run, next(iter(runs.values()))):
+                continue
+        raise InputError(
+            f"{own} is incomplete, or of another scenario than the rest. "
+            "Run `cies-mosaik compare` again."
+        )
+    write_page(folder, kind.page(runs, infeasible))
+
+
+def _stored_reasons(folder: Path) -> dict[Any, str]:
+    """An infeasible variant has only its row. Without that, its missing folder is told of."""
+    with suppress(OSError, LookupError, ValueError):
+        table = read_csv(folder / COMPARISON, "UTC").dropna(subset=INFEASIBLE)
+        return dict(zip(table.iloc[:, 0], table[INFEASIBLE].astype(str), strict=True))
+    return {}
+
+
+def _same_scenario(kind: Kind[Any], run: StoredRun, other: StoredRun) -> bool:
+    ours, theirs = (
+        [own.spec.model_dump(exclude=kind.varied_keys(own.spec)) for own in it.members]
+        for it in (run, other)
+    )
+    return (
+        ours == theirs
+        and run.inputs.keys() == other.inputs.keys()
+        and run.summary["sources"] == other.summary["sources"]
+        and all(np.array_equal(run.inputs[key], other.inputs[key]) for key in run.inputs)
+    )

@@ -1,0 +1,51 @@
+"""The paper's strategies 1 to 4."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cies_mosaik.comparison.kind import Kind
+from cies_mosaik.comparison.terminal import table_lines
+from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
+from cies_mosaik.report.page import Page
+from cies_mosaik.report.strategies import Runs, comparison_frame, comparison_tables
+from cies_mosaik.report.strategies_page import strategies_page
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import ScenarioSource
+from cies_mosaik.scenario.overrides import FIRST_STRATEGY_WITH
+from cies_mosaik.scenario.schema import ScenarioFile
+
+FOLDERS = {strategy: f"strategy-{strategy}" for strategy in (1, 2, 3, 4)}
+
+
+class ByStrategy(Kind[int]):
+    folders = FOLDERS
+    default_suffix = "comparison"
+
+    def load(
+        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: FilePath | None
+    ) -> dict[int, Scenario]:
+        return {
+            strategy: check_inputs(
+                partial(load_with_feeder, source, overrides, strategy=strategy), None, prices
+            )
+            for strategy in FOLDERS
+        }
+
+    def heading(self, key: int) -> str:
+        return f"Strategy {key} of {len(FOLDERS)}"
+
+    def varied_keys(self, spec: ScenarioFile) -> dict[str, Any]:
+        switches = {scheme: {"enabled"} for scheme in FIRST_STRATEGY_WITH}
+        return {**switches, "devices": {name: {"enabled"} for name in spec.devices}}
+
+    def frame(self, runs: Runs, infeasible: Mapping[int, str]) -> pd.DataFrame:
+        return comparison_frame(runs)
+
+    def page(self, runs: Runs, infeasible: Mapping[int, str]) -> Page:
+        return strategies_page(runs)
+
+    def text(self, runs: Runs, infeasible: Mapping[int, str]) -> str:
+        return "\n".join(table_lines(comparison_tables(runs)))

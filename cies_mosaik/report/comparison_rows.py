@@ -1,0 +1,60 @@
+"""The figures by which runs are compared, whatever tells them apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cies_mosaik.model.accounts import TOTALS
+from cies_mosaik.report import wording
+from cies_mosaik.report.accounts import ACCOUNTS, Account
+from cies_mosaik.report.measures import MEASURES
+from cies_mosaik.report.stored_run import StoredRun
+
+INFEASIBLE = "infeasible"
+"""The column of comparison.csv that says why a row has no figures."""
+GRID_FIGURES = (
+    Account("violating_steps", "Steps out of limits", "", 0),
+    *(Account(measure.key, measure.name, measure.unit, measure.digits) for measure in MEASURES),
+    Account("losses_kwh", "Losses", "kWh", 1, relative=True),
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    account: Account
+    values: Sequence[float | None]
+
+    @property
+    def changes(self) -> list[float | None]:
+        """Against the first run: in per cent of its size, or as a difference."""
+        first = self.values[0]
+        if first is None or (self.account.relative and not first):
+            return [None] * len(self.values)
+        scale = 100 / abs(first) if self.account.relative else 1
+        return [None if value is None else (value - first) * scale for value in self.values]
+
+    def cells(self, currency: str) -> list[str]:
+        figures = (wording.number(value, self.account.digits) for value in self.values)
+        return [self.account.title(currency), *figures]
+
+    def applies_to(self, runs: Sequence[StoredRun]) -> bool:
+        """False for a figure of what the scenario does not have."""
+        scheme = self.account.scheme
+        is_known = any(value is not None for value in self.values)
+        return is_known and (not scheme or any(run.uses(scheme) for run in runs))
+
+
+def total_rows(runs: Sequence[StoredRun | None]) -> dict[str, Row]:
+    """By key, with None where there is no run."""
+    return {
+        it.key: Row(it, [run.summary["totals"][it.key] if run else None for run in runs])
+        for it in ACCOUNTS
+        if it.key in TOTALS
+    }
+
+
+def grid_rows(runs: Sequence[StoredRun | None]) -> dict[str, Row]:
+    def figure(run: StoredRun | None, key: str) -> float | None:
+        found = run.summary["grid"][key] if run and run.summary["grid"] else None
+        return found["value"] if isinstance(found, dict) else found
+
+    return {it.key: Row(it, [figure(run, it.key) for run in runs]) for it in GRID_FIGURES}

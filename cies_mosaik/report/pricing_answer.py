@@ -1,0 +1,162 @@
+"""What a comparison of the forms of prices opens with, on the page and in the terminal."""
+
+from collections.abc import Iterable, Iterator
+
+from cies_mosaik.report import wording
+from cies_mosaik.report.page import Finding, Table
+from cies_mosaik.report.pricing import (
+    FLAT,
+    FOLLOWS_GRID,
+    FORMS,
+    GAME,
+    PEAK,
+    PLANNER,
+    SHARE,
+    TIME_OF_USE,
+    UNSCHEDULED,
+    WELFARE,
+    Pricings,
+)
+
+VARYING = (TIME_OF_USE, FOLLOWS_GRID, GAME)
+"""The tariffs that lie between flat prices and the planner."""
+HEADER = ["", *(form.title for form in FORMS.values())]
+ALIGN = "l" + "r" * len(FORMS)
+MOST_NAMED = 3
+
+
+def _named(forms: Iterable[str]) -> str:
+    return wording.listed([FORMS[form].in_words for form in forms])
+
+
+def _percent(value: float) -> str:
+    return wording.amount(value, "%", 0)
+
+
+def _highest(values: dict[str, float], digits: int) -> list[str]:
+    most = round(max(values.values()), digits)
+    return [form for form, value in values.items() if round(value, digits) == most]
+
+
+def _shares(pricings: Pricings) -> dict[str, float]:
+    return {form: share for form, share in pricings.by_form(SHARE.key).items() if form in VARYING}
+
+
+def headline(pricings: Pricings) -> str:
+    if pricings.gain is None:
+        return f"This site cannot be served under {_named(pricings.infeasible)}."
+    if pricings.gain <= 0:
+        return "Even a planner gains nothing over flat prices here."
+    gain = f"A planner gains {pricings.first.money(pricings.gain)} over flat prices"
+    shares = _shares(pricings)
+    if round(most := max(shares.values(), default=0)) <= 0:
+        return f"{gain}; none of the other tariffs gains anything."
+    return f"{gain}; {_percent(most)} of that is reached under {_named(_highest(shares, 0))}."
+
+
+def table(pricings: Pricings) -> Table:
+    first, currency = pricings.first, pricings.first.spec.currency
+    keys = (WELFARE.key, SHARE.key, "operator_profit", "emissions_kg", PEAK.key)
+    welfare, *rest = (
+        row.cells(currency) for key in keys if (row := pricings.rows[key]).applies_to([first])
+    )
+    for place, form in enumerate(FORMS, 1):
+        if form in pricings.infeasible:
+            welfare[place] = "infeasible"
+    if steps := pricings.by_form("violating_steps"):
+        told = {
+            form: f"no, {count * first.timeline.step_hours:,g} h" if count else "yes"
+            for form, count in steps.items()
+        }
+        rest.append(["The feeder holds", *(told.get(form, wording.NOTHING) for form in FORMS)])
+    bills = [
+        [
+            f"Bill of {group} ({currency})",
+            *map(wording.number, pricings.of_group(group, "bill").values()),
+        ]
+        for group in pricings.groups
+    ]
+    return Table("Under each form of prices", HEADER, [welfare, *rest, *bills], ALIGN)
+
+
+def findings(pricings: Pricings) -> Iterator[Finding]:
+    for form, reason in pricings.infeasible.items():
+        yield Finding(FORMS[form].title, reason)
+    yield Finding("Welfare", " ".join(_welfare(pricings)))
+    if tariffs := {
+        form: profit
+        for form, profit in pricings.by_form("operator_profit").items()
+        if form in (FLAT, *VARYING)
+    }:
+        yield Finding("Profit", _profit(pricings, tariffs))
+    if FLAT in pricings.solved and len(pricings.solved) > 1:
+        yield Finding("Who loses", " ".join(_losers(pricings)))
+    yield Finding("Feeder", _feeder(pricings))
+
+
+def _welfare(pricings: Pricings) -> Iterator[str]:
+    welfare = pricings.by_form(WELFARE.key)
+    yield "It is the operator's profit plus the residents' surplus."
+    if shares := _shares(pricings):
+        reached = [f"{_percent(share)} under {_named([form])}" for form, share in shares.items()]
+        yield f"The share of the planner's gain is {wording.listed(reached)}."
+        if round(min(shares.values())) < 0:
+            yield "Below 0, the operator's prices cost the residents more than they earn it."
+    elif pricings.gain is None:
+        yield f"It is highest under {_named(_highest(welfare, 2))}."
+        yield "Shares of the planner's gain need both flat prices and the planner."
+    elif pricings.gain <= 0:
+        yield "With no gain to share out, no shares are given."
+    ahead = [form for form in (FLAT, *VARYING) if form in welfare and PLANNER in welfare]
+    if ahead := [form for form in ahead if round(welfare[form] - welfare[PLANNER], 2) > 0]:
+        yield f"It is higher under {_named(ahead)} than under the planner: {caveat(pricings)}"
+
+
+def caveat(pricings: Pricings) -> str:
+    """Why a tariff's welfare can pass the planner's, to follow a colon."""
+    first = pricings.first
+    causes = ["the planner also counts the small wear that breaks ties, which welfare leaves out"]
+    if any(own.spec.looks_ahead for own in first.members):
+        causes = [
+            "the planner is best over each day with the next, but only the first counts here, and "
+            "the runs end with different heat and charge in store"
+        ]
+    if first.summary["enforcement"]:
+        causes.append("each run keeps the feeder's limits with a margin of its own")
+    return f"{'; and '.join(causes)}."
+
+
+def _profit(pricings: Pricings, tariffs: dict[str, float]) -> str:
+    first, best = pricings.first, _highest(tariffs, 2)
+    who = "Together, the operators earn" if first.communities else "The operator earns"
+    text = f"{who} most under {_named(best)}"
+    if FLAT in tariffs and FLAT not in best:
+        text += f", {first.money(tariffs[best[0]] - tariffs[FLAT])} more than under flat prices"
+    if PLANNER in pricings.solved:
+        text += ". The planner charges marginal cost, whatever the limits on prices"
+    return f"{text}."
+
+
+def _losers(pricings: Pricings) -> Iterator[str]:
+    losers = {form: pricings.losers(form) for form in pricings.solved if form != FLAT}
+    if not any(losers.values()):
+        yield "No group has less surplus than under flat prices."
+        return
+    yield "Surplus lost against flat prices."
+    for form, losses in losers.items():
+        told = [f"{name} {pricings.first.money(loss)}" for name, loss in losses.items()]
+        yield f"{FORMS[form].title}: {wording.some(told, MOST_NAMED) or 'none'}."
+
+
+def _feeder(pricings: Pricings) -> str:
+    if not (steps := pricings.by_form("violating_steps")):
+        return "No feeder was checked."
+    idle = steps.pop(UNSCHEDULED)
+    if not any(steps.values()):
+        text = f"It holds under {'the rest' if pricings.infeasible else 'every form of prices'}."
+    elif all(steps.values()):
+        text = "It holds under no form of prices."
+    else:
+        text = f"It holds only under {_named(form for form in steps if not steps[form])}."
+    hours = pricings.first.timeline.hours(int(idle))
+    return f"{text} Unscheduled, it {f'is out of limits for {hours}' if idle else 'holds'}."
