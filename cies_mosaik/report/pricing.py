@@ -34,7 +34,7 @@ FORMS = {
     TIME_OF_USE: Form("Time-of-use", "time-of-use prices", palette.STRATEGY[2]),
     FOLLOWS_GRID: Form("Follows grid", "prices that follow the grid", palette.STRATEGY[3]),
     GAME: Form("Game", "the game", palette.STRATEGY[4]),
-    PLANNER: Form("Planner", "the planner", palette.HOLDS),
+    PLANNER: Form("Planner", "the planner", Style(palette.ACTUAL.colour)),
 }
 WELFARE = Account("welfare", "Welfare", relative=True)
 SHARE = Account("share_of_gain_percent", "Share of the planner's gain", "%", 0)

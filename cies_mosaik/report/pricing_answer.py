@@ -47,10 +47,10 @@ def headline(pricings: Pricings) -> str:
         return f"This site cannot be served under {_named(pricings.infeasible)}."
     if pricings.gain <= 0:
         return "Even a planner gains nothing over flat prices here."
-    gain = f"A planner gains {pricings.first.money(pricings.gain)} over flat prices"
+    gain = f"A planner adds {pricings.first.money(pricings.gain)} to the welfare of flat prices"
     shares = _shares(pricings)
     if round(most := max(shares.values(), default=0)) <= 0:
-        return f"{gain}; none of the other tariffs gains anything."
+        return f"{gain}; no other tariff adds any."
     return f"{gain}; {_percent(most)} of that is reached under {_named(_highest(shares, 0))}."
 
 
@@ -71,7 +71,7 @@ def table(pricings: Pricings) -> Table:
         rest.append(["The feeder holds", *(told.get(form, wording.NOTHING) for form in FORMS)])
     bills = [
         [
-            f"Bill of {group} ({currency})",
+            f"Bill: {group} ({currency})",
             *map(wording.number, pricings.of_group(group, "bill").values()),
         ]
         for group in pricings.groups
@@ -96,7 +96,7 @@ def findings(pricings: Pricings) -> Iterator[Finding]:
 
 def _welfare(pricings: Pricings) -> Iterator[str]:
     welfare = pricings.by_form(WELFARE.key)
-    yield "It is the operator's profit plus the residents' surplus."
+    yield "It is the operator's profit plus the residents' surplus; the planner maximises it."
     if shares := _shares(pricings):
         reached = [f"{_percent(share)} under {_named([form])}" for form, share in shares.items()]
         yield f"The share of the planner's gain is {wording.listed(reached)}."
@@ -142,9 +142,9 @@ def _losers(pricings: Pricings) -> Iterator[str]:
     if not any(losers.values()):
         yield "No group has less surplus than under flat prices."
         return
-    yield "Surplus lost against flat prices."
+    yield "These groups have less surplus than under flat prices."
     for form, losses in losers.items():
-        told = [f"{name} {pricings.first.money(loss)}" for name, loss in losses.items()]
+        told = [f"{name} ({pricings.first.money(-loss)})" for name, loss in losses.items()]
         yield f"{FORMS[form].title}: {wording.some(told, MOST_NAMED) or 'none'}."
 
 

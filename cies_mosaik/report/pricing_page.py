@@ -30,7 +30,7 @@ MEANINGS = {
     FLAT: "One price a day for each carrier.",
     TIME_OF_USE: "One price for each block of the day.",
     FOLLOWS_GRID: "Electricity costs the grid's price plus one margin a day; the rest is flat.",
-    GAME: "A price for each step and carrier.",
+    GAME: "A price for each step and carrier, set in view of how the residents will respond.",
     PLANNER: "Every device is run for the most welfare, and energy is priced at its marginal cost.",
 }
 
