@@ -12,7 +12,7 @@ import cies_mosaik
 from cies_mosaik.comparison import KINDS
 from tests.linear_market import LINEAR_MARKET, MARKET_COST, block_means
 from tests.reports import charts_of, invoke, opened, rows_of, text_of
-from tests.support import MINIMAL, QUICK_FLAGS, write_scenario
+from tests.support import MINIMAL, write_scenario
 
 FORMS = ["unscheduled", "flat", "time_of_use", "follows_grid", "game", "welfare"]
 ANSWER = "Under each form of prices"
@@ -219,7 +219,7 @@ def test_given_prices_and_the_other_kinds_folder_are_refused(market):
 
 
 def test_strategies_switch_the_stores_among_a_sites_devices(tmp_path):
-    flags = ["--set", "time.days=1", "--set", "game.lookahead=false", *QUICK_FLAGS]
+    flags = ["--set", "time.days=1", "--set", "game.lookahead=false", "--set", "game.effort=0"]
     assert invoke("compare", "plant", "--out", tmp_path, *flags).exit_code == 0
     assert rows_of(tmp_path, "The strategies")["Storage"] == ["off", "on", "on", "on"]
     assert invoke("report", tmp_path).exit_code == 0

@@ -1,4 +1,4 @@
-"""Blocks, prices that follow the grid and the planner, mostly on a market that is solved by hand."""
+"""Blocks, prices that follow the grid and the planner, mostly on a market solved by hand."""
 
 from datetime import date
 
@@ -20,7 +20,7 @@ FOLLOWS_GRID = {"prices.electricity.follows_grid": True}
 WELFARE = {"game.objective": "welfare"}
 METHODS = {
     "search": ({}, 1e-5),
-    "ga": ({"game.method": "ga", "game.ga.population": 16, "game.ga.generations": 25}, 0.03),
+    "ga": ({"game.method": "ga", "game.ga": {"population": 16, "generations": 25, "mutation": 0.4}}, 0.02),
     "exact": ({"game.method": "exact", "game.time_limit": 5}, 1e-5),
 }
 

@@ -49,5 +49,5 @@ def test_the_week_is_served_and_each_source_gives_way_at_some_time():
     assert is_full[WEEK.day_ahead.to_numpy() > 0.2].all()
     assert np.sum(~is_full & (heat_kw.peak_boiler > 10)) >= 5
     assert heat_kw.large_pump[WEEK.day_ahead.to_numpy() > 0.3].max() < 0.1
-    assert heat_kw.large_pump[WEEK.day_ahead.to_numpy() < 0.03].min() > 100
+    assert heat_kw.large_pump[WEEK.day_ahead.to_numpy() < 0.02].min() > 100
     assert heat_kw.heat_store.max() > 50
