@@ -20,7 +20,10 @@ FOLLOWS_GRID = {"prices.electricity.follows_grid": True}
 WELFARE = {"game.objective": "welfare"}
 METHODS = {
     "search": ({}, 1e-5),
-    "ga": ({"game.method": "ga", "game.ga": {"population": 16, "generations": 25, "mutation": 0.4}}, 0.02),
+    "ga": (
+        {"game.method": "ga", "game.ga": {"population": 16, "generations": 25, "mutation": 0.4}},
+        0.02,
+    ),
     "exact": ({"game.method": "exact", "game.time_limit": 5}, 1e-5),
 }
 
