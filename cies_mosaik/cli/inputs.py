@@ -6,6 +6,23 @@ import click
 
 if TYPE_CHECKING:
     from cies_mosaik.model.arrays import Array
+    from cies_mosaik.timeseries.charging_log import ChargingLog
+
+_LOG_FINDINGS = (
+    "format",
+    "arrival",
+    "departure",
+    "duration",
+    "energy",
+    "unit",
+    "power",
+    "timezone",
+)
+_LOG_FAULTS = (
+    ("capped", "capped", "with too little time for their energy"),
+    ("no_energy", "dropped", "with no energy"),
+    ("no_time", "dropped", "with no time"),
+)
 
 
 @click.command()
@@ -18,13 +35,14 @@ if TYPE_CHECKING:
     help="Set any scenario key, as in time.days=7. Can be repeated.",
 )
 def inputs(scenario: str, assignments: tuple[str, ...]) -> None:
-    """Show every series as it was read.
+    """Show every series and charging log as it was read.
 
-    The values go to standard output as CSV, in kW, currency per kWh and °C. What was detected in
+    The series go to standard output as CSV, in kW, currency per kWh and °C. What was detected in
     each file goes to standard error. SCENARIO is a file, or the name of a shipped scenario.
     """
     from cies_mosaik.results.resolved import inputs_csv
     from cies_mosaik.results.sources import given_series, series_sources
+    from cies_mosaik.scenario.district import series_key
     from cies_mosaik.scenario.loading import read_scenario
     from cies_mosaik.scenario.overrides import parse_assignment
     from cies_mosaik.timeseries.units import Quantity, own_unit
@@ -41,6 +59,11 @@ def inputs(scenario: str, assignments: tuple[str, ...]) -> None:
         else:
             form = "a daily pattern" if isinstance(given, list) else "a constant"
             click.echo(f"{key}: {form}, {values}", err=True)
+    for community, member in loaded.members.items():
+        for key, log in member.logs.items():
+            click.echo(
+                _describe_log(full := series_key(community, key), sources[full], log), err=True
+            )
     for warning in loaded.warnings:
         click.echo(f"Warning: {warning}", err=True)
 
@@ -65,7 +88,26 @@ def _describe_source(key: str, source: dict[str, Any], values: str) -> str:
         ("values", values),
         *(("filled", f"{gap['from']} to {gap['to']}") for gap in source["filled"]),
     ]
-    return "\n".join([f"{key}: {source['file']}", *(f"  {a:<7} {b}" for a, b in lines)])
+    return _block(key, source, lines)
+
+
+def _describe_log(key: str, source: dict[str, Any], log: "ChargingLog") -> str:
+    found = source["detected"]
+    lines = [(name, found[name]) for name in _LOG_FINDINGS if found.get(name)]
+    if "from" in found:
+        lines.append(("range", f"{found['from']} to {found['to']}"))
+    lines.append(("stays", f"{len(log.kwh)} in the days that are planned, {log.kwh.sum():g} kWh"))
+    if len(log.kwh):
+        hours = (log.departure_s - log.arrival_s) / 3600
+        figures = ((hours, " h"), (log.kwh, " kWh"), (log.max_kw, " kW"))
+        lines.append(("each", "; ".join(_range(values, unit) for values, unit in figures)))
+    lines += [(label, f"{found[n]} {why}") for n, label, why in _LOG_FAULTS if found.get(n)]
+    return _block(key, source, lines)
+
+
+def _block(key: str, source: dict[str, Any], lines: list[tuple[str, str]]) -> str:
+    width = max(7, *(len(label) for label, _ in lines))
+    return "\n".join([f"{key}: {source['file']}", *(f"  {a:<{width}} {b}" for a, b in lines)])
 
 
 COMMANDS = [inputs]

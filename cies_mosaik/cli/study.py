@@ -118,10 +118,11 @@ def capacity(
     out: str | None,
     **options: Any,
 ) -> None:
-    """Find how much PV, storage or load the feeder can take.
+    """Find how much PV, storage, load or charging the feeder can take.
 
     Reports the values of KEY at which the feeder holds: unscheduled, scheduled and enforced. For a
-    series, such as pv.power_kw, the value is its peak. The same command resumes.
+    series, such as pv.power_kw, the value is its peak. A * in KEY, as in 'devices.*.count', makes
+    it the sum of the keys that match. The same command resumes.
     """
     _check_workers(workers, cluster)
     from cies_mosaik.study.bisection import ScanGrid

@@ -157,12 +157,23 @@ class Device(Table, Component):
     @property
     def has_size(self) -> bool:
         """False if, over the whole run, it is as good as no device."""
-        return bool(np.any(getattr(self, "max_kw", True)))
+        max_kw = getattr(self, "max_kw", None)
+        return max_kw is None or bool(np.any(max_kw))
 
     @property
     def remedy(self) -> str:
         """What to change if its constraints cannot be met."""
         return "Loosen its limits"
+
+    def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
+        """Unless a type has a check of its own, its constraints are evaluated with no solver."""
+        if type(self).constraints is Component.constraints:
+            return {}
+        import cvxpy as cp
+
+        given: dict[str, Any] = {name: cp.Constant(values) for name, values in flows.items()}
+        rules = enumerate(self.constraints(given, horizon), start=1)
+        return {f"constraint {number}": rule.violation() for number, rule in rules}
 
     def problems(self, run: Horizon) -> Iterator[str]:
         """Faults that show once the series are read, each as "key: cause. Remedy."."""

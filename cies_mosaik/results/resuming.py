@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from cies_mosaik.devices.registry import source_hash
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.resolved import resolved_inputs
@@ -19,7 +20,9 @@ RESTART = "name another folder, or add --restart to discard those days."
 
 def origin(scenario: Scenario, command: str) -> dict[str, Any]:
     """What a run's results depend on, beyond the inputs and versions that are stored with them."""
-    return {"command": command, "file_hashes": sorted(_hashes(scenario).values())}
+    types = {name: source_hash(kind) for name, kind in scenario.own_types.items()}
+    found = {"command": command, "file_hashes": sorted(_hashes(scenario).values())}
+    return found | ({"device_types": types} if types else {})
 
 
 def _hashes(scenario: Scenario) -> dict[Path, str]:
@@ -80,6 +83,9 @@ def _changes(
     for path, digest in _hashes(scenario).items():
         if digest not in earlier["file_hashes"]:
             yield f"{path} has changed"
+    for name, kind in scenario.own_types.items():
+        if earlier.get("device_types", {}).get(name) != source_hash(kind):
+            yield f"the source of the device type {name!r} has changed"
     yield from (f"its {name} differs from today's" for name in texts if stored[name] != texts[name])
 
 

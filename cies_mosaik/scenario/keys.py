@@ -109,9 +109,10 @@ def keys_of(table: type[Table]) -> dict[str, Key]:
 
 def keys_under(table: type[Table], path: KeyPath) -> dict[str, Key]:
     """The keys that the schema allows in the table at `path`."""
-    # Without a document, a device may be of any type.
+    # Without a document, a device may be of any type; a key is a series if any type says so.
     kinds = device_types().values() if table is Device else ()
-    keys = {name: key for kind in kinds for name, key in keys_of(kind).items()} or keys_of(table)
+    of_any = (item for kind in kinds for item in keys_of(kind).items())
+    keys = dict(sorted(of_any, key=lambda item: item[1].series is not None)) or keys_of(table)
     if not path:
         return keys
     key = keys.get(path[0])

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cies_mosaik.devices.registry import is_built_in
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.translation import Layout
@@ -49,6 +50,12 @@ class Scenario:
     def members(self) -> Mapping[str, "Scenario"]:
         """Every community. The only one of a scenario has the empty name."""
         return self.communities or {"": self}
+
+    @property
+    def own_types(self) -> dict[str, type]:
+        """The device types in it that are not the package's, by name."""
+        devices = (one for member in self.members.values() for one in member.spec.devices.values())
+        return {device.type: type(device) for device in devices if not is_built_in(type(device))}
 
     def after(self, days_done: int, carried_over: Mapping[str, Any]) -> "Scenario":
         """What is left to run. `carried_over` is by community."""

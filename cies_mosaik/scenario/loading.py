@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.cautions import scenario_warnings
+from cies_mosaik.scenario.device_rules import check_behaviour, check_figures, own_device_problems
 from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import series_in
@@ -134,7 +135,10 @@ def _read_document(
     (warnings if only_to_show else problems).extend(contradictions)
 
     layout, logs = None, {}
-    if not broken & SITE_TABLES and not (faults := list(naming_problems(spec))):
+    if not broken & SITE_TABLES and not (
+        faults := list(naming_problems(spec))
+        or own_device_problems(check_figures, spec, series, checked_days)
+    ):
         if outlook:
             logs = _read_logs(spec, path.parent, outlook, problems)
         layout = translate(spec, series, logs, checked_days)
@@ -151,6 +155,9 @@ def _read_document(
     warnings += [f"{key}: {text}" for key, log in logs.items() for text in log.warnings]
     warnings += scenario_warnings(spec, layout, series)
     series = outlook_series(document, spec, reader, outlook, series)
+    for days in range(1, 2 + spec.looks_ahead):  # a day is planned alone if the next is infeasible
+        if faults := own_device_problems(check_behaviour, spec, series, outlook, days):
+            raise InputError(*faults)
     return Scenario(
         path, document, spec, calendar, outlook, series, logs, layout, tuple(warnings), findings
     )

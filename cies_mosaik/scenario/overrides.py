@@ -2,12 +2,13 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from cies_mosaik.devices.registry import device_types
+from cies_mosaik.devices.registry import device_type, device_types
 from cies_mosaik.devices.store import StoreKeys
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.scenario.grid_schema import is_feeder_path
@@ -98,6 +99,9 @@ def removal_problems(document: dict[str, Any], overrides: Mapping[str, Any]) -> 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the document with each dotted key set; None removes a key or table."""
     changed = deepcopy(document)
+    for name in (devices := _table(document, "devices")):
+        with suppress(InputError):  # an installed type's series are known once it is loaded
+            device_type(_table(devices, name).get("type"))
     # `scale` and then `offset` come last, so that they act on whatever series is set.
     for key in sorted(overrides, key=_series_adjustment):
         _set(changed, key, _plain(overrides[key]))

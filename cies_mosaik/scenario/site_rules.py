@@ -95,11 +95,6 @@ def _devices_have_a_use(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
                     f"{entry.key}: it needs {carrier}, which no device of the operator makes. "
                     "Add one, or leave this device out."
                 )
-        if unknown := set(entry.first_day.carriers if entry.first_day else ()) - {*CARRIERS, GAS}:
-            yield (
-                f"{entry.key}: the type {entry.device.type!r} takes {min(unknown)!r}, which is no "
-                f"carrier. {suggest(min(unknown), [*CARRIERS, GAS])}"
-            )
 
 
 def _one_plant(spec: ScenarioFile, layout: Layout) -> Iterator[str]:

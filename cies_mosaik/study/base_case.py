@@ -4,7 +4,7 @@ import hashlib
 import io
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -14,11 +14,13 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.preflight import check_inputs, load_with_feeder
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.study.task import PRICES_STEM, RELEASE, SCENARIO_FOLDER
+from cies_mosaik.study import own_types
+from cies_mosaik.study.task import OWN_TYPES, PRICES_STEM, RELEASE, SCENARIO_FOLDER
+from cies_mosaik.study.wildcard import WILDCARD, shared_out
 
 STRATEGY = "strategy"
 Variant = Mapping[str, Any]
-"""The values of some dotted keys, of which `strategy` may be one."""
+"""The values of some dotted keys, of which `strategy` may be one. A `*` makes a key a sum."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,20 @@ class BaseCase:
     overrides: Variant
     prices: str | None = None
 
+    @cached_property
+    def written(self) -> Scenario:
+        """The scenario with no key varied."""
+        return self.load({})
+
     def load(self, variant: Variant, load: Callable[..., Scenario] = load_scenario) -> Scenario:
+        plain = {key: value for key, value in variant.items() if WILDCARD not in key}
+        for pattern in (key for key in variant if WILDCARD in key):
+            shares = shared_out(pattern, variant[pattern], self.written)
+            if twice := shares.keys() & plain.keys():
+                raise InputError(f"{pattern}: {min(twice)} is varied twice. Narrow the *.")
+            plain |= shares
         # Tables first, or setting one would undo the keys that were set inside it.
-        changes = dict(sorted({**self.overrides, **variant}.items(), key=_depth))
+        changes = dict(sorted({**self.overrides, **plain}.items(), key=_depth))
         strategy = changes.pop(STRATEGY, None)
         return load(self.source, changes, strategy=strategy)
 
@@ -72,8 +85,9 @@ class BaseCase:
         raise errors[0]
 
     def bundle(self, variant: Variant) -> Bundle:
-        texts = resolved_inputs(self.load(variant), with_feeder=True)
+        texts = resolved_inputs(scenario := self.load(variant), with_feeder=True)
         files = {f"{SCENARIO_FOLDER}/{name}": text.encode() for name, text in texts.items()}
+        files[OWN_TYPES] = own_types.describe(scenario).encode()
         if self.prices is not None:
             prices = Path(self.prices)
             files[PRICES_STEM + prices.suffix] = prices.read_bytes()

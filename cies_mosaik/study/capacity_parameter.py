@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from cies_mosaik.results.sources import series_sources
-from cies_mosaik.scenario.district import series_key
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.study.base_case import BaseCase, Variant
+from cies_mosaik.study.wildcard import WILDCARD, matching
 
-_UNITS = {"_kw": "kW", "_kwh": "kWh"}
+_UNITS = {"_kw": "kW", "_kwh": "kWh", ".kwh": "kWh"}
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class CapacityParameter:
 
     @classmethod
     def from_key(cls, key: str, base_case: BaseCase) -> Self:
-        """With several communities, the peak is that of the sum of their series."""
-        written = base_case.load({})
+        """With several communities or a `*`, the peak is that of the sum of their series."""
+        written = base_case.written
         names = _series_under(key, written)
         if not names or (peak := np.sum([written.series[n] for n in names], axis=0).max()) <= 0:
             return cls(key, {})
@@ -47,6 +47,8 @@ class CapacityParameter:
 
     def title(self, scenario: Scenario) -> str:
         names = _series_under(self.key, scenario)
+        if WILDCARD in self.key:
+            return f"the {'peak of the ' if self.per_unit_of_peak else ''}sum of {self.key}"
         if self.per_unit_of_peak:
             return f"the peak of {self.key}{' over all communities' if len(names) > 1 else ''}"
         return f"a constant {self.key}" if names else self.key
@@ -59,5 +61,4 @@ class CapacityParameter:
 
 
 def _series_under(key: str, scenario: Scenario) -> list[str]:
-    names = {series_key(community, key) for community in ("", *scenario.communities)}
-    return sorted(names & scenario.series.keys())
+    return sorted(matching(key, scenario).keys() & scenario.series.keys())

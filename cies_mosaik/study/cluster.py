@@ -89,6 +89,8 @@ class Cluster:
         if isinstance(error, distributed.KilledWorker):
             reason = "every worker that tried this run died. It may need more memory."
             return Outcome(FAILED, reason).to_json()
+        if isinstance(error, InputError):
+            raise InputError(*error.problems)
         if error and not isinstance(error, ImportError):
             return Outcome.of_error(error).to_json()
         release, outcome = (error, "") if error else future.result(self._timeout_s)

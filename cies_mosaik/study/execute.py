@@ -43,7 +43,7 @@ def find_capacity(
 ) -> HostingCapacity:
     if MODE in (key, *base_case.overrides):
         raise InputError(f"{MODE}: capacity tries both modes itself. Leave this key out.")
-    if base_case.load({}).spec.grid is None:
+    if base_case.written.spec.grid is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
     parameter, values = CapacityParameter.from_key(key, base_case), scan_grid.scan(scan)
     sample = base_case.first_valid(parameter.variant(_number(value)) for value in reversed(values))

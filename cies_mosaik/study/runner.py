@@ -10,6 +10,7 @@ from pathlib import Path
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.study import own_types
 from cies_mosaik.study.base_case import BaseCase, Variant
 from cies_mosaik.study.cluster import Cluster
 from cies_mosaik.study.folder import Manifest, StudyFolder, check_folder
@@ -120,6 +121,7 @@ def open_runner(
 ) -> Iterator[Runner]:
     """`sample` is a valid variant. At most `max_workers` local workers are started."""
     check_folder(options.out)
+    own_types.describe(sample)  # refuses a type that no worker could import
     for warning in sample.warnings:
         logger.warning(warning)
     with (

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 import cies_mosaik
 
-SCENARIO_FOLDER, PRICES_STEM = "scenario", "prices"
+SCENARIO_FOLDER, PRICES_STEM, OWN_TYPES = "scenario", "prices", "device_types.json"
 
 
 def _fingerprint() -> str:
@@ -23,7 +23,7 @@ def _fingerprint() -> str:
 
 
 RELEASE = f"{version('cies-mosaik')} (source {_fingerprint()})"
-# DEAP draws from the process's random generator, so two runs in it would disturb each other.
+# Warning filters are the whole process's, so two runs in it would disturb each other.
 _run_lock = threading.Lock()
 _null_handler = logging.NullHandler()
 
@@ -35,8 +35,7 @@ def release() -> str:
 def execute(archive: bytes, expected_release: str) -> tuple[str, str]:
     """This worker's release and, if that is the expected one, the outcome as JSON.
 
-    It is text because Dask estimates a list's size by sampling, which would disturb the random
-    generator that DEAP uses.
+    Raises an InputError if the fault is this worker's, so that no outcome is stored for it.
     """
     if expected_release != RELEASE:
         return RELEASE, ""
@@ -47,8 +46,10 @@ def execute(archive: bytes, expected_release: str) -> tuple[str, str]:
 
 
 def _run(folder: Path) -> str:
+    from cies_mosaik.study import own_types
     from cies_mosaik.study.outcome import Outcome
 
+    own_types.require((folder / OWN_TYPES).read_text("utf-8"))
     files = folder / SCENARIO_FOLDER
     try:
         scenario = cies_mosaik.load_scenario(files)

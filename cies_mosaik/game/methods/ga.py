@@ -5,8 +5,9 @@ selection, uniform crossover, Gaussian mutation and one elite.
 """
 
 import random
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from importlib.util import module_from_spec
+from typing import Any
 
 import numpy as np
 from deap import algorithms, base, tools
@@ -61,29 +62,33 @@ def genetic_algorithm(
 
     if not varies.any():
         return Proposal([follower.respond(limits.floor)])
+    generator = random.Random(seed_of_day(follower, settings))
+    selection, crossover, mutation, variation = (
+        _drawing_from(generator, module)
+        for module in (tools.selection, tools.crossover, tools.mutation, algorithms)
+    )
     toolbox = base.Toolbox()
     toolbox.register("clone", _Individual.clone)
-    toolbox.register("mate", tools.cxUniform, indpb=0.5)
-    toolbox.register("mutate", tools.mutGaussian, mu=0, sigma=MUTATION_WIDTH, indpb=ga.mutation)
+    toolbox.register("mate", crossover.cxUniform, indpb=0.5)
+    toolbox.register("mutate", mutation.mutGaussian, mu=0, sigma=MUTATION_WIDTH, indpb=ga.mutation)
     history = []
-    with _seeded(seed_of_day(follower, settings)):
-        population = [_Individual([random.random() for _ in span]) for _ in range(ga.population)]
-        for generation in range(ga.generations + 1):
-            evaluate(population)
-            (elite,) = tools.selBest(population, 1)
-            history.append(Milestone(follower.responses, elite.fitness.values[0]))
-            report(generation / max(ga.generations, 1))
-            parents = tools.selTournament(population, ga.population - 1, TOURNAMENT_SIZE)
-            population = [elite, *algorithms.varAnd(parents, toolbox, ga.crossover, mutpb=1.0)]
+    population = [_Individual([generator.random() for _ in span]) for _ in range(ga.population)]
+    for generation in range(ga.generations + 1):
+        evaluate(population)
+        (elite,) = selection.selBest(population, 1)
+        history.append(Milestone(follower.responses, elite.fitness.values[0]))
+        report(generation / max(ga.generations, 1))
+        parents = selection.selTournament(population, ga.population - 1, TOURNAMENT_SIZE)
+        population = [elite, *variation.varAnd(parents, toolbox, ga.crossover, mutpb=1.0)]
     return Proposal([follower.respond(prices_of(elite))], history)
 
 
-@contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """DEAP draws from Python's global generator, which the user's own simulators may share."""
-    state = random.getstate()
-    random.seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(state)
+def _drawing_from(generator: random.Random, module: Any) -> Any:
+    """A private copy of one of DEAP's modules, with `generator` in the place of `random`.
+
+    DEAP has no other way to choose one, and other threads, such as Dask's, draw from the global.
+    """
+    copy = module_from_spec(module.__spec__)
+    module.__spec__.loader.exec_module(copy)
+    vars(copy)["random"] = generator
+    return copy
