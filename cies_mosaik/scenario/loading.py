@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.cautions import scenario_warnings
+from cies_mosaik.scenario.device_rules import check_behaviour, check_figures, own_device_problems
 from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import KeyPath, series_in
@@ -134,6 +135,9 @@ def _read_document(
 
     logs = _read_logs(spec, path.parent, outlook, problems) if outlook else {}
     sound = _without_devices_of(unread, spec)
+    if faults := own_device_problems(check_figures, sound, series, checked_days):
+        problems, broken = problems + faults, broken | {"devices"}
+        sound = sound.model_copy(update={"devices": {}})
     layout = translate(sound, series, logs, checked_days)
     problems += site_problems(sound, layout, broken, checked_days, series)
     if check_placement and (placement := _sound_placement(document)):
@@ -146,6 +150,9 @@ def _read_document(
     warnings += [f"{key}: {text}" for key, log in logs.items() for text in log.warnings]
     warnings += scenario_warnings(spec, layout, series)
     series = outlook_series(document, spec, reader, outlook, series)
+    for days in range(1, 2 + spec.looks_ahead):  # a day is planned alone if the next is infeasible
+        if faults := own_device_problems(check_behaviour, spec, series, outlook, days):
+            raise InputError(*faults)
     return Scenario(
         path, document, spec, calendar, outlook, series, logs, layout, tuple(warnings), findings
     )

@@ -61,7 +61,6 @@ def site_problems(
         (_there_is_demand, {*DEMAND_TABLES, "devices"}),
         (_groups_have_a_use_for_their_devices, DEMAND_TABLES),
         (_plant_makes_what_it_needs, {"devices", *PLANT_TABLES}),
-        (_carriers_exist, set()),
         (_one_plant, set()),
         (_gas_has_a_price, {"gas"}),
         (_carbon_fits_its_payer, {"carbon", "devices", "turbine"}),
@@ -107,15 +106,6 @@ def _plant_makes_what_it_needs(spec: ScenarioFile, layout: Layout) -> Iterator[s
                     f"{entry.key}: it needs {carrier}, which no device of the operator makes. "
                     "Add one, or leave this device out."
                 )
-
-
-def _carriers_exist(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
-    for entry in layout.devices.values():
-        if unknown := set(entry.first_day.carriers if entry.first_day else ()) - {*CARRIERS, GAS}:
-            yield (
-                f"{entry.key}: the type {entry.device.type!r} takes {min(unknown)!r}, which is no "
-                f"carrier. {suggest(min(unknown), [*CARRIERS, GAS])}"
-            )
 
 
 def _one_plant(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
