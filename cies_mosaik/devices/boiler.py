@@ -1,7 +1,9 @@
 """A gas boiler."""
 
+from typing import Self
+
 from cies_mosaik.devices.registry import register
-from cies_mosaik.model.device import GAS, Device, Variable
+from cies_mosaik.model.device import GAS, Device, Factor, Variable
 from cies_mosaik.model.fields import Efficiency
 from cies_mosaik.model.horizon import Horizon
 from cies_mosaik.timeseries.fields import PowerSeries
@@ -19,3 +21,6 @@ class Boiler(Device):
     def variables(self, horizon: Horizon) -> dict[str, Variable]:
         takes = {"heat": -1.0, GAS: 1 / self.efficiency}
         return {"heat": Variable(upper=self.max_kw, takes=takes, merit=4)}
+
+    def varied(self, factor: Factor) -> Self:
+        return self.with_efficiencies_off(factor, "efficiency")

@@ -1,7 +1,7 @@
 """A building as a store of heat, with a comfort band and perhaps a price on comfort (Eq. 8)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from cies_mosaik.model.building import (
     retention,
     temperatures_c,
 )
-from cies_mosaik.model.device import Balance, Component, Flows, Variable
+from cies_mosaik.model.device import Balance, Component, Factor, Flows, Variable
 from cies_mosaik.model.fields import Celsius, Positive, Table
 from cies_mosaik.model.horizon import Horizon
 from cies_mosaik.timeseries.fields import SignedPowerSeries, TemperatureSeries
@@ -147,6 +147,17 @@ class ThermalMass(Component):
             flows["at_ease_kwh"] = (at_ease_c - base_c) * kwh_per_k
             flows["off_kwh"] = (indoor_c - at_ease_c) * kwh_per_k
         return flows
+
+    def varied(self, factor: Factor) -> Self:
+        if (price := self.keys.comfort_price) is None:
+            return self
+        update = {"comfort_price": price * factor("comfort_price")}
+        return replace(self, keys=self.keys.model_copy(update=update))
+
+    def needing(self, more_kw: Array) -> Self:
+        """Itself if it took so much more heat to follow the base load's temperatures."""
+        building = replace(self.building, gains_kw=self.building.gains_kw - more_kw)
+        return replace(self, building=building, base_kw=self.base_kw + more_kw)
 
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)

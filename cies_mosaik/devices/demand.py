@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.building import Building, steady_supply_kw
-from cies_mosaik.model.device import Balance, Component, Deviation, Flows, Variable
+from cies_mosaik.model.device import Balance, Component, Deviation, Factor, Flows, Variable
 from cies_mosaik.model.fields import NonNegative, Positive, Share, Table
 from cies_mosaik.model.horizon import Horizon
 from cies_mosaik.timeseries.fields import PowerSeries
@@ -136,6 +136,8 @@ class Demand(Component):
     is_comfort_priced: bool = False
     has_ties: bool = False
     """Whether it can be bought at times between which its building is indifferent."""
+    utility: tuple[Array, Array] | None = None
+    """A variant's ω and δ, in place of those that the keys give."""
 
     @property
     def _shift_share(self) -> float:
@@ -206,6 +208,13 @@ class Demand(Component):
         load_kw = deviation.load_kw(self.carrier, self.base_kw, by_weather_kw)
         return {"served": (flows["served"] + load_kw - self.base_kw).clip(0)}
 
+    def varied(self, factor: Factor) -> Self:
+        """The price at which residents want exactly their base load stays."""
+        (omega, delta), base_kw = self._utility(), self.base_kw * factor("base_kw")
+        slope = delta / (factor("elasticity") * factor("base_kw")) + np.zeros_like(base_kw)
+        utility = omega - delta * self.base_kw + slope * base_kw, slope
+        return replace(self, base_kw=base_kw, utility=utility)
+
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         if self.is_comfort_priced:
             return {}
@@ -228,6 +237,8 @@ class Demand(Component):
 
     def _utility(self) -> tuple[Array | float, Array | float]:
         keys = self.keys
+        if self.utility:
+            return self.utility
         if keys.elasticity is not None and keys.reference_price is not None:
             return utility_coefficients(self.base_kw, keys.elasticity, keys.reference_price)
         return keys.omega or 0.0, keys.delta or 0.0

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from cies_mosaik.devices.registry import register
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.device import Device, Flows, Variable
+from cies_mosaik.model.device import Device, Factor, Flows, Variable
 from cies_mosaik.model.fields import Celsius, Efficiency
 from cies_mosaik.model.horizon import Horizon
 from cies_mosaik.timeseries.fields import FactorSeries, PowerSeries, TemperatureSeries
@@ -63,6 +63,11 @@ class HeatPump(Device):
             cop = carnot_cop(self.carnot_share, self.supply_c, lift_k)
         takes = {"electricity": 1.0, self.output: -np.asarray(cop)}
         return {"power": Variable(upper=self.max_kw, takes=takes, merit=1)}
+
+    def varied(self, factor: Factor) -> Self:
+        if self.cop is None:
+            return self.with_efficiencies_off(factor, "carnot_share")
+        return self.model_copy(update={"cop": self.cop * factor("cop")})
 
     def schedule_columns(self, flows: Flows, horizon: Horizon) -> dict[str, Array]:
         return {self.column: flows["power"]}

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from cies_mosaik.devices.registry import register
 from cies_mosaik.model.arrays import Array, first_order_lag, lag_matrix
-from cies_mosaik.model.device import Device, Flows, Kind, Variable
+from cies_mosaik.model.device import Device, Factor, Flows, Kind, Variable
 from cies_mosaik.model.fields import Efficiency, NonNegative, Share, Table
 from cies_mosaik.model.horizon import Horizon
 from cies_mosaik.timeseries.fields import PowerSeries
@@ -107,6 +107,9 @@ class Store(StoreKeys, Device):
     def stored_kwh(self, flows: Flows, horizon: Horizon) -> Array:
         inflow_kwh = self._inflow_kwh(flows, horizon)
         return first_order_lag(self._kept(horizon), self._start_kwh(horizon), inflow_kwh)
+
+    def varied(self, factor: Factor) -> Self:
+        return self.with_efficiencies_off(factor, "charge_efficiency", "discharge_efficiency")
 
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         gained_kwh = flows["gained_kwh"][horizon.first_day][-1]

@@ -39,6 +39,11 @@ class FollowerProgram:
     def _slope_per_price(self) -> sparse.csr_array:
         return self.buy.matrix.T.tocsr() / self.site.price_level
 
+    @property
+    def sales(self) -> Affine:
+        """From a point to what the operator must serve."""
+        return self.buy
+
     def objective(self, prices: Array, carbon_price: float) -> Quadratic:
         own = self.cost.plus(carbon_price, self.emissions)
         return Quadratic(own.curvature, own.slope + self._slope_per_price @ prices.ravel())

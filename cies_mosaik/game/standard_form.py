@@ -100,6 +100,6 @@ def standard_form(follower: Follower) -> StandardForm:
         buy=program.buy.padded(slacks),
         price_limits=site.price_limits.scaled(site.price_level),
         operator=follower.operator.program,
-        sales=program.buy.padded(slacks),
+        sales=program.sales.padded(slacks),
         step_of=np.concatenate([program.step_of, slack_steps]),
     )

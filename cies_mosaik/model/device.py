@@ -1,8 +1,8 @@
 """What a device must say of itself. All else follows from that, for every type alike."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 
@@ -18,6 +18,8 @@ GAS = "gas"
 
 Flows = Mapping[str, Array]
 """The value of each of a device's variables, in each step."""
+Factor = Callable[[str], float]
+"""From the name of a figure to the factor, near 1, by which it is off in a variant."""
 Kind = Literal["households", "pv", "storage", "turbine"]
 """The mosaik entity, and the columns of schedule.csv, that a device's power counts towards."""
 
@@ -117,6 +119,10 @@ class Component:
         """The variables that change when the forecast was wrong. The others stay as planned."""
         return {}
 
+    def varied(self, factor: Factor) -> Self:
+        """Itself with each efficiency, elasticity, comfort price and base load times its factor."""
+        return self
+
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         """What it carries over the first midnight, in numbers, text, lists and dicts."""
         return {}
@@ -163,6 +169,11 @@ class Device(Table, Component):
     def remedy(self) -> str:
         """What to change if its constraints cannot be met."""
         return "Loosen its limits"
+
+    def with_efficiencies_off(self, factor: Factor, *keys: str) -> Self:
+        """Itself with each of these keys times its factor, but at most 1."""
+        update = {key: min(getattr(self, key) * factor(key), 1.0) for key in keys}
+        return self.model_copy(update=update)
 
     def problems(self, run: Horizon) -> Iterator[str]:
         """Faults that show once the series are read, each as "key: cause. Remedy."."""

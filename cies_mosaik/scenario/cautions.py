@@ -51,5 +51,7 @@ def _unused_keys(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     for table in ("pv", "storage", "turbine") if spec.grid and layout.is_named else ():
         if getattr(spec.grid, table) and not getattr(spec, table):
             yield f"grid.{table}: this places only [{table}]. A device of [devices] sits at its own `buses`."
+    if spec.game.objective == "welfare" and spec.game.robust:
+        yield "game.robust: the planner's prices are marginal costs, and know of no variants."
     if spec.game.objective == "welfare" and spec.game.price_step:
         yield "game.price_step: the planner's prices are marginal costs, and are not rounded."

@@ -1,8 +1,8 @@
 """The keys of a scenario's [game]."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cies_mosaik.model.fields import (
     LARGEST,
@@ -22,6 +22,27 @@ class GeneticAlgorithm(Table):
     """The chance that two parents are crossed."""
     mutation: Share = 0.06
     """The chance that a single price mutates."""
+
+
+Spread = Annotated[float, Field(ge=0, le=0.5)]
+
+
+class Robust(Table):
+    """Prices with the highest mean profit over variants of the residents."""
+
+    variants: Annotated[int, Field(ge=2, le=100)] = 9
+    """How many, the stated residents among them. The time grows in proportion."""
+    spread: Spread = 0.05
+    """Each efficiency, elasticity, comfort price and base load is off by at most this share."""
+
+
+class Fragility(Table):
+    """How the published prices fare if the residents are not quite as stated."""
+
+    variants: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    """How many are tried; 0 for none. By default a few, in a run of up to a week."""
+    spread: Spread = 0.05
+    """Each efficiency, elasticity, comfort price and base load is off by at most this share."""
 
 
 class Game(Table):
@@ -44,3 +65,14 @@ class Game(Table):
     tie_break: Annotated[float, Field(ge=1e-4, le=10)] = 0.01
     """The weight of the wear that makes the residents' response unique."""
     ga: GeneticAlgorithm = GeneticAlgorithm()
+    robust: Robust | None = None
+    fragility: Fragility = Fragility()
+
+    @model_validator(mode="after")
+    def _can_be_robust(self) -> Self:
+        if self.robust and self.method == "exact" and self.objective == "profit":
+            raise ValueError(
+                'the method "exact" has no bound for the mean profit of game.robust. '
+                'Use "search" or "ga", or leave game.robust out.'
+            )
+        return self
