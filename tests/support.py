@@ -26,7 +26,12 @@ SIM_CONFIG = {
 }
 
 # For tests of everything but the quality of the prices.
-QUICK = {"game.method": "ga", "game.ga.population": 4, "game.ga.generations": 1}
+QUICK = {
+    "game.method": "ga",
+    "game.ga.population": 4,
+    "game.ga.generations": 1,
+    "game.fragility.variants": 0,
+}
 QUICK_FLAGS = [flag for key, value in QUICK.items() for flag in ("--set", f"{key}={value}")]
 
 # Residents want 100 kW at 0.30, and 10 kW less for each 0.06 more.

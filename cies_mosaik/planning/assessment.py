@@ -30,6 +30,15 @@ class Assessment:
     risk: "Risk | None" = None
     actual: Accounts = field(default_factory=dict)
     actual_grid: list[Mapping[str, Any]] = field(default_factory=list)
+    variants_spread: float = 0.0
+    variants_grid: dict[str, np.ndarray] = field(default_factory=dict)
+    """The violating steps and the feeder's worst values, for each variant that is served."""
+
+
+def _variants_power_kw(plans: Plans) -> list[Array]:
+    """That of every community's connections, for each variant that all of them can serve."""
+    cases = zip(*(plan["variants"] for plan in plans.values()), strict=True)
+    return [np.vstack([one["power_kw"] for one in parts if one]) for parts in cases if all(parts)]
 
 
 class Assessor:
@@ -63,6 +72,13 @@ class Assessor:
             if with_feeder:
                 in_steps = enumerate((power_kw[0] + thermostats_kw).T, start=steps.start)
                 assessment.actual_grid = [self._evaluator.state(*in_step) for in_step in in_steps]
+        spreads = (member.spec.game.fragility.spread for member in scenario.members.values())
+        assessment.variants_spread = max(spreads)
+        if with_feeder and (variants_kw := _variants_power_kw(plans)):
+            from cies_mosaik.grid.risk import day_risk
+
+            power_kw = np.array(variants_kw) + thermostats_kw
+            assessment.variants_grid = day_risk(self._evaluator, steps.start, power_kw).cases
         return assessment
 
     def _realise(

@@ -23,6 +23,7 @@ from cies_mosaik.planning.columns import (
     provisional_table,
     schedule_columns,
 )
+from cies_mosaik.planning.fragility import VariantDay
 from cies_mosaik.planning.plan_warnings import plan_warnings
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.sites import build_site
@@ -50,6 +51,8 @@ class DayPlan(TypedDict):
     convergence: list[dict[str, float]]
     tables: dict[str, Columns]
     """Further ones by name. Each has a row for each step, or a column `step` or `time`."""
+    variants: list[VariantDay | None]
+    """The stated residents' day and each variant's; empty if no variant is tried."""
     solution: Solution
     carried: dict[str, State]
     """The `planned` and the `unscheduled` state at the day's end."""
@@ -115,6 +118,7 @@ def day_plan(
         buildings={name: _building(site, name, dispatch, unscheduled) for name in site.buildings},
         convergence=[asdict(milestone) for milestone in outcome.history],
         tables=tables,
+        variants=[],
         solution=Solution(
             days=len(site.horizon.days),
             state=state,
@@ -162,6 +166,7 @@ def _solver(outcome: Outcome, seconds: float) -> dict[str, Any]:
         "gap": gap(bound.profit, verified.response.profit) if bound else None,
         "bound_source": bound.source if bound else None,
         "price_step_cost": outcome.price_step_cost,
+        "robust": asdict(outcome.robust) if outcome.robust else None,
         "follower": verified.solvers[0],
         "confirmed_by": verified.solvers[1],
         "difference_kw": verified.difference_kw,

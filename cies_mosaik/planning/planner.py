@@ -17,6 +17,7 @@ from cies_mosaik.model.unscheduled import unscheduled_dispatch
 from cies_mosaik.planning.day_plan import Plans, SolvedGame, UnscheduledDay, day_plan
 from cies_mosaik.planning.enforced_plan import add_enforcement, feeder_warnings
 from cies_mosaik.planning.enforcement import enforce
+from cies_mosaik.planning.fragility import variant_count, variant_days
 from cies_mosaik.planning.plan_warnings import shortfalls
 from cies_mosaik.planning.proposal import propose
 from cies_mosaik.progress import report_progress
@@ -47,7 +48,8 @@ class Planner:
             logger.warning(
                 "the game alone has no feeder, so its limits are not enforced. Use `run` for that."
             )
-        return self._finish(self._draft(self._solve(self._begin(day_index, measured or {}))))
+        games = self._solve(self._begin(day_index, measured or {}))
+        return self._finish(self._draft(games), games)
 
     def rounds(self, day_index: int, measured: Measurements | None = None) -> Rounds:
         """`plan`, within the feeder's limits if the scenario enforces them."""
@@ -65,7 +67,7 @@ class Planner:
             enforced = end.value
         add_enforcement(plans, enforced)
         self._for_all += feeder_warnings(enforced, self._scenario.spec.forecast_error.risk)
-        yield self._finish(plans), None
+        yield self._finish(plans, enforced.final.attempt.games), None
 
     def _begin(self, day_index: int, measured: Measurements) -> list[Site]:
         report_progress(day_index, 0.0)
@@ -119,19 +121,21 @@ class Planner:
 
     def _solve(self, sites: Sequence[Site]) -> list[SolvedGame]:
         games: list[SolvedGame] = []
-        for (name, member), site in zip(self._members.items(), sites, strict=True):
+        for name, site in zip(self._members, sites, strict=True):
             with self._working_on(name):
-                games.append(self._solve_one(member, site, len(games)))
+                games.append(self._solve_one(name, site, len(games)))
         return games
 
-    def _solve_one(self, member: Scenario, site: Site, games_done: int) -> SolvedGame:
+    def _solve_one(self, name: str, site: Site, games_done: int) -> SolvedGame:
+        member = self._members[name]
+
         def report(share_done: float) -> None:
             report_progress(self._day_index, (games_done + share_done) / len(self._members))
 
         if (given_prices := member.given_prices) is not None:
             steps = slice(self._first_step, self._first_step + site.steps)
             return SolvedGame(site, respond_to_tariff(site, given_prices[:, steps]))
-        outcome = solve_game(site, member.spec.game, report)
+        outcome = solve_game(site, member.spec.game, report, name)
         # Under a feeder's limits, a shortfall is the feeder's doing, and the plan tells of it.
         is_free = not len(site.network) and not len(site.plant_network)
         if is_free and (problems := list(shortfalls(site, outcome.verified.dispatch))):
@@ -147,7 +151,12 @@ class Planner:
             for (name, member), game in zip(self._members.items(), games, strict=True)
         }
 
-    def _finish(self, plans: Plans) -> Plans:
+    def _finish(self, plans: Plans, games: Sequence[SolvedGame]) -> Plans:
+        if count := variant_count(self._scenario):
+            for (name, member), game in zip(self._members.items(), games, strict=True):
+                plans[name]["variants"] = variant_days(
+                    member, name, count, game.site, game.outcome.verified
+                )
         for name, plan in plans.items():
             self._carried[name], summary = plan["carried"], plan["summary"]
             summary["warnings"] = [_of(name, warning) for warning in summary["warnings"]]

@@ -40,7 +40,7 @@ def own_results(results: Results, community: str) -> Results:
     summary = {
         **whole,
         **whole[COMMUNITIES][community],
-        **dict.fromkeys(("grid", "grid_unscheduled", "grid_actual", "forecast_error")),
+        **dict.fromkeys(("grid", "grid_unscheduled", "grid_actual", "forecast_error", "fragility")),
         "days": [day[COMMUNITIES][community] for day in whole["days"]],
         "sources": own_keys(whole["sources"], community),
     }

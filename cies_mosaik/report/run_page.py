@@ -14,6 +14,7 @@ from cies_mosaik.report.sections import (
     enforcement,
     feeder,
     forecast,
+    fragility,
     impact,
     method,
     money,
@@ -22,7 +23,7 @@ from cies_mosaik.report.sections import (
 )
 from cies_mosaik.report.stored_run import StoredRun
 
-OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals)
+OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals, fragility)
 OF_A_COMMUNITY = (prices, energy, peak, money, carbon, comfort)
 MOST_WARNINGS = 8
 

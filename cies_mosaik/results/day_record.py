@@ -9,6 +9,7 @@ from cies_mosaik.planning import Plans
 from cies_mosaik.planning.assessment import Assessment
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.draws import draws_table
+from cies_mosaik.results.fragility import variants_table
 from cies_mosaik.results.summary import (
     Summary,
     summarise_buildings,
@@ -36,6 +37,8 @@ def day_record(
             tables |= {name + suffix: feeder[name] for name in kept}
             figures = summarise_grid(feeder, calendar.step_hours)
             summary[f"grid{suffix}"] = figures | {"engine": states[0]["engine"]}
+    if any(plan["variants"] for plan in plans.values()):
+        tables["variants"] = variants_table(plans, assessment)
     if assessment.drawn:
         tables["draws"] = draws_table(assessment)
     if assessment.risk:

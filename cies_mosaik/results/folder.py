@@ -47,6 +47,7 @@ TABLES = (
     "network_charges",
     "draws",
     "risk",
+    "variants",
 )
 _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
 DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")

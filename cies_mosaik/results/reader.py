@@ -38,6 +38,7 @@ class Results:
     network_charges: pd.DataFrame | None = field(default=None, repr=False)
     draws: pd.DataFrame | None = field(default=None, repr=False)
     risk: pd.DataFrame | None = field(default=None, repr=False)
+    variants: pd.DataFrame | None = field(default=None, repr=False)
     grid_actual: pd.DataFrame | None = field(default=None, repr=False)
     violations_actual: pd.DataFrame | None = field(default=None, repr=False)
 

@@ -119,6 +119,7 @@ def _combine(parts: Sequence[Summary]) -> Summary:
     solvers = [part["solver"] for part in parts]
     summed = _sums([{key: solver[key] for key in SOLVER_SUMS} for solver in solvers])
     bound = summed["bound"]
+    robust = [solver["robust"] for solver in solvers if solver.get("robust")]
 
     def named(key: str) -> str | None:
         names = {name for solver in solvers for name in (solver[key] or "").split(" and ")}
@@ -133,6 +134,7 @@ def _combine(parts: Sequence[Summary]) -> Summary:
             **summed,
             "gap": None if bound is None else gap(bound, summed["objective"]),
             "bound_source": named("bound_source"),
+            "robust": _sums(robust) if robust else None,
             "difference_kw": max(solver["difference_kw"] for solver in solvers),
         },
         "enforcement": _combine_enforcement([part["enforcement"] for part in parts]),

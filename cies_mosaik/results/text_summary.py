@@ -6,6 +6,7 @@ from cies_mosaik.results.reader import Results
 from cies_mosaik.results.summary import Summary
 from cies_mosaik.results.terminal import printable
 from cies_mosaik.results.text_feeder import count, feeder_lines, verdict
+from cies_mosaik.results.text_fragility import fragility_lines
 
 _MONEY = {
     "operator_profit": "Operator's profit",
@@ -30,6 +31,7 @@ def text_summary(results: Results) -> str:
         feeder_lines(results),
         _forecast_error(results),
         _actuals(summary),
+        fragility_lines(summary),
     ]
     blocks = ("\n".join(printable(line) for line in section) for section in sections)
     return "\n\n".join(block for block in blocks if block)

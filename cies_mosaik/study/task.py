@@ -51,7 +51,7 @@ def _run(folder: Path) -> str:
 
     files = folder / SCENARIO_FOLDER
     try:
-        scenario = cies_mosaik.load_scenario(files)
+        scenario = cies_mosaik.load_scenario(files, {"game.fragility.variants": 0})
         results = cies_mosaik.run(scenario, prices=next(folder.glob(f"{PRICES_STEM}*"), None))
         outcome = Outcome.of_results(scenario, results)
     except Exception as error:  # whatever it is, it must not stop the other runs

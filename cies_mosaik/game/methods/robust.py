@@ -20,6 +20,16 @@ from cies_mosaik.game.qp import Affine, Polytope, Quadratic
 from cies_mosaik.model.arrays import Array
 
 
+@dataclass(frozen=True)
+class RobustGains:
+    """What robust prices earn over the horizon, less what those for the stated residents earn."""
+
+    mean_gain: float
+    stated_gain: float
+    unserved: int
+    """The variants that were left out, as they cannot be served."""
+
+
 class Ensemble(Follower):
     """Its response holds every member's point, and the leader's mean profit."""
 

@@ -1,0 +1,77 @@
+"""The published prices under variants of the residents: a row for each, and their spread."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.planning import Plans
+from cies_mosaik.planning.assessment import Assessment
+
+SUMS = ("operator_profit", "aggregator_surplus", "shortfall_kwh")
+
+
+def variants_table(plans: Plans, assessment: Assessment) -> pd.DataFrame:
+    """One day's, summed over the communities. Variant 0 is the stated residents."""
+    spread = assessment.variants_spread
+    cases = list(zip(*(plan["variants"] for plan in plans.values()), strict=True))
+    served = {k: [one for one in parts if one] for k, parts in enumerate(cases) if all(parts)}
+    draws_kw = {k: np.sum([one["net_draw_kw"] for one in own], axis=0) for k, own in served.items()}
+    rows = {
+        k: {
+            **{key: sum(dict(one)[key] for one in own) for key in SUMS},  # type: ignore[misc]
+            "largest_move_kw": np.abs(draws_kw[k] - draws_kw[0]).max(),
+        }
+        for k, own in served.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").assign(**assessment.variants_grid)
+    table = table.reindex(range(len(cases))).rename_axis("variant").reset_index()
+    table.insert(0, "date", next(iter(plans.values()))["summary"]["date"])
+    table.insert(2, "spread", [0.0] + [spread] * (len(cases) - 1))
+    table.insert(3, "served", table.variant.isin(served))
+    return table
+
+
+def joined_variants(day_texts: Iterable[str]) -> pd.DataFrame:
+    days = (pd.read_csv(io.StringIO(text), float_precision="round_trip") for text in day_texts)
+    return pd.concat(days, ignore_index=True)
+
+
+def run_profits(table: pd.DataFrame) -> "pd.Series[float]":
+    """The operator's profit over all days, with each variant that was served on all of them."""
+    by_variant = table[table.variant > 0].groupby("variant")
+    return by_variant.operator_profit.sum()[by_variant.served.all()]
+
+
+def summarise_variants(table: pd.DataFrame) -> dict[str, Any]:
+    """Of one day or several. A figure is None if no variant, or no feeder, gives it."""
+    count, profits = int(table.variant.max()), run_profits(table)
+    served = table[table.served & (table.variant > 0)]
+    figures: dict[str, Any] = {
+        "variants": count,
+        "spread": float(table.spread.max()),
+        "unserved": count - len(profits),
+        "with_shortfall": served[served.shortfall_kwh > 0].variant.nunique(),
+        "operator_profit": None,
+        "largest_move_kw": float(served.largest_move_kw.max()) if len(served) else None,
+        "feeder": None,
+    }
+    if len(profits):
+        figures["operator_profit"] = {
+            "mean": float(profits.mean()),
+            "standard_deviation": float(profits.std(ddof=0)),
+            "lowest": float(profits.min()),
+            "highest": float(profits.max()),
+        }
+    if "violating_steps" in table and len(served):
+        planned = served.date.map(table[table.variant == 0].set_index("date").violating_steps) > 0
+        breaks = served.violating_steps > 0
+        figures["feeder"] = {
+            "days": len(served),
+            "newly_broken": int((breaks & ~planned).sum()),
+            "newly_kept": int((planned & ~breaks).sum()),
+            "changed_share": float((breaks != planned).mean()),
+        }
+    return figures

@@ -1,0 +1,36 @@
+"""The lines of the terminal's summary on variants of the residents."""
+
+from collections.abc import Iterator
+
+from cies_mosaik.results.summary import Summary
+from cies_mosaik.results.text_feeder import count
+
+
+def fragility_lines(summary: Summary) -> Iterator[str]:
+    yield from _robust_prices(summary)
+    if not (figures := summary.get("fragility")):
+        return
+    variants = count(figures["variants"], "variant")
+    yield f"If the residents are up to {100 * figures['spread']:g}% off ({variants}):"
+    if profit := figures["operator_profit"]:
+        label, low, high = "Operator's profit", profit["lowest"], profit["highest"]
+        yield f"  {label:<28}{low:>z14,.2f} to {high:z,.2f} {summary['currency']}"
+    if (move_kw := figures["largest_move_kw"]) is not None:
+        yield f"  {'Largest move of load':<28}{move_kw:>14,.2f} kW"
+    if feeder := figures["feeder"]:
+        changed = feeder["newly_broken"] + feeder["newly_kept"]
+        yield f"  The feeder's verdict changes on {changed} of their {count(feeder['days'], 'day')}."
+    if short := figures["with_shortfall"]:
+        yield f"  The operator falls short of {count(short, 'variant')}, and pays the penalty."
+    if unserved := figures["unserved"]:
+        yield f"  {count(unserved, 'variant')} cannot be served."
+
+
+def _robust_prices(summary: Summary) -> Iterator[str]:
+    if robust := summary["solver"].get("robust"):
+        ahead = " over the two-day horizons" if "provisional_prices" in summary["tables"] else ""
+        yield f"Robust prices change the operator's profit{ahead}:"
+        for label, key in (("On average", "mean_gain"), ("If all is as stated", "stated_gain")):
+            yield f"  {label:<28}{robust[key]:>+z14,.2f} {summary['currency']}"
+        if robust["unserved"]:
+            yield f"  They leave out {count(robust['unserved'], 'variant')} that cannot be served."
