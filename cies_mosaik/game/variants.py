@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cies_mosaik.errors import InfeasibleDayError, RunError
-from cies_mosaik.game.feasibility import require_feasible, with_preferred_bounds
+from cies_mosaik.errors import RunError
+from cies_mosaik.game.feasibility import with_preferred_bounds
 from cies_mosaik.game.follower import Follower, Response
 from cies_mosaik.game.operator import Operator
 from cies_mosaik.game.program import compile_follower
@@ -21,12 +21,11 @@ def variant_response(
     """
     site: Site = varied_site(operator.site, factors)
     try:
-        require_feasible(site)
         if _is_narrowed(operator.site, site):
             site = with_preferred_bounds(site)
         follower = Follower(compile_follower(site), operator=operator)
         return follower, follower.respond(prices)
-    except (InfeasibleDayError, RunError):
+    except RunError:
         return None
 
 

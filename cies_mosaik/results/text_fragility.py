@@ -19,7 +19,8 @@ def fragility_lines(summary: Summary) -> Iterator[str]:
         yield f"  {'Largest move of load':<28}{move_kw:>14,.2f} kW"
     if feeder := figures["feeder"]:
         changed = feeder["newly_broken"] + feeder["newly_kept"]
-        yield f"  The feeder's verdict changes on {changed} of their {count(feeder['days'], 'day')}."
+        days = count(feeder["days"], "day")
+        yield f"  The feeder's verdict changes on {changed} of their {days}."
     if short := figures["with_shortfall"]:
         yield f"  The operator falls short of {count(short, 'variant')}, and pays the penalty."
     if unserved := figures["unserved"]:
