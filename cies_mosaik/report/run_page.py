@@ -16,6 +16,7 @@ from cies_mosaik.report.sections import (
     feeder,
     forecast,
     groups,
+    fragility,
     impact,
     method,
     money,
@@ -25,8 +26,8 @@ from cies_mosaik.report.sections import (
 )
 from cies_mosaik.report.stored_run import StoredRun
 
-OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals)
 OF_A_COMMUNITY = (prices, groups, energy, plant, devices, peak, money, carbon, comfort)
+OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals, fragility)
 MOST_WARNINGS = 8
 
 
