@@ -13,8 +13,14 @@ GRID = {"network": "cigre_lv_residential", "background_scale": 0}
 CHEAP_NIGHTS = [0.2] * 6 + [0.3] * 11 + [0.4] * 4 + [0.3] * 3
 PRICES = {"electricity": CHEAP_NIGHTS, "heat": [0.1] * 24, "cooling": [0.1] * 24}
 HOUSE = {
-    **{"resistance_k_per_kw": 0.5, "capacity_kwh_per_k": 60, "outdoor_c": 1},
-    **{"heat_setpoint_c": 21, "initial_c": 21, "min_c": 20, "max_c": 22, "comfort_price": 0.5},
+    "resistance_k_per_kw": 0.5,
+    "capacity_kwh_per_k": 60,
+    "outdoor_c": 1,
+    "heat_setpoint_c": 21,
+    "initial_c": 21,
+    "min_c": 20,
+    "max_c": 22,
+    "comfort_price": 0.5,
 }
 """It takes 40 kW to hold its set point."""
 CAR = {"count": 6, "arrive": "18:00", "leave": "07:00", "kwh": 26, "max_kw": 11}
@@ -54,8 +60,12 @@ WORKS = {
     },
     "devices": {
         "engine": {
-            **{"type": "chp", "owner": "operator", "buses": "Bus R18", "max_kw": 40},
-            **{"electrical_efficiency": 0.4, "heat_efficiency": 0.5},
+            "type": "chp",
+            "owner": "operator",
+            "buses": "Bus R18",
+            "max_kw": 40,
+            "electrical_efficiency": 0.4,
+            "heat_efficiency": 0.5,
         },
         "boiler": {"type": "boiler", "owner": "operator", "max_kw": 80, "efficiency": 0.9},
     },

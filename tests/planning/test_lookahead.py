@@ -89,7 +89,9 @@ def test_a_leaky_building_stays_in_its_band_only_with_lookahead(tmp_path):
         house = {key: value for key, value in HOUSE.items() if key != "comfort_price"}
         heat = {"building": "house", "curtail_share": 0.3, "boost_share": 0.3}
         overrides = {
-            "time.days": 3, "game.lookahead": lookahead, "grid": None,
+            "time.days": 3,
+            "game.lookahead": lookahead,
+            "grid": None,
             "buildings.house": house | {"outdoor_c": [1] * 12 + [-3] * 12, "initial_c": 18},
             "groups.far.demand.heat": heat | {"elasticity": -1, "reference_price": 0.02},
         }
@@ -108,10 +110,13 @@ def test_a_monthly_peak_is_paid_as_it_rises_and_anew_in_the_next_month(tmp_path,
         tmp_path / "load.csv", index=False
     )
     overrides = {
-        "time.start": date(2024, 1, 29), "time.days": 5, "game.lookahead": lookahead,
+        "time.start": date(2024, 1, 29),
+        "time.days": 5,
+        "game.lookahead": lookahead,
         "demand.electricity": {"base_kw": {"file": "load.csv"}},
         "network_tariff": {"per_peak_kw": 2, "peak_period": "month"},
-        "tariff.per_peak_kw": 3, "tariff.peak_period": "month",
+        "tariff.per_peak_kw": 3,
+        "tariff.peak_period": "month",
     }
     days = respond(
         cies_mosaik.solve, tmp_path, MINIMAL, overrides, {"electricity": [0.3] * 24}

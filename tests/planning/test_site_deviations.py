@@ -65,8 +65,10 @@ def test_the_operators_running_units_share_a_change_of_heat(
 
 def test_heat_that_was_to_be_dumped_serves_first(tmp_path):
     overrides = {
-        "devices.engine.dump_heat": True, "tariff.feed_in": 0.24,
-        "groups.homes.demand.heat.base_kw": 30, "actuals.heat_kw": 45,
+        "devices.engine.dump_heat": True,
+        "tariff.feed_in": 0.24,
+        "groups.homes.demand.heat.base_kw": 30,
+        "actuals.heat_kw": 45,
     }
     results = respond(cies_mosaik.solve, tmp_path, WORKS, overrides)
     close(actual_change(results).operator_profit, 24 * 15 * 0.1, 0.1)

@@ -22,7 +22,9 @@ LOG = """Plug in,Plug out,Energy (kWh)
 01.04.2024 23:00,02.04.2024 05:00,12
 """
 LOGGED = {
-    "time.start": date(2024, 3, 30), "time.days": 3, "devices.cars.cars": None,
+    "time.start": date(2024, 3, 30),
+    "time.days": 3,
+    "devices.cars.cars": None,
     "devices.cars.sessions": {"file": "log.csv", "max_kw": 11},
     "network_tariff": {"per_peak_kw": 0.01, "peak_period": "month"},
 }

@@ -11,8 +11,12 @@ from tests.feeder_sites import CAR, HAMLET, WORKS
 from tests.support import problems_of, write_scenario
 
 CARBON = {
-    "base_price": 0.05, "tier_kg": 100, "growth": 0.25, "tiers": 2,
-    "grid_curve": {"b": 0.4}, "gas_kg_per_kwh": 0.2,
+    "base_price": 0.05,
+    "tier_kg": 100,
+    "growth": 0.25,
+    "tiers": 2,
+    "grid_curve": {"b": 0.4},
+    "gas_kg_per_kwh": 0.2,
 }
 PANEL = {"type": "renewable", "owner": "far", "power_kw": 1}
 ABSORBER = {"type": "absorption_chiller", "owner": "operator", "max_kw": 5, "cop": 0.7}

@@ -11,9 +11,9 @@ from cies_mosaik.game.methods.common import Milestone, simple_tariffs
 from cies_mosaik.game.methods.search.moves import (
     ActiveSet,
     LocalOptimum,
+    PenaltyHomotopy,
     active_set_of,
     best_on_active_set,
-    PenaltyHomotopy,
     point_of,
     prices_of,
 )
