@@ -57,11 +57,11 @@ class HeatPump(Device):
             yield f"cop: it is 0 at {run.times[self.cop.argmin()]:%Y-%m-%d %H:%M}. Give more."
 
     def variables(self, horizon: Horizon) -> dict[str, Variable]:
-        cop = self.cop
-        if self.supply_c is not None:
+        cop = np.asarray(self.cop)
+        if self.supply_c is not None and self.source_c is not None:
             lift_k = (self.supply_c - self.source_c) * (1 if self.output == "heat" else -1)
             cop = carnot_cop(self.carnot_share, self.supply_c, lift_k)
-        takes = {"electricity": 1.0, self.output: -np.asarray(cop)}
+        takes: dict[str, Array | float] = {"electricity": 1.0, self.output: -cop}
         return {"power": Variable(upper=self.max_kw, takes=takes, merit=1)}
 
     def varied(self, factor: Factor) -> Self:

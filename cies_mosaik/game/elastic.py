@@ -14,7 +14,7 @@ _OPTIMAL, _INFEASIBLE = 0, 2
 def nearest_point(
     region: Polytope, lower: Array, upper: Array, weights: Array | float = 1.0
 ) -> Array | None:
-    """The point with the least weighted sum of misses of these bounds; None if there is no point."""
+    """The point with the least weighted sum of misses of these bounds; None if there is none."""
     identity = sparse.eye_array(region.size, format="csr")
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     soft = sparse.vstack([-identity[has_lower], identity[has_upper]])

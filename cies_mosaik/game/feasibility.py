@@ -26,7 +26,7 @@ ELBOW_ROOM_PER_KW = 2e-3
 
 def require_feasible(site: Site) -> None:
     plain, tolerance_kw = unscheduled_dispatch(site), SHORTFALL_PER_KW * site.size_kw
-    problems = []
+    problems: list[str] = []
     if site.dispatches and worst_miss(asset_misses(site.plant, plain.flows))[1] > tolerance_kw:
         problems += _contradictions(site, site.plant)
     if worst_miss(residents_misses(site, plain))[1] > tolerance_kw:
@@ -84,11 +84,11 @@ def _shortfalls(site: Site) -> list[str]:
             "its limits contradict each other."
         ]
     return [
-        _explained(site, group, carrier, point[columns] * site.size_kw)
+        _explained(site, group, carrier, point[own] * site.size_kw)
         for group in site.groups
         for carrier in CARRIERS
-        if (columns := lacking.get((group.meter.key, f"lacking {carrier}")))
-        and np.abs(point[columns]).max() > SHORTFALL_PER_KW
+        if (own := lacking.get((group.meter.key, f"lacking {carrier}")))
+        and np.abs(point[own]).max() > SHORTFALL_PER_KW
     ]
 
 
@@ -146,6 +146,6 @@ def _explained(site: Site, group: Group, carrier: str, lacking_kw: Array) -> str
     other = f"widen buildings.{homes[0]}.{edge}" if homes else "lower the demand"
     return (
         f"the group {group.name!r} is short of {carrier} in {when}, after the deepest cut{band}. "
-        f"{' and '.join(asset.key for asset in makers)} can give at most {most_kw:.4g} kW then{note}. "
-        f"Raise {' or '.join(f'{key}.max_kw' for key in keys)}, or {other}."
+        f"{' and '.join(asset.key for asset in makers)} can give at most {most_kw:.4g} kW "
+        f"then{note}. Raise {' or '.join(f'{key}.max_kw' for key in keys)}, or {other}."
     )

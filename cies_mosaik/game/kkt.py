@@ -92,7 +92,7 @@ class KktSystem:
         return lower, upper
 
     def _steps(self) -> np.ndarray:
-        """The time step that each variable belongs to; one past the last for the whole horizon's."""
+        """The step that each variable belongs to; one past the last for the whole horizon's."""
         steps = self.form.program.site.steps
         step_of = np.full(self.size, steps)
         step_of[self.price] = np.tile(np.arange(steps), 3)

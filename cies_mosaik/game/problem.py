@@ -219,6 +219,7 @@ def connection_terms(site: Site, assets: Sequence[Asset]) -> list[tuple[list[Ter
     for connection in site.connections:
         own = [by_key[key] for key in sorted(connection.keys & by_key.keys())]
         terms = [(name, connection.sign * kw) for name, kw in terms_of(own, "electricity")]
-        fixed_kw = sum((one.fixed_kw.get("electricity", 0.0) for one in own), np.zeros(site.steps))
+        zeros = np.zeros(site.steps)
+        fixed_kw = sum((one.fixed_kw.get("electricity", zeros) for one in own), zeros)
         rows.append((terms, connection.sign * fixed_kw))
     return rows

@@ -1,8 +1,8 @@
 """The steps that one game plans: a local day and, when it looks ahead, the next."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -35,13 +35,13 @@ class Horizon:
         return self.days[0]
 
     @property
-    def date(self) -> date:
+    def date(self) -> dt.date:
         """That of the first day."""
         return self.times[0].date()
 
     @property
-    def dates(self) -> list["date"]:
-        return [self.date + timedelta(days=offset) for offset in range(len(self.days))]
+    def dates(self) -> list[dt.date]:
+        return [self.date + dt.timedelta(days=offset) for offset in range(len(self.days))]
 
     @property
     def edges_seconds(self) -> Array:

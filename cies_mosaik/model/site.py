@@ -122,7 +122,8 @@ class Site:
     def baseline_draw_kw(self) -> Array:
         """The base load of electricity less the groups' renewables: the paper's N°."""
         baselines = (asset.component.baseline_kw(asset.horizon) for asset in self.group_assets)
-        return sum((each.get("electricity", 0.0) for each in baselines), np.zeros(self.steps))
+        zeros = np.zeros(self.steps)
+        return sum((each.get("electricity", zeros) for each in baselines), zeros)
 
     @cached_property
     def size_kw(self) -> float:

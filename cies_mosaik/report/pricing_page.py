@@ -49,7 +49,7 @@ def pricing_page(pricings: Pricings) -> Page:
         curves(variants, "Draw from the grid", "Draw (kW)", grid_draw_kw),
         *feeder_curves(variants),
     ]
-    side_by_side = [pricing_answer.table(pricings), _meanings(pricings), *_bars(pricings, variants)]
+    tables = pricing_answer.table(pricings), _meanings(pricings)
     return Page(
         name=first.summary["name"],
         scope=run_page.scope(first),
@@ -58,7 +58,7 @@ def pricing_page(pricings: Pricings) -> Page:
         findings=list(pricing_answer.findings(pricings)),
         warnings=run_page.warnings(list(pricings.solved.values())),
         sections=[
-            Section("Side by side", lead, side_by_side),
+            Section("Side by side", lead, [*tables, *_bars(pricings, variants)]),
             *_winners(pricings),
             Section("Over time", "What the forms of prices do differently.", over_time),
             _details(pricings),

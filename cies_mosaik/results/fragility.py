@@ -21,7 +21,7 @@ def variants_table(plans: Plans, assessment: Assessment) -> pd.DataFrame:
     draws_kw = {k: np.sum([one["net_draw_kw"] for one in own], axis=0) for k, own in served.items()}
     rows = {
         k: {
-            **{key: sum(dict(one)[key] for one in own) for key in SUMS},  # type: ignore[misc]
+            **{key: sum(dict(one)[key] for one in own) for key in SUMS},
             "largest_move_kw": np.abs(draws_kw[k] - draws_kw[0]).max(),
         }
         for k, own in served.items()

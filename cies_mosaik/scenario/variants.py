@@ -76,7 +76,8 @@ def varied_site(site: Site, factors: Factors) -> Variant:
         }
         groups.append(_with_assets(group, assets))
     parts = {name: getattr(site, name) for name in Site.__dataclass_fields__}
-    return Variant(**parts | {"groups": tuple(groups), "buildings": buildings}, stated=site)
+    parts.update(groups=tuple(groups), buildings=buildings)
+    return Variant(**parts, stated=site)
 
 
 def _with_assets(group: Group, assets: dict[str, Asset]) -> Group:

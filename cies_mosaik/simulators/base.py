@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Collection
 from copy import deepcopy
 from numbers import Real
 from typing import Any, ClassVar
@@ -96,10 +96,10 @@ def only(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> Any:
 
 
 def indoor_temperatures(
-    entity_inputs: dict[str, dict[str, Any]], groups: Iterable[GroupEntry]
+    entity_inputs: dict[str, dict[str, Any]], groups: Collection[GroupEntry]
 ) -> dict[str, float]:
     """The temperatures that arrived for these groups' buildings, by building."""
-    temperatures, groups = {}, list(groups)
+    temperatures: dict[str, float] = {}
     for carrier, attribute in INDOOR_INPUTS.items():
         if only(entity_inputs, attribute) is not None:
             names = [group.buildings[carrier] for group in groups if carrier in group.buildings]

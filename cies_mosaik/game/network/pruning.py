@@ -48,4 +48,4 @@ def _highest_under(weights: Array, ranges_kw: Array, kept: Array, kept_room_kw: 
     used_kw = ends_kw.max(axis=1).sum() - np.ptp(ends_kw, axis=1)[order].cumsum(axis=1)
     turning = np.minimum((used_kw > kept_room_kw).sum(axis=1), len(kept) - 1)[:, None]
     best = np.take_along_axis(multipliers, np.take_along_axis(order, turning, axis=1), axis=1)
-    return _highest(weights - best * kept, ranges_kw) + best[:, 0] * kept_room_kw
+    return np.asarray(_highest(weights - best * kept, ranges_kw) + best[:, 0] * kept_room_kw)

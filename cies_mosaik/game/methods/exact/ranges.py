@@ -59,7 +59,7 @@ def _narrow(ranges: Ranges, form: StandardForm) -> None:
 
 
 def _cap_counted_flows(ranges: Ranges, form: StandardForm) -> None:
-    """A variable that only counts emissions or a peak is never above its floor and all it counts."""
+    """A variable that counts emissions or a peak is never above its floor and all it counts."""
     program, feasible = form.program, form.program.feasible
     own = Ranges(ranges.lower[: feasible.size], ranges.upper[: feasible.size])
     emits = (program.emissions.curvature > 0) | (program.emissions.slope > 0)
