@@ -98,7 +98,6 @@ def _contradictions(site: Site, assets: Sequence[Asset]) -> Iterator[str]:
         if isinstance(device := asset.component, Device) and asset.variables:
             alone = Problem(site)
             alone.add_asset(asset, 0.0, site.tariff.gas)
-            alone.require(alone.variable(("", "anchor")) == 0)  # cvxpy compiles no empty problem
             anywhere = np.full(alone.size, np.inf)
             if nearest_point(alone.polytope(), -anywhere, anywhere) is None:
                 yield f"{asset.key} cannot keep its own limits. {device.remedy}."

@@ -15,7 +15,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cies_mosaik.errors import InputError
+from cies_mosaik.devices.registry import is_built_in
+from cies_mosaik.game.matrices import in_sums_and_products, left_sides
 from cies_mosaik.game.qp import Affine, Polytope, Quadratic
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.asset import Asset
@@ -111,14 +112,9 @@ class Problem:
         self.constant += (
             float(np.sum(gas_price * asset.fixed_kw.get(GAS, 0.0))) * self.site.step_hours
         )
-        for rule in asset.component.constraints(flows, asset.horizon):
-            if isinstance(rule, cp.Constraint) and rule.expr.is_affine():
-                self.require(rule)
-            else:
-                raise InputError(
-                    f"{asset.key}: {type(asset.component).__name__} has a constraint that is not "
-                    f"linear in its variables: {rule}. State it with further variables instead."
-                )
+        rules = asset.component.constraints(flows, asset.horizon)
+        is_ours = is_built_in(type(asset.component))
+        self.require(*(rules if is_ours else map(in_sums_and_products, rules)))
 
     def add_peak(self, owner: str, charge: PeakCharge, import_kw: cp.Variable) -> None:
         if charge.per_kw:
@@ -170,29 +166,20 @@ class Problem:
 
     def polytope(self) -> Polytope:
         """The bounds and constraints, scaled."""
-        data, _, _ = cp.Problem(cp.Minimize(0), self._constraints).get_problem_data(cp.OSQP)
-        first_column = data[cp.settings.PARAM_PROB].var_id_to_col
         blocks, size_kw = self._blocks.values(), self.site.size_kw
-        ours = np.zeros(len(data["q"]), dtype=int)
-        for block in (block for block in blocks if block.variable.id in first_column):
-            theirs = first_column[block.variable.id] + np.arange(block.variable.size)
-            ours[theirs] = np.r_[block.columns]
-
-        def in_our_columns(matrix: sparse.sparray) -> sparse.csr_array:
-            rows = sparse.csr_array(matrix)
-            moved = sparse.csr_array(
-                (rows.data, ours[rows.indices], rows.indptr), (rows.shape[0], self.size)
-            )
-            return moved.sorted_indices()
-
+        first_column = {block.variable.id: block.columns.start for block in blocks}
+        equal, below = (
+            left_sides([c for c in self._constraints if type(c) is kind], first_column, self.size)
+            for kind in (cp.constraints.Equality, cp.constraints.Inequality)
+        )
         lower = np.concatenate([block.lower for block in blocks]) / size_kw
         upper = np.concatenate([block.upper for block in blocks]) / size_kw
-        within_reach = data["G"] < OUT_OF_REACH * size_kw
+        within_reach = -below.offset < OUT_OF_REACH * size_kw
         return Polytope(
-            in_our_columns(data["A"]),
-            data["b"] / size_kw,
-            in_our_columns(data["F"])[within_reach],
-            data["G"][within_reach] / size_kw,
+            equal.matrix,
+            -equal.offset / size_kw,
+            below.matrix[within_reach],
+            -below.offset[within_reach] / size_kw,
             np.where(lower > -OUT_OF_REACH, lower, -np.inf),
             np.where(upper < OUT_OF_REACH, upper, np.inf),
         )

@@ -286,3 +286,21 @@ def test_register_refuses_what_would_not_work():
         assert "is no device" in problems_of(register("c"), json.JSONDecoder)[0]
         assert "Choose another name" in problems_of(register("store"), Lamp)[0]
         assert "needs the name" in problems_of(register, Lamp)[0]
+
+
+def test_a_constraint_may_use_any_linear_function_of_cvxpy(electrolyser, tmp_path):
+    """cvxpy states cumsum with variables of its own, which must not be taken for the site's."""
+
+    class Piped(electrolyser):
+        def constraints(self, flows, horizon):
+            (power,) = flows.values()
+            piped_kwh = 30.0 * np.arange(1, horizon.steps + 1)
+            return [cp.cumsum(power) <= piped_kwh, cp.mean(power) == 120 / 24]
+
+    prices = [0.1, 0.2, 0.3, 0.4, *[0.5] * 20]
+    keys = {"tariff.grid_buy": prices, "prices.electricity": {"min": prices, "max": prices}}
+    with registering():
+        register("piped")(Piped)
+        keys |= {"devices.h2.type": "piped", "devices.h2.kwh_per_day": 120}
+        results = cies_mosaik.solve(site(tmp_path, keys))
+    close(power_kw(results), [30, 30, 30, 30, *[0] * 20])

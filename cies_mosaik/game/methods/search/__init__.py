@@ -18,7 +18,8 @@ from cies_mosaik.scenario.game_schema import Game
 WORK_PER_EFFORT = 80
 """In QPs of the leader's size. More steps or variables get fewer of their larger QPs."""
 USUAL_STEPS, USUAL_VARIABLES = 24, 600
-FIRST_DESCENT = ((0.3, 1, 2), (2, 4, 4), (8, 8, 16))
+QUICK_DESCENT = (0.7, 2, 4, 16)
+SLOW_DESCENT = ((0.3, 1, 2), (2, 4, 4), (8, 8, 16))
 """Penalties; a walk follows each group."""
 PROBES_PER_ROUND = 5
 
@@ -36,12 +37,14 @@ def search(follower: Follower, settings: Game, report: Callable[[float], None]) 
         if not finalists or explorer.best.profit > finalists[-1].profit:
             finalists.append(explorer.best)
 
-    v = middle
-    for penalties in FIRST_DESCENT:
+    explorer.tighten(middle, QUICK_DESCENT, balance)
+    nominate_best()
+    quick_work, v = explorer.work, middle
+    for penalties in SLOW_DESCENT if settings.effort else ():
         v = explorer.tighten(v, penalties, balance)
         nominate_best()
 
-    work_so_far = explorer.work
+    work_so_far = explorer.work - quick_work
     rng = np.random.default_rng(seed_of_day(follower, settings))
     improvements = _improvements(explorer, middle, balance, rng)
     sizes = follower.site.steps / USUAL_STEPS, follower.program.feasible.size / USUAL_VARIABLES
