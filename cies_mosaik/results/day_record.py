@@ -71,9 +71,9 @@ def _communities(
     for table in dict.fromkeys(table for own in tables.values() for table in own):
         parts = [own[table] for own in tables.values() if table in own]
         columns = list(dict.fromkeys(column for part in parts for column in part))
-        joined[table] = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(
-            columns=columns
-        )
+        # pandas warns of a column that is empty in one part, as `stored_kwh` is without a store.
+        filled = [part.dropna(axis=1, how="all") for part in parts if len(part)]
+        joined[table] = pd.concat(filled or parts[:1]).reindex(columns=columns)
     return summarise_communities(summaries), joined
 
 

@@ -206,3 +206,9 @@ def test_a_district_is_no_community():
     with new_world() as world:
         (problem,) = problems_of(world.start("Scheduler").Community, scenario="district")
     assert "Create a District" in problem
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_only_the_communities_with_a_store_have_stored_energy():
+    devices = cies_mosaik.solve(quick("district")).devices
+    assert set(devices.dropna(subset="stored_kwh").community) == {"heat_pumps", "solar"}
