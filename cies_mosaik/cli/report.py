@@ -16,8 +16,8 @@ def report(results: Path) -> None:
     from cies_mosaik.comparison.folder import holds_comparison, redraw
     from cies_mosaik.report import write_page, write_report
     from cies_mosaik.results.folder import REPORT
-    from cies_mosaik.study.folder import read_manifest
-    from cies_mosaik.study.pages import stored_page
+    from cies_mosaik.studies.folder import read_manifest
+    from cies_mosaik.studies.pages import stored_page
 
     if read_manifest(results):
         write_page(results, stored_page(results))

@@ -18,8 +18,8 @@ from cies_mosaik.cli.options import (
 from cies_mosaik.cli.status import BAD_INPUT, FAILED
 
 if TYPE_CHECKING:
-    from cies_mosaik.study.base_case import BaseCase
-    from cies_mosaik.study.runner import ExecutionOptions
+    from cies_mosaik.studies.base_case import BaseCase
+    from cies_mosaik.studies.runner import ExecutionOptions
 
 
 def _shared_options(command: Command) -> Command:
@@ -78,8 +78,8 @@ def study(
     command resumes.
     """
     _check_workers(workers, cluster)
-    from cies_mosaik.study.axes import parse_axes
-    from cies_mosaik.study.execute import run_sweep
+    from cies_mosaik.studies.axes import parse_axes
+    from cies_mosaik.studies.execute import run_sweep
 
     base_case = _base_case(scenario, {"forecast_error.draws": draws}, **options)
     options_for = partial(_execution_options, "study", out, cluster, workers)
@@ -125,8 +125,8 @@ def capacity(
     it the sum of the keys that match. The same command resumes.
     """
     _check_workers(workers, cluster)
-    from cies_mosaik.study.bisection import ScanGrid
-    from cies_mosaik.study.execute import find_capacity
+    from cies_mosaik.studies.bisection import ScanGrid
+    from cies_mosaik.studies.execute import find_capacity
 
     base_case, scan_grid = (
         _base_case(scenario, {}, **options),
@@ -148,7 +148,7 @@ def _check_workers(workers: int | None, cluster: str | None) -> None:
 def _base_case(
     source: str, more: dict[str, Any], *, strategy: int | None, prices: str | None, **options: Any
 ) -> "BaseCase":
-    from cies_mosaik.study.base_case import STRATEGY, BaseCase
+    from cies_mosaik.studies.base_case import STRATEGY, BaseCase
 
     given = {key: value for key, value in (more | {STRATEGY: strategy}).items() if value}
     return BaseCase(source, overrides_of(**options) | given, prices)
@@ -157,7 +157,7 @@ def _base_case(
 def _execution_options(
     command: str, out: str | None, cluster: str | None, workers: int | None, name: str
 ) -> "ExecutionOptions":
-    from cies_mosaik.study.runner import ExecutionOptions
+    from cies_mosaik.studies.runner import ExecutionOptions
 
     return ExecutionOptions(
         f"{default_folder(name)}-{command}" if out is None else out, cluster, workers
@@ -166,7 +166,7 @@ def _execution_options(
 
 def _report_and_exit(folder: Path, statuses: set[str]) -> None:
     from cies_mosaik.report import warn_if_it_fails, write_page
-    from cies_mosaik.study import outcome, pages
+    from cies_mosaik.studies import outcome, pages
 
     with warn_if_it_fails(folder):
         page = pages.stored_page(folder)

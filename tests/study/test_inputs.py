@@ -8,9 +8,9 @@ from datetime import date
 import pytest
 
 import cies_mosaik
-from cies_mosaik.study import task
-from cies_mosaik.study.axes import parse_axes
-from cies_mosaik.study.base_case import BaseCase
+from cies_mosaik.studies import task
+from cies_mosaik.studies.axes import parse_axes
+from cies_mosaik.studies.base_case import BaseCase
 from tests.study.dask_processes import invoke, write_prices, write_small_case
 from tests.support import problems_of, write_scenario
 
@@ -61,7 +61,7 @@ def test_bad_input_stops_a_study_before_it_starts(arguments, message, tmp_path, 
 def test_without_dask_the_message_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     for module in ("cluster", "runner", "conduct"):
-        monkeypatch.delitem(sys.modules, f"cies_mosaik.study.{module}", raising=False)
+        monkeypatch.delitem(sys.modules, f"cies_mosaik.studies.{module}", raising=False)
     done = invoke("study", "paper", "--out", tmp_path)
     assert (done.exit_code, "pip install distributed" in done.stderr) == (2, True)
 

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import cies_mosaik
-from cies_mosaik.study.outcome import TOTALS
+from cies_mosaik.studies.outcome import TOTALS
 from tests.study.dask_processes import (
     dask_processes,
     invoke,

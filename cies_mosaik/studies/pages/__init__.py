@@ -6,11 +6,11 @@ from pathlib import Path
 from cies_mosaik.errors import InputError
 from cies_mosaik.report.page import Page, Table
 from cies_mosaik.results.terminal import printable
-from cies_mosaik.study.folder import MANIFEST, StudyFolder, read_manifest
-from cies_mosaik.study.hosting_capacity import HostingCapacity
-from cies_mosaik.study.pages.hosting_capacity import capacity_page
-from cies_mosaik.study.pages.sweep import sweep_page
-from cies_mosaik.study.sweep import Sweep
+from cies_mosaik.studies.folder import MANIFEST, StudyFolder, read_manifest
+from cies_mosaik.studies.hosting_capacity import HostingCapacity
+from cies_mosaik.studies.pages.hosting_capacity import capacity_page
+from cies_mosaik.studies.pages.sweep import sweep_page
+from cies_mosaik.studies.sweep import Sweep
 
 
 def stored_page(folder: Path) -> Page:

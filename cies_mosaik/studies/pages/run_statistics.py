@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.study.axes import Label
-from cies_mosaik.study.outcome import METRICS, Metrics, Outcome
+from cies_mosaik.studies.axes import Label
+from cies_mosaik.studies.outcome import METRICS, Metrics, Outcome
 
 
 class Spread(NamedTuple):

@@ -10,8 +10,8 @@ from operator import methodcaller
 from typing import Any, Self
 
 from cies_mosaik.errors import InputError, RunError
-from cies_mosaik.study import task
-from cies_mosaik.study.outcome import FAILED, Outcome
+from cies_mosaik.studies import task
+from cies_mosaik.studies.outcome import FAILED, Outcome
 
 try:
     import dask

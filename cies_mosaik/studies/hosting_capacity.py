@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from cies_mosaik.model.accounts import TOTALS
-from cies_mosaik.study.bisection import Range, ranges_within_limits
-from cies_mosaik.study.folder import CAPACITY, SCAN, Manifest, StudyFolder
-from cies_mosaik.study.outcome import GRID_METRICS, OK, Metrics, Outcome, Violation
+from cies_mosaik.studies.bisection import Range, ranges_within_limits
+from cies_mosaik.studies.folder import CAPACITY, SCAN, Manifest, StudyFolder
+from cies_mosaik.studies.outcome import GRID_METRICS, OK, Metrics, Outcome, Violation
 
 UNSCHEDULED, SCHEDULED, ENFORCED = "unscheduled", "scheduled", "enforced"
 MODE_OF_CASE = {UNSCHEDULED: "check", SCHEDULED: "check", ENFORCED: "enforce"}

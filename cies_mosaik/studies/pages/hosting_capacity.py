@@ -9,17 +9,17 @@ from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
 from cies_mosaik.report.page import Chart, Finding, Page, Section
 from cies_mosaik.report.plotting import axis, figure, label
-from cies_mosaik.study.bisection import Range
-from cies_mosaik.study.hosting_capacity import (
+from cies_mosaik.studies.bisection import Range
+from cies_mosaik.studies.hosting_capacity import (
     ENFORCED,
     SCHEDULED,
     UNSCHEDULED,
     HostingCapacity,
     ScanPoint,
 )
-from cies_mosaik.study.outcome import FAILED, OK
-from cies_mosaik.study.pages import common
-from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, Line
+from cies_mosaik.studies.outcome import FAILED, OK
+from cies_mosaik.studies.pages import common
+from cies_mosaik.studies.pages.common import GRID_ACCOUNTS, KINDS, Line
 
 STYLES = {UNSCHEDULED: palette.UNSCHEDULED, SCHEDULED: palette.SCHEDULED, ENFORCED: palette.HOLDS}
 _COSTS = [a for a in ACCOUNTS if a.key in ("operator_profit", "aggregator_surplus", "emissions_kg")]

@@ -7,8 +7,8 @@ import numpy as np
 
 from cies_mosaik.results.sources import series_sources
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.study.base_case import BaseCase, Variant
-from cies_mosaik.study.wildcard import WILDCARD, matching
+from cies_mosaik.studies.base_case import BaseCase, Variant
+from cies_mosaik.studies.wildcard import WILDCARD, matching
 
 _UNITS = {"_kw": "kW", "_kwh": "kWh", ".kwh": "kWh"}
 

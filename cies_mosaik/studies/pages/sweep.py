@@ -9,13 +9,13 @@ from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
 from cies_mosaik.report.page import Finding, Page, Section, Table, Tone
 from cies_mosaik.report.palette import Style
-from cies_mosaik.study.axes import Label
-from cies_mosaik.study.outcome import OK, PENDING
-from cies_mosaik.study.pages import common
-from cies_mosaik.study.pages.common import GRID_ACCOUNTS, Line
-from cies_mosaik.study.pages.monte_carlo import forecast_charts, forecast_tables
-from cies_mosaik.study.pages.run_statistics import RunStatistics, Spread
-from cies_mosaik.study.sweep import Sweep
+from cies_mosaik.studies.axes import Label
+from cies_mosaik.studies.outcome import OK, PENDING
+from cies_mosaik.studies.pages import common
+from cies_mosaik.studies.pages.common import GRID_ACCOUNTS, Line
+from cies_mosaik.studies.pages.monte_carlo import forecast_charts, forecast_tables
+from cies_mosaik.studies.pages.run_statistics import RunStatistics, Spread
+from cies_mosaik.studies.sweep import Sweep
 
 MAX_ROWS = 30
 MAX_REASONS = 3

@@ -9,9 +9,9 @@ from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.page import Chart, Table
 from cies_mosaik.report.plotting import axis, figure, histogram, label, mark, numbers
-from cies_mosaik.study.outcome import Outcome
-from cies_mosaik.study.pages.common import GRID_ACCOUNTS, KINDS, format_time
-from cies_mosaik.study.pages.run_statistics import known_values
+from cies_mosaik.studies.outcome import Outcome
+from cies_mosaik.studies.pages.common import GRID_ACCOUNTS, KINDS, format_time
+from cies_mosaik.studies.pages.run_statistics import known_values
 
 MAX_ROWS = 6
 

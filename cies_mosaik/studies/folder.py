@@ -10,7 +10,7 @@ from typing import Any
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import escaped
-from cies_mosaik.study.outcome import PENDING, Outcome
+from cies_mosaik.studies.outcome import PENDING, Outcome
 
 FORMAT_VERSION = 1
 MANIFEST, RUNS = "study.json", "runs"

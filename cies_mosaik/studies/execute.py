@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.study.axes import Axis
-from cies_mosaik.study.base_case import BaseCase
-from cies_mosaik.study.bisection import ScanGrid
-from cies_mosaik.study.capacity_parameter import CapacityParameter
-from cies_mosaik.study.hosting_capacity import MODE_OF_CASE, HostingCapacity, ScanPoint
-from cies_mosaik.study.runner import ExecutionOptions, Runner, open_runner
-from cies_mosaik.study.sweep import Sweep, count_variants, variants
+from cies_mosaik.studies.axes import Axis
+from cies_mosaik.studies.base_case import BaseCase
+from cies_mosaik.studies.bisection import ScanGrid
+from cies_mosaik.studies.capacity_parameter import CapacityParameter
+from cies_mosaik.studies.hosting_capacity import MODE_OF_CASE, HostingCapacity, ScanPoint
+from cies_mosaik.studies.runner import ExecutionOptions, Runner, open_runner
+from cies_mosaik.studies.sweep import Sweep, count_variants, variants
 
 MODE = "grid.mode"
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cies_mosaik.study.axes import Axis, Label
-from cies_mosaik.study.base_case import Variant
-from cies_mosaik.study.folder import RISK, STUDY, Manifest, StudyFolder
-from cies_mosaik.study.outcome import METRICS, Outcome
+from cies_mosaik.studies.axes import Axis, Label
+from cies_mosaik.studies.base_case import Variant
+from cies_mosaik.studies.folder import RISK, STUDY, Manifest, StudyFolder
+from cies_mosaik.studies.outcome import METRICS, Outcome
 
 RISK_COLUMNS = ("time", "element", "name", "kind", "probability")
 UNSERVED = "unserved_kwh"  # only a draw can fall short of the plan

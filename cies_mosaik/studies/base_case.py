@@ -14,9 +14,9 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.preflight import check_inputs, load_with_feeder
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.study import own_types
-from cies_mosaik.study.task import OWN_TYPES, PRICES_STEM, RELEASE, SCENARIO_FOLDER
-from cies_mosaik.study.wildcard import WILDCARD, shared_out
+from cies_mosaik.studies import own_types
+from cies_mosaik.studies.task import OWN_TYPES, PRICES_STEM, RELEASE, SCENARIO_FOLDER
+from cies_mosaik.studies.wildcard import WILDCARD, shared_out
 
 STRATEGY = "strategy"
 Variant = Mapping[str, Any]

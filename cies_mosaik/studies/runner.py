@@ -10,13 +10,13 @@ from pathlib import Path
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.study import own_types
-from cies_mosaik.study.base_case import BaseCase, Variant
-from cies_mosaik.study.cluster import Cluster
-from cies_mosaik.study.folder import Manifest, StudyFolder, check_folder
-from cies_mosaik.study.outcome import FAILED, Outcome
-from cies_mosaik.study.progress import RunCounter, run_counter
-from cies_mosaik.study.task import RELEASE
+from cies_mosaik.studies import own_types
+from cies_mosaik.studies.base_case import BaseCase, Variant
+from cies_mosaik.studies.cluster import Cluster
+from cies_mosaik.studies.folder import Manifest, StudyFolder, check_folder
+from cies_mosaik.studies.outcome import FAILED, Outcome
+from cies_mosaik.studies.progress import RunCounter, run_counter
+from cies_mosaik.studies.task import RELEASE
 
 logger = logging.getLogger("cies_mosaik")
 

@@ -46,8 +46,8 @@ def execute(archive: bytes, expected_release: str) -> tuple[str, str]:
 
 
 def _run(folder: Path) -> str:
-    from cies_mosaik.study import own_types
-    from cies_mosaik.study.outcome import Outcome
+    from cies_mosaik.studies import own_types
+    from cies_mosaik.studies.outcome import Outcome
 
     own_types.require((folder / OWN_TYPES).read_text("utf-8"))
     files = folder / SCENARIO_FOLDER

@@ -12,8 +12,8 @@ from cies_mosaik.report.measures import MEASURES
 from cies_mosaik.report.page import Chart, Section, Table
 from cies_mosaik.report.palette import Style
 from cies_mosaik.report.plotting import Trace, axis, figure, label, level, numbers, stroke
-from cies_mosaik.study.axes import Label
-from cies_mosaik.study.folder import Manifest
+from cies_mosaik.studies.axes import Label
+from cies_mosaik.studies.folder import Manifest
 
 MAX_WARNINGS = 8
 GRID_ACCOUNTS = (
