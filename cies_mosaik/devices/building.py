@@ -131,7 +131,10 @@ class ThermalMass(Component):
         self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
     ) -> list["cp.Constraint"]:
         hours, extra_kwh = horizon.step_hours, flows["extra_kwh"]
-        lag = lag_matrix(retention(self.building.envelope, hours), horizon.steps) / hours
+        lag = (
+            lag_matrix(retention(self.building.envelope, hours), horizon.steps, horizon.restarts)
+            / hours
+        )
         rules = [lag @ extra_kwh == flows["net_heat"] - self.base_kw]
         if self.keys.comfort_price:
             rules.append(extra_kwh == flows["at_ease_kwh"] + flows["off_kwh"])
@@ -162,6 +165,10 @@ class ThermalMass(Component):
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
         return {"indoor_c": float(indoor_c[horizon.first_day][-1])}
+
+    def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
+        indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
+        return horizon.restarted(step, float(indoor_c[step - 1]))
 
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)

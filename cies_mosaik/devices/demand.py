@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 UTILITY_KEYS = ("omega", "delta", "elasticity", "reference_price")
 WARMING = {"heat": 1.0, "cooling": -1.0}
+SHIFTABLE = "shiftable_kw"
 LIGHT_WEAR = 10
 """Heat that is bought within a range of set points wears at a tenth of a device's rate."""
 
@@ -156,12 +157,12 @@ class Demand(Component):
             wear_kw = LIGHT_WEAR * (float(base_kw.max()) or 1.0) if self.has_ties else 0.0
             return {"served": Variable(takes=takes, wear_kw=wear_kw)}
         omega, delta = self._utility()
-        shift_kw, cut_kw = self._shift_share * base_kw, keys.curtail_share * base_kw
-        boost_kw = keys.boost_share * base_kw
+        shift_kw = self._shift_share * self._shiftable_kw(horizon)
+        cut_kw, boost_kw = keys.curtail_share * base_kw, keys.boost_share * base_kw
         served = Variable(
-            lower=base_kw - cut_kw - shift_kw,
+            lower=(base_kw - cut_kw - shift_kw).clip(0),
             upper=base_kw + boost_kw + shift_kw,
-            bounds_are_implied=True,
+            bounds_are_implied=SHIFTABLE not in horizon.state,
             takes=takes,
             utility=omega,
             disutility=delta / 2,
@@ -190,7 +191,8 @@ class Demand(Component):
         if (share := self._daily_shift_share) is not None:
             # As the shifts sum to 0, the load that moves in is half of Σ|shift|.
             moved_in = flows["moved_in"]
-            rules += [moved_in >= shift, by_day @ moved_in <= share * (by_day @ self.base_kw) / 2]
+            most_kw = share * (by_day @ self._shiftable_kw(horizon)) / 2
+            rules += [moved_in >= shift, by_day @ moved_in <= most_kw]
         return rules
 
     def baseline_kw(self, horizon: Horizon) -> dict[str, Array]:
@@ -215,15 +217,18 @@ class Demand(Component):
         utility = omega - delta * self.base_kw + slope * base_kw, slope
         return replace(self, base_kw=base_kw, utility=utility)
 
+    def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
+        return {SHIFTABLE: self._shiftable_kw(horizon).tolist()} if self._shift_share else {}
+
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         if self.is_comfort_priced:
             return {}
         shift_kw, by_day = flows.get("shift", 0 * self.base_kw), horizon.day_sums
+        most_kw = getattr(self.keys, "daily_shift_share", 1.0) * self._shiftable_kw(horizon)
         return {
             "balance": abs(self.base_kw - flows["cut"] + shift_kw - flows["served"]),
             "return of shifted load": abs(by_day @ shift_kw),
-            "daily shift limit": by_day
-            @ (abs(shift_kw) - getattr(self.keys, "daily_shift_share", 1.0) * self.base_kw),
+            "daily shift limit": by_day @ (abs(shift_kw) - most_kw),
         }
 
     def schedule_columns(self, flows: Flows, horizon: Horizon) -> dict[str, Array]:
@@ -234,6 +239,10 @@ class Demand(Component):
             f"cut_{self.carrier}_kw": self.base_kw + shift_kw - flows["served"],
             "shift_kw": shift_kw,
         }
+
+    def _shiftable_kw(self, horizon: Horizon) -> Array:
+        """The highest forecast of the base load so far, so that what has moved can still return."""
+        return np.asarray(np.maximum(self.base_kw, horizon.state.get(SHIFTABLE, 0.0)))
 
     def _utility(self) -> tuple[Array | float, Array | float]:
         keys = self.keys

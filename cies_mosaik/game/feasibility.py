@@ -4,7 +4,6 @@ Prices play no part. A plant that the operator dispatches may fall short, at a p
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def require_feasible(site: Site) -> None:
     problems: list[str] = []
     if site.dispatches and worst_miss(asset_misses(site.plant, plain.flows))[1] > tolerance_kw:
         problems += _contradictions(site, site.plant)
-    if worst_miss(residents_misses(site, plain))[1] > tolerance_kw:
+    if site.steps_done or worst_miss(residents_misses(site, plain))[1] > tolerance_kw:
         problems += _shortfalls(site)
     if problems:
         raise InfeasibleDayError(*(f"{site.date} is infeasible: {problem}" for problem in problems))
@@ -57,18 +56,12 @@ def with_preferred_bounds(site: Site) -> Site:
     ) is None:
         raise RunError(f"{site.date}: the check of the comfort bands found no plan at all.")
     reached, room = point * site.size_kw, ELBOW_ROOM_PER_KW * site.size_kw
-
-    def narrowed(asset: Asset) -> Asset:
-        variables = dict(asset.variables)
-        for name in (name for name in variables if (asset.key, name) in wishes):
-            own, columns = variables[name], problem.columns[asset.key, name]
-            low = np.minimum(lower[columns], reached[columns] - room).clip(own.lower)
-            high = np.maximum(upper[columns], reached[columns] + room).clip(max=own.upper)
-            variables[name] = replace(own, lower=low, upper=high)
-        return replace(asset, variables=variables)
-
-    groups = (replace(group, assets=tuple(map(narrowed, group.assets))) for group in site.groups)
-    return replace(site, groups=tuple(groups))
+    lower, upper = np.minimum(lower, reached - room), np.maximum(upper, reached + room)
+    narrowed = {}
+    for key, name in wishes:
+        own, columns = site.assets[key].variables[name], problem.columns[key, name]
+        narrowed[key, name] = lower[columns].clip(own.lower), upper[columns].clip(max=own.upper)
+    return site.with_bounds(narrowed)
 
 
 def _shortfalls(site: Site) -> list[str]:

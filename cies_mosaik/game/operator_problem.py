@@ -14,6 +14,7 @@ from cies_mosaik.model.site import Site
 
 SHORTFALLS = [(OPERATOR, f"short of {carrier}") for carrier in CARRIERS]
 OVERRUN = (OPERATOR, "beyond its share")
+LEEWAY_PER_KW = 1e-6
 OVERRUN_PER_SHORTFALL = 0.5
 """The price of breaking the plant's share of a feeder's limit. Below 1, heat comes first."""
 
@@ -61,13 +62,15 @@ class OperatorProblem(Problem):
         self._sales = [(OPERATOR, f"sold {carrier}") for carrier in CARRIERS]
         for name, gas in zip(self._sales, gas_per_sale, strict=True):
             self.variable(name, -np.inf, price=gas * site.tariff.gas)
+        # What was done keeps the balances only to a solver's accuracy.
+        self._leeway_kw = LEEWAY_PER_KW * site.size_kw * (np.arange(site.steps) < site.steps_done)
         self._plant = site.plant if site.dispatches else ()
         for asset in self._plant:
             self.add_asset(asset, site.plant_wear_price, site.tariff.gas)
         self._add_exchange()
         for carrier, short, sold in list(zip(CARRIERS, SHORTFALLS, self._sales, strict=True))[1:]:
             if any(carrier in asset.carriers for asset in self._plant):
-                lacking = self.variable(short, price=site.shortfall_price)
+                lacking = self.variable(short, -self._leeway_kw, price=site.shortfall_price)
                 self.require(lacking == self[sold] + self.taken_kw(self._plant, carrier))
         self._add_ladder(self._of_sales(gas_per_sale) + self.taken_kw(self._plant, GAS))
         if len(site.plant_network):
@@ -86,7 +89,9 @@ class OperatorProblem(Problem):
         # A dispatched plant can always keep an export limit. A heat-led one has no say.
         export_limit_kw = np.minimum(most_kw, np.inf if site.is_heat_led else meter.max_export_kw)
         bought = self.variable((OPERATOR, "import"), price=tariff.grid_buy)
-        sold = self.variable((OPERATOR, "export"), 0.0, export_limit_kw, price=-tariff.feed_in)
+        sold = self.variable(
+            (OPERATOR, "export"), 0.0, export_limit_kw + self._leeway_kw, price=-tariff.feed_in
+        )
         needed = self._of_sales(site.exchange_per_purchase)
         self.require(bought == sold + needed + self.taken_kw(self._plant, "electricity"))
         self.add_peak(OPERATOR, meter.peak, bought)

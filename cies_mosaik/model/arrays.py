@@ -1,6 +1,6 @@
 """The array type, the order of the carriers in every per-carrier array, and first-order lags."""
 
-from itertools import accumulate
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,17 @@ CARRIERS = ("electricity", "heat", "cooling")
 ELECTRICITY, HEAT, COOLING = range(3)
 
 
-def first_order_lag(kept: float, start: float, inflow: Array) -> Array:
-    """The path x_t = kept·x_(t−1) + inflow_t from x_0 = `start`, without that."""
-    path = accumulate(inflow.tolist(), lambda level, more: kept * level + more, initial=start)
-    return np.array(list(path)[1:])
+def first_order_lag(kept: float, starts: Mapping[int, float], inflow: Array) -> Array:
+    """The path x_t = kept·x_(t−1) + inflow_t. In the steps of `starts`, they stand for x_(t−1)."""
+    path, level = [], starts[0]
+    for step, more in enumerate(inflow.tolist()):
+        path.append(level := kept * starts.get(step, level) + more)
+    return np.array(path)
 
 
-def lag_matrix(kept: float, steps: int) -> sparse.csr_array:
-    """It takes a path x to x_t − kept·x_(t−1), with 0 before the first step."""
+def lag_matrix(kept: float, steps: int, starts: Iterable[int]) -> sparse.csr_array:
+    """It takes a path x to x_t − kept·x_(t−1), or to x_t alone in the first step and `starts`."""
     columns = np.arange(2 * steps - 1) // 2
     weights = np.resize([1.0, -kept], len(columns))
+    weights[[2 * step - 1 for step in starts if step]] = 0.0
     return sparse.csr_array((weights, columns, np.r_[0, 1 : 2 * steps : 2]), (steps, steps))

@@ -1,7 +1,8 @@
 """A building as one resistance and one heat capacity (Eq. 8)."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Building:
     max_c: float
     outdoor_c: Array
     gains_kw: Array
+    restarts_c: Mapping[int, float] = field(default_factory=dict)
+    """The temperature that it was found at, by the step from which it was planned again."""
 
 
 def retention(envelope: Envelope, hours: float) -> float:
@@ -36,7 +39,9 @@ def temperatures_c(building: Building, supply_kw: Array, step_hours: float) -> A
         building.envelope.resistance_k_per_kw,
     )
     steady_c = building.outdoor_c + resistance * (building.gains_kw + supply_kw)
-    return first_order_lag(kept, building.initial_c, (1 - kept) * steady_c)
+    return first_order_lag(
+        kept, {0: building.initial_c, **building.restarts_c}, (1 - kept) * steady_c
+    )
 
 
 def kwh_per_kelvin(envelope: Envelope, hours: float) -> float:

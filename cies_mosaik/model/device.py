@@ -49,6 +49,8 @@ class Variable:
     """Whether the constraints keep the bounds already, so that no solver needs them."""
     preferred: tuple[float | Array, float | Array] | None = None
     """Narrower bounds, which a plan that looks ahead keeps as far as any plan can."""
+    outer: tuple[float, float] | None = None
+    """Wider bounds, towards which its own give way if a measured state leaves no plan in them."""
 
     @property
     def wear_rating_kw(self) -> float:
@@ -93,6 +95,11 @@ class Component:
     def fee_per_day(self) -> float:
         return 0.0
 
+    @property
+    def stored_range_kwh(self) -> tuple[float, float] | None:
+        """The limits of its stored energy, if it starts anew from each of `horizon.restarts`."""
+        return None
+
     def variables(self, horizon: Horizon) -> dict[str, Variable]:
         """What the owner chooses, by name."""
         return {}
@@ -125,6 +132,13 @@ class Component:
 
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         """What it carries over the first midnight, in numbers, text, lists and dicts."""
+        return {}
+
+    def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
+        """What it adds to `horizon.state` when the steps from `step` on are planned again.
+
+        What it took and gave before that step stays as it was, whatever it adds.
+        """
         return {}
 
     def state_before(self, horizon: Horizon) -> dict[str, Any]:

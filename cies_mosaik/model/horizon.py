@@ -31,6 +31,15 @@ class Horizon:
         return self.days[-1].stop  # type: ignore[no-any-return]
 
     @property
+    def restarts(self) -> dict[int, float]:
+        """The energy or temperature from which it was planned anew, by step."""
+        return dict(self.state.get("restarts", ()))
+
+    def restarted(self, step: int, level: float) -> dict[str, Any]:
+        """The part of a state that has one more of the `restarts`."""
+        return {"restarts": [list(pair) for pair in (self.restarts | {step: level}).items()]}
+
+    @property
     def first_day(self) -> slice:
         return self.days[0]
 

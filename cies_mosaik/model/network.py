@@ -116,6 +116,8 @@ class Proposal(TypedDict):
     """
 
     first_step: int
+    steps_done: int
+    """So many of its steps are over, and are not reviewed."""
     power_kw: list[list[float]]
     lowest_kw: list[list[float]]
     highest_kw: list[list[float]]
@@ -135,6 +137,8 @@ class Review(TypedDict):
     """Of the plan's AC power flow, each with its `step` in the horizon."""
     limits: list[dict[str, Any]]
     """Rows of `LinearLimits`, each with the `measured` value under the plan, if there is one."""
+    announced: dict[str, list[float]]
+    """Others' load that the review has counted in, by its input, for each step of the horizon."""
 
 
 def violation_excess(violation: dict[str, Any]) -> float:

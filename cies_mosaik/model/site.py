@@ -1,7 +1,7 @@
 """A site over one horizon: all that the game needs, and the constants that follow from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -78,6 +78,14 @@ class Site:
     """That of a plant which the operator dispatches."""
     max_sales_kw: Array | None = None
     """What the groups together may buy of each carrier, where the feeder holds the plant back."""
+    stated: "Site | None" = None
+    """The day-ahead site, of which this is a variant or a later view.
+
+    The incentive, the allowance and the scaling stay that one's.
+    """
+    steps_done: int = 0
+    done: Mapping[tuple[str, str], Array] = field(default_factory=dict)
+    """The values that variables had in those steps, by their owner's key and their name."""
 
     @property
     def steps(self) -> int:
@@ -100,6 +108,21 @@ class Site:
     def without_network(self) -> "Site":
         return replace(self, network=self.network[:0], plant_network=self.plant_network[:0])
 
+    def with_bounds(
+        self, bounds: Mapping[tuple[str, str], tuple[Array | float, Array | float]]
+    ) -> "Site":
+        """Itself with other bounds on some variables, by their asset's key and their name."""
+
+        def bounded(asset: Asset) -> Asset:
+            variables = dict(asset.variables)
+            for name in (name for name in variables if (asset.key, name) in bounds):
+                lower, upper = bounds[asset.key, name]
+                variables[name] = replace(variables[name], lower=lower, upper=upper)
+            return replace(asset, variables=variables)
+
+        groups = (replace(one, assets=tuple(map(bounded, one.assets))) for one in self.groups)
+        return replace(self, groups=tuple(groups), plant=tuple(map(bounded, self.plant)))
+
     @cached_property
     def group_assets(self) -> list[Asset]:
         return [asset for group in self.groups for asset in group.assets]
@@ -111,6 +134,8 @@ class Site:
     @cached_property
     def base_kw(self) -> Array:
         """The groups' base loads, with a row per carrier."""
+        if self.stated:
+            return self.stated.base_kw
         base_kw = np.zeros((3, self.steps))
         for group in self.groups:
             for carrier, demand in group.demands.items():
@@ -121,6 +146,8 @@ class Site:
     @cached_property
     def baseline_draw_kw(self) -> Array:
         """The base load of electricity less the groups' renewables: the paper's N°."""
+        if self.stated:
+            return self.stated.baseline_draw_kw
         baselines = (asset.component.baseline_kw(asset.horizon) for asset in self.group_assets)
         zeros = np.zeros(self.steps)
         return sum((each.get("electricity", zeros) for each in baselines), zeros)
@@ -128,6 +155,8 @@ class Site:
     @cached_property
     def size_kw(self) -> float:
         """The site's typical power, for scaling and tolerances."""
+        if self.stated:
+            return self.stated.size_kw
         alone, devices_kw = Balance({}, np.full(self.steps, np.inf)), 0.0
         for asset in self.group_assets:
             if "electricity" in asset.carriers and not asset.fixed_kw:
@@ -138,7 +167,7 @@ class Site:
 
     @cached_property
     def price_level(self) -> float:
-        return float(np.abs(self.tariff.grid_buy).mean())
+        return float(np.abs((self.stated or self).tariff.grid_buy).mean())
 
     @property
     def wear_price(self) -> float:
@@ -193,6 +222,8 @@ class Site:
     @cached_property
     def incentive_per_kw(self) -> Array:
         """The payment for each kW of the groups' net draw in each step."""
+        if self.stated:
+            return self.stated.incentive_per_kw
         if (scheme := self.peak_incentive) is None:
             return np.zeros(self.steps)
         by_day = (

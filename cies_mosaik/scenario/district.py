@@ -21,7 +21,13 @@ COMMUNITIES = "communities"
 COMMON_KEYS = ("format_version", "name", "time", "grid")
 """These are the feeder's and the run's. They replace those of a community's own file."""
 OWN_GRID_KEYS = ("households", "pv", "storage", "turbine", "power_factor")
-_MUST_AGREE = ("currency", "forecast_error.draws", "forecast_error.risk", "game.fragility.variants")
+_MUST_AGREE = (
+    "currency",
+    "forecast_error.draws",
+    "forecast_error.risk",
+    "game.fragility.variants",
+    "game.replan_minutes",
+)
 _REMOVED = ...
 """Stands in the document for a key that an override takes from a community's own file."""
 

@@ -54,6 +54,8 @@ class Game(Table):
     """`welfare` puts one planner in the leader's place, who maximises profit plus surplus."""
     lookahead: bool | None = None
     """Whether each day is planned with the next; by default, with `[groups]` or `[devices]`."""
+    replan_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
+    """How often the rest of the horizon is planned again, at the published prices."""
     effort: Annotated[int, Field(ge=0, le=10_000)] = 3
     """How much work `search` does; its time grows in proportion. 0 is a single descent."""
     time_limit: Annotated[float, Field(gt=0, le=1_000_000)] = 60

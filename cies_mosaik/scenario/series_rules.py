@@ -19,6 +19,12 @@ def series_problems(
     yield from _price_limit_problems(spec, broken, calendar, series)
     if "prices" not in broken:
         yield from _block_problems(spec, calendar)
+    minutes, replan_minutes = calendar.step_seconds // 60, spec.game.replan_minutes
+    if not broken & {"game", "time"} and replan_minutes and replan_minutes % minutes:
+        yield (
+            f"game.replan_minutes: {replan_minutes} is no multiple of the step of {minutes} "
+            "minutes. Give one, or lower time.step_minutes."
+        )
     is_linear = "carbon" not in broken and spec.carbon and not spec.carbon.grid_curve.a
     if is_linear and (intensity := series["carbon.grid_curve.b"]).min() < 0:
         yield (

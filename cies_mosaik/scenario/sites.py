@@ -146,8 +146,9 @@ class _SiteBuilder:
         )
 
     def _building(self, name: str) -> Building:
-        initial_c = self._state_of(f"buildings.{name}").get("indoor_c")
-        return build_building(self._spec.buildings[name], name, self._series, initial_c)
+        state, keys = self._state_of(f"buildings.{name}"), self._spec.buildings[name]
+        building = build_building(keys, name, self._series, state.get("indoor_c"))
+        return replace(building, restarts_c=replace(self._horizon, state=state).restarts)
 
     def _demand(self, group: str, carrier: str, homes: Mapping[str, Building]) -> Demand:
         entry = self._layout.groups[group]

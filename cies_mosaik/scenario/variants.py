@@ -1,38 +1,19 @@
 """The residents as they may really be: seeded variants of those that a scenario states."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from zlib import crc32
 
 import numpy as np
 
 from cies_mosaik.devices.building import ThermalMass
-from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.model.asset import Asset
 from cies_mosaik.model.site import Group, Site
 
 Factors = Callable[[str, str], float]
 """From an asset's key and the name of one of its figures to the factor by which that is off."""
-
-
-@dataclass(frozen=True)
-class Variant(Site):
-    """The incentive, the allowance and the scaling stay those of the `stated` site."""
-
-    stated: Site = field(kw_only=True)
-
-    @cached_property
-    def base_kw(self) -> Array:
-        return self.stated.base_kw
-
-    @cached_property
-    def baseline_draw_kw(self) -> Array:
-        return self.stated.baseline_draw_kw
-
-    @cached_property
-    def size_kw(self) -> float:
-        return self.stated.size_kw
 
 
 def seeded_factors(
@@ -52,7 +33,7 @@ def seeded_factors(
     return [partial(factor, variant) for variant in range(count)]
 
 
-def varied_site(site: Site, factors: Factors) -> Variant:
+def varied_site(site: Site, factors: Factors) -> Site:
     """The site with other residents. The operator's plant and the feeder's limits stay."""
     groups, buildings = [], dict(site.buildings)
     for place, group in enumerate(site.groups):
@@ -75,9 +56,7 @@ def varied_site(site: Site, factors: Factors) -> Variant:
             for one in group.assets
         }
         groups.append(_with_assets(group, assets))
-    parts = {name: getattr(site, name) for name in Site.__dataclass_fields__}
-    parts.update(groups=tuple(groups), buildings=buildings)
-    return Variant(**parts, stated=site)
+    return replace(site, groups=tuple(groups), buildings=buildings, stated=site)
 
 
 def _with_assets(group: Group, assets: dict[str, Asset]) -> Group:

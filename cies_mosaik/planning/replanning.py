@@ -1,0 +1,64 @@
+"""The rest of a horizon, planned again at the published prices.
+
+The problem stays the whole horizon's, with all that was done held fixed. So peaks, the ladder, the
+cars' energy and any device's sums over a day count what has happened, and need no rule of their own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cies_mosaik.game.follower_problem import EXPORT
+from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.model.dispatch import Dispatch
+from cies_mosaik.model.horizon import State
+from cies_mosaik.model.site import Site
+from cies_mosaik.planning.day_plan import DayPlan
+
+DAY_AHEAD_TABLES = ("groups", "devices")
+
+
+def state_at(site: Site, plan: Dispatch, step: int) -> State:
+    """The state from which the plan expects to go on at the start of that step."""
+    states = {
+        key: asset.component.state_at(plan.flows[key], asset.horizon, step)
+        for key, asset in site.assets.items()
+    }
+    return {key: {**site.assets[key].horizon.state, **own} for key, own in states.items() if own}
+
+
+def with_steps_done(site: Site, plan: Dispatch, steps: int) -> Site:
+    """The site, in whose first `steps` all that flows or costs anything is as in the plan."""
+    done = {
+        (key, name): plan.flows[key][name][:steps]
+        for key, asset in site.assets.items()
+        for name, own in asset.variables.items()
+        if own.takes or any(map(np.any, (own.fee_per_kwh, own.utility, own.disutility)))
+    }
+    for group, buy_kw, export_kw in zip(site.groups, plan.buy_kw, plan.export_kw, strict=True):
+        traded = zip((*CARRIERS, EXPORT), (*buy_kw, export_kw), strict=True)
+        done |= {(group.meter.key, name): kw[:steps] for name, kw in traded}
+    return replace(site, steps_done=steps, done=done)
+
+
+def beside_day_ahead(done: DayPlan, day_ahead: DayPlan, replans: int, step_hours: float) -> DayPlan:
+    """What was done, with the day-ahead plan's tables, totals and account of its making."""
+    ahead = day_ahead["summary"]
+    off_kw = np.subtract(done["schedule"]["net_draw_kw"], day_ahead["schedule"]["net_draw_kw"])
+    summary = done["summary"] | {
+        "solver": ahead["solver"],
+        "enforcement": ahead["enforcement"],
+        "day_ahead_totals": ahead["totals"],
+        "replanning": {"plans": replans, "deviation_kwh": float(np.abs(off_kw).sum()) * step_hours},
+    }
+    tables = {**day_ahead["tables"], **done["tables"], "schedule_day_ahead": day_ahead["schedule"]}
+    tables |= {f"{name}_day_ahead": day_ahead["tables"][name] for name in DAY_AHEAD_TABLES}
+    if operator := day_ahead["tables"].get("operator"):  # a step that is done has no margin left
+        costs = {name: cells for name, cells in operator.items() if name.startswith("marginal")}
+        tables["operator"] = tables["operator"] | costs
+    return done | {
+        "summary": summary,
+        "tables": tables,
+        "convergence": day_ahead["convergence"],
+        "variants": day_ahead["variants"],
+    }
