@@ -111,6 +111,11 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
 def _set(table: dict[str, Any], key: str, value: Any) -> None:
     *parents, name = split_key(key)
     for depth, parent in enumerate(parents):
+        if "*" in parent and parent not in table:
+            raise InputError(
+                f"{key}: a * works only in a key that `study` or `capacity` varies. "
+                "Set each key by its own name."
+            )
         inner = table.get(parent, {}) if value is None else table.setdefault(parent, {})
         if isinstance(inner, dict):
             table = inner

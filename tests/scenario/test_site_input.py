@@ -135,3 +135,8 @@ def test_any_value_under_any_key_is_accepted_or_explained(tmp_path, document):
             except cies_mosaik.InputError as error:
                 found = error.problems
             assert all(re.match(r"[\w.]+: \S.+[.?)]$", problem) for problem in found), found
+
+
+def test_a_star_in_an_override_is_not_taken_for_a_new_device():
+    (problem,) = problems_of(cies_mosaik.load_scenario, "village", {"devices.*.count": 3})
+    assert problem.startswith("devices.*.count: a * works only in a key that `study`")
