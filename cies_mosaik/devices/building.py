@@ -17,7 +17,7 @@ from cies_mosaik.model.building import (
 )
 from cies_mosaik.model.device import Balance, Component, Factor, Flows, Variable
 from cies_mosaik.model.fields import Celsius, Positive, Table
-from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.model.horizon import Horizon, restarted
 from cies_mosaik.timeseries.fields import SignedPowerSeries, TemperatureSeries
 
 if TYPE_CHECKING:
@@ -168,7 +168,7 @@ class ThermalMass(Component):
 
     def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
-        return horizon.restarted(step, float(indoor_c[step - 1]))
+        return restarted(horizon.state, step, float(indoor_c[step - 1]))
 
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)

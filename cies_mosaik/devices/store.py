@@ -10,7 +10,7 @@ from cies_mosaik.devices.registry import register
 from cies_mosaik.model.arrays import Array, first_order_lag, lag_matrix
 from cies_mosaik.model.device import Device, Factor, Flows, Kind, Variable
 from cies_mosaik.model.fields import Efficiency, NonNegative, Share, Table
-from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.model.horizon import Horizon, restarted
 from cies_mosaik.timeseries.fields import PowerSeries
 
 if TYPE_CHECKING:
@@ -123,11 +123,11 @@ class Store(StoreKeys, Device):
         low_kwh, high_kwh = self.stored_range_kwh
         off_kwh = max(low_kwh - stored_kwh, stored_kwh - high_kwh, abs(flows["gained_kwh"][-1]))
         is_on_its_way_back = horizon.restarts and off_kwh > BACK * self.capacity_kwh
-        way_back = {"restarts": [[0, stored_kwh]]} if is_on_its_way_back else {}
+        way_back = restarted({}, 0, stored_kwh) if is_on_its_way_back else {}
         return {"stored_kwh": stored_kwh, **way_back}
 
     def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
-        return horizon.restarted(step, float(self.stored_kwh(flows, horizon)[step - 1]))
+        return restarted(horizon.state, step, float(self.stored_kwh(flows, horizon)[step - 1]))
 
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         off_kwh = self.stored_kwh(flows, horizon) - self.initial_kwh - flows["gained_kwh"]

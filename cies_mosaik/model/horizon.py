@@ -14,6 +14,12 @@ State = Mapping[str, Mapping[str, Any]]
 """What a site carries over midnight, by the dotted key of whatever carries it. JSON can hold it."""
 
 
+def restarted(state: Mapping[str, Any], step: int, level: float) -> dict[str, Any]:
+    """What to add to one device's or building's state, for one more of `Horizon.restarts`."""
+    restarts = dict(state.get("restarts", ())) | {step: level}
+    return {"restarts": [list(pair) for pair in restarts.items()]}
+
+
 @dataclass(frozen=True)
 class Horizon:
     """The time over which a device is planned. Only the first day is published and played."""
@@ -34,10 +40,6 @@ class Horizon:
     def restarts(self) -> dict[int, float]:
         """The energy or temperature from which it was planned anew, by step."""
         return dict(self.state.get("restarts", ()))
-
-    def restarted(self, step: int, level: float) -> dict[str, Any]:
-        """The part of a state that has one more of the `restarts`."""
-        return {"restarts": [list(pair) for pair in (self.restarts | {step: level}).items()]}
 
     @property
     def first_day(self) -> slice:

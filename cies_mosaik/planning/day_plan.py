@@ -1,5 +1,6 @@
 """A day's outcome as plain data: its figures, its tables and its warnings."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, TypedDict
 
@@ -12,6 +13,7 @@ from cies_mosaik.model.building import temperatures_c
 from cies_mosaik.model.dispatch import Dispatch, served_kw, state_after
 from cies_mosaik.model.horizon import State
 from cies_mosaik.model.site import Site
+from cies_mosaik.planning.basis import Basis, site_on
 from cies_mosaik.planning.columns import (
     Columns,
     connection_columns,
@@ -26,14 +28,12 @@ from cies_mosaik.planning.columns import (
 from cies_mosaik.planning.fragility import VariantDay
 from cies_mosaik.planning.plan_warnings import plan_warnings
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.scenario.sites import build_site
 
 
 class Solution(TypedDict):
     """All that is needed to take the whole horizon's plan up again."""
 
-    days: int
-    state: State
+    bases: list[Basis]
     prices: list[Any]
     flows: dict[str, Columns]
     buy_kw: list[Any]
@@ -78,9 +78,12 @@ class UnscheduledDay:
 
 
 def day_plan(
-    scenario: Scenario, game: SolvedGame, unscheduled: UnscheduledDay, state: State, seconds: float
+    scenario: Scenario,
+    game: SolvedGame,
+    unscheduled: UnscheduledDay,
+    bases: Sequence[Basis],
+    seconds: float,
 ) -> DayPlan:
-    """`state` is that from which the game started."""
     site, outcome, layout = game.site, game.outcome, scenario.layout
     verified = outcome.verified
     prices, dispatch = verified.response.prices, verified.dispatch
@@ -120,8 +123,7 @@ def day_plan(
         tables=tables,
         variants=[],
         solution=Solution(
-            days=len(site.horizon.days),
-            state=state,
+            bases=list(bases),
             prices=prices.tolist(),
             flows={
                 key: {name: kw.tolist() for name, kw in own.items()}
@@ -145,7 +147,7 @@ def restored(scenario: Scenario, day_index: int, plan: DayPlan) -> tuple[Site, A
         for key, own in solution["flows"].items()
     }
     return (
-        build_site(scenario, day_index, solution["state"], solution["days"]),
+        site_on(scenario, day_index, solution["bases"]),
         np.array(solution["prices"]),
         Dispatch(flows, np.array(solution["buy_kw"]), np.array(solution["export_kw"])),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class Attempt:
     games: Sequence[SolvedGame]
     tangents: LinearLimits
     """All that were known, as relaxed, in terms of every community's connections."""
+
+    @classmethod
+    def without_limits(cls, games: Sequence[SolvedGame]) -> Self:
+        connections = sum(len(game.site.connections) for game in games)
+        return cls(games, LinearLimits.from_rows([], connections))
 
     @property
     def power_kw(self) -> Array:

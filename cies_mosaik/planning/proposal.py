@@ -18,11 +18,14 @@ CONFIDENCE = 0.99
 """That a limit which holds in enough of the margin's draws keeps the chosen risk."""
 
 
-def propose(members: Mapping[str, Scenario], first_step: int, attempt: Attempt) -> Proposal:
+def propose(
+    members: Mapping[str, Scenario], first_step: int, steps_done: int, attempt: Attempt
+) -> Proposal:
     ranges_kw = [connection_ranges_kw(game.site) for game in attempt.games]
     lowest_kw, highest_kw = np.concatenate(ranges_kw, axis=1).tolist()
     proposal = Proposal(
         first_step=first_step,
+        steps_done=steps_done,
         power_kw=np.round(attempt.power_kw, 9).tolist(),
         lowest_kw=lowest_kw,
         highest_kw=highest_kw,

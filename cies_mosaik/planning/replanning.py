@@ -1,7 +1,7 @@
 """The rest of a horizon, planned again at the published prices.
 
 The problem stays the whole horizon's, with all that was done held fixed. So peaks, the ladder, the
-cars' energy and any device's sums over a day count what has happened, and need no rule of their own.
+cars' energy and any device's daily sums count what has happened, and need no rule of their own.
 """
 
 from dataclasses import replace

@@ -1,0 +1,145 @@
+"""One community's day: its day-ahead plan, and each plan that takes that one's place."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from cies_mosaik.errors import InfeasibleDayError
+from cies_mosaik.game.equilibrium import respond_to_tariff, solve_game
+from cies_mosaik.game.feasibility import require_feasible, with_preferred_bounds
+from cies_mosaik.game.operator import Operator
+from cies_mosaik.game.recovery import with_room_to_recover
+from cies_mosaik.game.verification import verified_supply
+from cies_mosaik.model.horizon import State
+from cies_mosaik.model.site import Site
+from cies_mosaik.model.unscheduled import unscheduled_dispatch
+from cies_mosaik.planning.basis import Basis, site_on
+from cies_mosaik.planning.day_plan import DayPlan, SolvedGame, UnscheduledDay, day_plan
+from cies_mosaik.planning.measurements import Measured, out_of_limits, state_with
+from cies_mosaik.planning.plan_warnings import shortfalls
+from cies_mosaik.planning.replanning import beside_day_ahead, state_at, with_steps_done
+from cies_mosaik.scenario.loaded import Scenario
+
+
+class CommunityDay:
+    game: SolvedGame
+    """That of the plan which is being carried out."""
+
+    def __init__(
+        self, name: str, scenario: Scenario, day_index: int, carried: Mapping[str, State]
+    ) -> None:
+        self.name, self._scenario, self._day_index = name, scenario, day_index
+        self._first_step, self._carried = scenario.calendar.day_starts[day_index], carried
+        self._seconds, self._replans = 0.0, 0
+        self._day_ahead: DayPlan | None = None
+        self._store_warnings: dict[str, str] = {}
+
+    def horizon(self, informed: Scenario, measured: Measured, days: int) -> Site:
+        """The feasible site of the day-ahead game. `informed` has the newest forecasts."""
+        state = self._measured(measured, self._carried.get("planned", {}), 0)
+        self._bases = [Basis(days=days, state=state, forecasts=self._forecasts(informed, days))]
+        return self._feasible(site_on(self._scenario, self._day_index, self._bases))
+
+    def take_news(self, informed: Scenario, measured: Measured, step: int) -> bool:
+        """Note what is known at that step. Returns whether the present plan knows less."""
+        present, site = self._bases[-1], self.game.site
+        plan = self.game.outcome.verified.dispatch
+        expected = {**present["state"], **state_at(site, plan, step)}
+        stated = self._scenario.outlook_series
+        forecasts, is_news = {}, False
+        for key, newest in self._forecasts(informed, present["days"]).items():
+            so_far = present["forecasts"].get(key) or stated[key][self._steps(site)].tolist()
+            forecasts[key] = so_far[:step] + newest[step:]
+            is_news |= forecasts[key] != so_far
+        state = self._measured(measured, expected, step)
+        self._next = Basis(days=present["days"], state=state, forecasts=forecasts)
+        return is_news or state != expected
+
+    def rest_of_horizon(self, step: int) -> Site:
+        """The feasible site with that news, in which the steps before this one are done."""
+        self._bases, self._replans = [self._bases[0], self._next], self._replans + 1
+        site = site_on(self._scenario, self._day_index, self._bases)
+        return self._feasible(with_steps_done(site, self.game.outcome.verified.dispatch, step))
+
+    def solve(self, site: Site, report: Callable[[float], None]) -> SolvedGame:
+        scenario = self._scenario
+        with self._working():
+            if self._day_ahead:
+                published = self.game.outcome
+                answer = respond_to_tariff(site, published.verified.response.prices)
+                return SolvedGame(site, replace(published, verified=answer.verified))
+            if (given_prices := scenario.given_prices) is not None:
+                return SolvedGame(site, respond_to_tariff(site, given_prices[:, self._steps(site)]))
+            outcome = solve_game(site, scenario.spec.game, report, self.name)
+            # Under a feeder's limits, a shortfall is the feeder's doing, and the plan tells of it.
+            is_free = not len(site.network) and not len(site.plant_network)
+            if is_free and (problems := list(shortfalls(site, outcome.verified.dispatch))):
+                opening = f"{site.date} is infeasible: at the best prices that were found,"
+                raise InfeasibleDayError(*(f"{opening} {problem}" for problem in problems))
+            return SolvedGame(site, outcome)
+
+    def draft(self, game: SolvedGame) -> DayPlan:
+        return day_plan(self._scenario, game, self._unscheduled, self._bases, self._seconds)
+
+    def carry_out(self, plan: DayPlan, game: SolvedGame) -> None:
+        """The first is the day-ahead plan."""
+        self._plan, self.game, self._day_ahead = plan, game, self._day_ahead or plan
+
+    def record(self, for_all: Sequence[str]) -> DayPlan:
+        """The present plan as it is stored, with the warnings that hold `for_all` communities."""
+        plan = self._plan
+        if self._day_ahead and self._scenario.spec.game.replan_minutes:
+            plan = beside_day_ahead(plan, self._day_ahead, self._replans, self.game.site.step_hours)
+        own = (*self._store_warnings.values(), *plan["summary"]["warnings"])
+        warnings = list(dict.fromkeys([*map(self._named, own), *for_all]))
+        return plan | {"summary": plan["summary"] | {"warnings": warnings}}
+
+    def _steps(self, site: Site) -> slice:
+        return slice(self._first_step, self._first_step + site.steps)
+
+    def _forecasts(self, informed: Scenario, days: int) -> dict[str, list[float]]:
+        """The horizon's values of each series for which a forecast has come."""
+        steps = slice(self._first_step, informed.outlook.day_starts[self._day_index + days])
+        stated = self._scenario.outlook_series
+        newest = informed.outlook_series.items()
+        return {key: values[steps].tolist() for key, values in newest if values is not stated[key]}
+
+    def _measured(self, measured: Measured, state: State, step: int) -> State:
+        when = self._scenario.calendar.label(self._first_step + step)
+        for key, warning in out_of_limits(measured, self._scenario, when):
+            self._store_warnings.setdefault(key, warning)
+        return state_with(measured, self._scenario, state, step)
+
+    def _feasible(self, site: Site) -> Site:
+        with self._working():
+            require_feasible(site := with_room_to_recover(site))
+            site = with_preferred_bounds(site) if self._scenario.spec.looks_ahead else site
+        self._unscheduled = self._unscheduled_day()
+        return site
+
+    def _unscheduled_day(self) -> UnscheduledDay:
+        """It has the same forecasts, and a state of its own, which nobody measures."""
+
+        def site_from(state: State) -> Site:
+            bases = [basis | {"state": state} for basis in self._bases]
+            return site_on(self._scenario, self._day_index, bases)
+
+        if (state := self._carried.get("unscheduled")) is None:
+            assets = site_from({}).assets.items()
+            state = {key: asset.component.state_before(asset.horizon) for key, asset in assets}
+        site = site_from(state)
+        return UnscheduledDay(site, verified_supply(Operator(site), unscheduled_dispatch(site))[0])
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """Count the time as this community's, and name it in errors."""
+        started = time.perf_counter()
+        try:
+            yield
+        except InfeasibleDayError as error:
+            raise InfeasibleDayError(*map(self._named, error.problems)) from None
+        self._seconds += time.perf_counter() - started
+
+    def _named(self, text: str) -> str:
+        return f"communities.{self.name}: {text}" if self.name else text
