@@ -85,7 +85,7 @@ class ElectricityPrice(PriceForm):
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         if self.follows_grid and self.blocks:
-            raise ValueError("a price cannot both follow the grid and have blocks. Leave one out.")
+            raise ValueError("follows_grid and blocks are two forms of one price. Leave one out.")
         return self
 
 

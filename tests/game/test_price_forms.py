@@ -102,7 +102,7 @@ def test_blocks_keep_the_local_clock_and_are_new_each_day(start, steps, lookahea
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
-        (FLAT | FOLLOWS_GRID, "cannot both follow the grid and have blocks"),
+        (FLAT | FOLLOWS_GRID, "follows_grid and blocks are two forms"),
         ({"prices.electricity.blocks": ["06:30"]}, "06:30 lies within a step of 60 minutes"),
         ({"prices.electricity.blocks": ["25:00"]}, "25:00"),
         ({"prices.electricity.blocks": []}, "prices.electricity.blocks"),
