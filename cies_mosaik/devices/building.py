@@ -131,10 +131,8 @@ class ThermalMass(Component):
         self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
     ) -> list["cp.Constraint"]:
         hours, extra_kwh = horizon.step_hours, flows["extra_kwh"]
-        lag = (
-            lag_matrix(retention(self.building.envelope, hours), horizon.steps, horizon.restarts)
-            / hours
-        )
+        kept = retention(self.building.envelope, hours)
+        lag = lag_matrix(kept, horizon.steps, horizon.restarts) / hours
         rules = [lag @ extra_kwh == flows["net_heat"] - self.base_kw]
         if self.keys.comfort_price:
             rules.append(extra_kwh == flows["at_ease_kwh"] + flows["off_kwh"])

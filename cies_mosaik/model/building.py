@@ -39,9 +39,8 @@ def temperatures_c(building: Building, supply_kw: Array, step_hours: float) -> A
         building.envelope.resistance_k_per_kw,
     )
     steady_c = building.outdoor_c + resistance * (building.gains_kw + supply_kw)
-    return first_order_lag(
-        kept, {0: building.initial_c, **building.restarts_c}, (1 - kept) * steady_c
-    )
+    starts_c = {0: building.initial_c, **building.restarts_c}
+    return first_order_lag(kept, starts_c, (1 - kept) * steady_c)
 
 
 def kwh_per_kelvin(envelope: Envelope, hours: float) -> float:

@@ -95,6 +95,16 @@ def only(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> Any:
     return next(iter(sources.values()), None)
 
 
+def refuse_outputs(eid: str, entity_inputs: dict[str, Any], allowed: Collection[str]) -> None:
+    """mosaik does not tell inputs from outputs, so a connection into one would do nothing."""
+    for attribute in (attribute for attribute in entity_inputs if attribute not in allowed):
+        remedy = f"Its inputs are {', '.join(allowed)}." if allowed else "It has no inputs."
+        raise InputError(
+            f"{attribute} is an output of {eid}, but {' and '.join(entity_inputs[attribute])} "
+            f"is connected to it. {remedy}"
+        )
+
+
 def indoor_temperatures(
     entity_inputs: dict[str, dict[str, Any]], groups: Collection[GroupEntry]
 ) -> dict[str, float]:
@@ -103,6 +113,11 @@ def indoor_temperatures(
     for carrier, attribute in INDOOR_INPUTS.items():
         if only(entity_inputs, attribute) is not None:
             names = [group.buildings[carrier] for group in groups if carrier in group.buildings]
+            if not names:
+                raise InputError(
+                    f"{attribute} is connected, but no building is served {carrier} there. Name "
+                    f"one in demand.{carrier}.building, or leave the connection out."
+                )
             if len(names) > 1:
                 raise InputError(
                     f"{attribute} could mean {' or '.join(map(repr, names))}. Connect each "

@@ -13,10 +13,18 @@ from cies_mosaik.planning.building_simulation import BuildingSimulation
 from cies_mosaik.planning.day_plan import restored
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.scenario.sites import build_site
-from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total, within
+from cies_mosaik.simulators.base import (
+    Clock,
+    SingleModelSimulator,
+    only,
+    refuse_outputs,
+    total,
+    within,
+)
 
 BUILDING = "Building"
 PLANT_INPUTS = ["heater_kw", "chiller_kw", "buy_heat_kw", "buy_cooling_kw"]
+INPUTS = ["heat_kw", "cooling_kw", *PLANT_INPUTS, "plan"]
 OUTPUTS = [
     "indoor_c",
     "mean_c",
@@ -36,7 +44,7 @@ class Building(SingleModelSimulator):
             BUILDING: {
                 "public": True,
                 "params": ["scenario", "name", "community"],
-                "attrs": ["heat_kw", "cooling_kw", *PLANT_INPUTS, "plan", *OUTPUTS],
+                "attrs": [*INPUTS, *OUTPUTS],
             }
         },
     }
@@ -56,7 +64,7 @@ class Building(SingleModelSimulator):
         return {"eid": BUILDING, "type": BUILDING, "extra_info": {"name": name}}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        received = inputs.get(BUILDING, {})
+        refuse_outputs(BUILDING, received := inputs.get(BUILDING, {}), INPUTS)
         self._state = self._simulation.advance(
             self._clock.step(time),
             total(received, "heat_kw"),

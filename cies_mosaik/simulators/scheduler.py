@@ -15,18 +15,17 @@ from mosaik_api_v3.types import (
 )
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.model.horizon import State
 from cies_mosaik.model.network import Proposal
 from cies_mosaik.planning import DayPlan, Planner, Plans
-from cies_mosaik.planning.planner import Rounds
+from cies_mosaik.planning.planner import Measurements, Rounds
 from cies_mosaik.scenario.given_prices import with_given_prices
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.simulators.base import (
     INDOOR_INPUTS,
     Clock,
     SingleModelSimulator,
-    indoor_temperatures,
     only,
+    refuse_outputs,
     within,
 )
 from cies_mosaik.simulators.scheduler_entities import (
@@ -37,8 +36,13 @@ from cies_mosaik.simulators.scheduler_entities import (
     named_outputs,
     plan_connections,
 )
+from cies_mosaik.simulators.scheduler_inputs import (
+    COMMUNITY,
+    FORECASTS,
+    MEASURED_STORED,
+    CommunityInputs,
+)
 
-COMMUNITY = "Community"
 DISTRICT = "District"
 SCHEDULE_OUTPUTS = [
     "price_electricity",
@@ -57,7 +61,14 @@ NO_REVIEW = (
     "add_community."
 )
 _LOOP: ModelDescriptionOptionals = {"trigger": ["review"], "non-persistent": ["proposal"]}
-_PLAN_ATTRIBUTES = ["plan", "proposal", "review", "connections_kw", "unscheduled_connections_kw"]
+_PLAN_OUTPUTS = ["plan", "proposal", "connections_kw", "unscheduled_connections_kw"]
+INPUTS = {
+    COMMUNITY: [FORECASTS, *INDOOR_INPUTS.values()],
+    "Group": [*INDOOR_INPUTS.values()],
+    "Device": [MEASURED_STORED],
+    "Storage": [MEASURED_STORED],
+}
+"""The top entity also takes a `review`."""
 
 
 class Scheduler(SingleModelSimulator):
@@ -68,20 +79,25 @@ class Scheduler(SingleModelSimulator):
             COMMUNITY: {
                 "public": True,
                 "params": ["scenario", "prices"],
-                "attrs": [*SCHEDULE_OUTPUTS, *_PLAN_ATTRIBUTES, *INDOOR_INPUTS.values()],
+                "attrs": [*SCHEDULE_OUTPUTS, *_PLAN_OUTPUTS, "review", *INPUTS[COMMUNITY]],
                 **_LOOP,
             },
             DISTRICT: {
                 "public": True,
                 "params": ["scenario", "prices"],
-                "attrs": _PLAN_ATTRIBUTES,
+                "attrs": [*_PLAN_OUTPUTS, "review"],
                 **_LOOP,
             },
             **{
                 device: {
                     "public": False,
                     "params": [],
-                    "attrs": [*outputs, *(UNSCHEDULED + output for output in outputs), *others],
+                    "attrs": [
+                        *outputs,
+                        *(UNSCHEDULED + output for output in outputs),
+                        *others,
+                        *INPUTS.get(device, ()),
+                    ],
                 }
                 for device, (outputs, others) in CHILDREN.items()
             },
@@ -105,6 +121,9 @@ class Scheduler(SingleModelSimulator):
         self._members = loaded.members
         self._clock = Clock(loaded, self.time_resolution)
         self._planner = Planner(loaded)
+        self._inputs = {name: CommunityInputs(name, own) for name, own in self._members.items()}
+        minutes = next(iter(self._members.values())).spec.game.replan_minutes or 0
+        self._steps_per_plan = 60 * minutes // loaded.calendar.step_seconds
         children = [child for name in self._members for child in self._children(name)]
         self._children_by_id = {child["eid"]: child for child in children}
         return {
@@ -132,20 +151,27 @@ class Scheduler(SingleModelSimulator):
             if (review := only(inputs.get(self._model, {}), "review")) is None:
                 raise InputError(NO_REVIEW)
             self._plans, self._proposal = self._rounds.send(review)
-        elif self._step == 0:
-            measured = {name: self._measured(name, inputs) for name in self._members}
-            self._rounds = self._planner.rounds(day, measured)
-            self._plans, self._proposal = next(self._rounds)
+        else:
+            measured = self._receive(time, inputs)
+            if self._step == 0:
+                self._rounds = self._planner.rounds(day, measured)
+                self._plans, self._proposal = next(self._rounds)
+            elif self._steps_per_plan and self._step % self._steps_per_plan == 0:
+                self._rounds = self._planner.rounds_from(self._step, measured)
+                self._plans, self._proposal = next(self._rounds)
         return time + self._clock.ticks_per_step
 
-    def _measured(self, community: str, inputs: InputData) -> State:
-        groups = self._members[community].layout.groups
-        temperatures = indoor_temperatures(
-            inputs.get(within(community, COMMUNITY), {}), groups.values()
-        )
-        for name, group in groups.items():
-            temperatures |= indoor_temperatures(inputs.get(within(community, name), {}), [group])
-        return {f"buildings.{name}": {"indoor_c": value} for name, value in temperatures.items()}
+    def _receive(self, time: int, inputs: InputData) -> Measurements:
+        """Hand the forecasts to the planner, and return what was measured."""
+        for eid, received in inputs.items():
+            if eid == self._model:
+                refuse_outputs(eid, received, [*INPUTS.get(eid, ()), "review"])
+            else:
+                refuse_outputs(eid, received, INPUTS.get(self._children_by_id[eid]["type"], ()))
+        step = self._clock.step(time)
+        for name, own in self._inputs.items():
+            self._planner.take_forecasts(name, step, own.forecasts(inputs, step))
+        return {name: own.measured(inputs) for name, own in self._inputs.items()}
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         if self._proposal and "proposal" not in outputs.get(self._model, []):

@@ -8,7 +8,6 @@ from cies_mosaik.model.network import Connection
 from cies_mosaik.planning import DayPlan
 from cies_mosaik.planning.columns import Columns
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.simulators.base import INDOOR_INPUTS
 
 UNSCHEDULED = "unscheduled_"
 KIND_OUTPUTS = {
@@ -22,10 +21,11 @@ GROUP_OUTPUTS = [*(f"{flow}_{c}_kw" for flow in ("buy", "served") for c in CARRI
 DEVICE_FLOWS = [*(f"{carrier}_kw" for carrier in (*CARRIERS, "gas")), "stored_kwh"]
 CHILDREN = {
     **{kind: (outputs, []) for kind, outputs in KIND_OUTPUTS.items()},
-    "Group": (POWER_OUTPUTS, [*GROUP_OUTPUTS, *INDOOR_INPUTS.values()]),
+    "Storage": (KIND_OUTPUTS["Storage"], ["stored_kwh"]),
+    "Group": (POWER_OUTPUTS, GROUP_OUTPUTS),
     "Device": (POWER_OUTPUTS, DEVICE_FLOWS),
 }
-"""For each type, the outputs that have an unscheduled twin, and the other attributes."""
+"""For each type, the outputs that have an unscheduled twin, and the other outputs."""
 GENERATORS = ("pv", "turbine")
 
 
@@ -34,7 +34,8 @@ def kind_outputs(scenario: Scenario, plan: DayPlan, kind: str, step: int) -> dic
     layout = scenario.layout
     keys = next(one.keys for one in layout.by_kind if one.name == kind.lower())
     own = [one for one in layout.connections if one.keys & keys]
-    return _power(scenario, plan, own, step, generates=kind.lower() in GENERATORS)
+    power = _power(scenario, plan, own, step, generates=kind.lower() in GENERATORS)
+    return power | {"stored_kwh": plan["schedule"]["stored_kwh"][step]}
 
 
 def named_outputs(

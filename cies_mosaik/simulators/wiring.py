@@ -17,7 +17,8 @@ from cies_mosaik.simulators.base import INDOOR_INPUTS, within
 from cies_mosaik.simulators.building import Building
 from cies_mosaik.simulators.feeder import Feeder
 from cies_mosaik.simulators.recorder import Recorder
-from cies_mosaik.simulators.scheduler import COMMUNITY, Scheduler
+from cies_mosaik.simulators.scheduler import Scheduler
+from cies_mosaik.simulators.scheduler_inputs import COMMUNITY
 
 _serial_numbers = count()
 

@@ -1,0 +1,33 @@
+"""Lists of values "from now on", which mosaik repeats until their source sends the next."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.scenario.forecasts import forecast_values
+from cies_mosaik.timeseries.calendar import Calendar
+
+
+class Inbox:
+    def __init__(self, calendar: Calendar) -> None:
+        self._times = calendar.times
+        self._last: dict[Hashable, tuple[list[float], int]] = {}
+
+    def fresh(self, source: str, what: str, sent: Any, step: int) -> list[float] | None:
+        """The values, which start at that step of the run; None if they are only a repeat.
+
+        A list that comes again keeps its first start. It counts as sent anew at the same time of
+        a later day, and whenever all of its values are equal.
+        """
+        if sent is None:
+            return None
+        try:
+            values = forecast_values(sent)
+        except InputError as error:
+            raise InputError(f"{what} from {source}: {error}") from None
+        before, start = self._last.get((source, what), (None, step))
+        is_daily = self._times[step].time() == self._times[start].time()
+        if values == before and len(set(values)) > 1 and not is_daily:
+            return None
+        self._last[source, what] = values, step
+        return values
