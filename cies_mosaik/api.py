@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.planning import Planner
-from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
+from cies_mosaik.preflight import FilePath, check_inputs, load_to_solve, load_with_feeder
 from cies_mosaik.progress import progress_bar
 from cies_mosaik.report import report_or_warn
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.results.resuming import lacks_only_its_report
 from cies_mosaik.results.tables import Observed
 from cies_mosaik.results.writer import ResultsWriter
+from cies_mosaik.scenario.given_prices import PricesSource
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 
@@ -34,8 +35,9 @@ def load_scenario(
     *,
     strategy: int | None = None,
 ) -> Scenario:
-    """Read and check a scenario: a file, a shipped scenario's name, or one loaded before.
+    """Read and check a scenario: a file, a dict, a shipped scenario's name, or one loaded before.
 
+    In a dict and in `overrides`, a series may be a pandas Series and the feeder a pandapower net.
     `overrides` sets dotted keys, as in {"time.days": 7}; None removes a key or a table.
     `strategy`, from 1 to 4, switches storage, the peak incentive and carbon trading on in turn.
     Raises one InputError with every problem. The feeder is checked by whatever uses it.
@@ -47,17 +49,18 @@ def solve(
     scenario: ScenarioSource,
     *,
     out: FilePath | None = None,
-    prices: FilePath | None = None,
-    progress: bool = False,
+    prices: PricesSource | None = None,
+    progress: bool | None = None,
     restart: bool = False,
 ) -> Results:
     """Solve the game alone, with no mosaik and no feeder.
 
     The results and their report are also stored in the folder `out`, if given. With `prices`, a
-    CSV file, there is no leader and the residents respond to that tariff. `progress` shows a bar on
-    standard error. An unfinished run in `out` is resumed, unless `restart` discards it.
+    file, a DataFrame or a dict by carrier, there is no leader and the residents respond to that
+    tariff. `progress` shows a bar; by default only a notebook has one. An unfinished run in `out`
+    is resumed, unless `restart` discards it.
     """
-    loaded = check_inputs(partial(read_scenario, scenario), out, prices)
+    loaded = check_inputs(partial(load_to_solve, scenario), out, prices)
 
     def plan_days(rest: Scenario, writer: ResultsWriter) -> None:
         planner = Planner(rest)
@@ -71,8 +74,8 @@ def run(
     scenario: ScenarioSource = "paper",
     *,
     out: FilePath | None = None,
-    prices: FilePath | None = None,
-    progress: bool = False,
+    prices: PricesSource | None = None,
+    progress: bool | None = None,
     restart: bool = False,
 ) -> Results:
     """Co-simulate the game, the buildings and the feeder in mosaik. Arguments: see `solve`."""
@@ -88,7 +91,7 @@ def add_community(
     scenario: ScenarioSource,
     *,
     out: FilePath | None = None,
-    prices: FilePath | None = None,
+    prices: PricesSource | None = None,
 ) -> "WiredCommunity":
     """Add a scenario's Scheduler, Buildings and Feeder to your own world, connected.
 
@@ -106,7 +109,7 @@ def _record(
     work: Callable[[Scenario, ResultsWriter], None],
     out: FilePath | None,
     *,
-    progress: bool,
+    progress: bool | None,
     restart: bool,
 ) -> Results:
     if out is not None and not restart and lacks_only_its_report(Path(out), scenario, command):

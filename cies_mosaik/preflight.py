@@ -8,7 +8,12 @@ from typing import Any
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.results.folder import check_folder
 from cies_mosaik.results.sources import input_files
-from cies_mosaik.scenario.given_prices import check_prices_file, with_given_prices
+from cies_mosaik.scenario.given_prices import (
+    GivenPrices,
+    PricesSource,
+    check_prices,
+    with_given_prices,
+)
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
@@ -42,8 +47,21 @@ def load_with_feeder(
     return loaded.with_warnings(baseline_warnings(load_feeder(loaded), loaded.calendar))
 
 
+def load_to_solve(scenario: ScenarioSource) -> Scenario:
+    """`load_scenario`. A net in memory is checked too, as it is stored with the results."""
+    loaded = read_scenario(scenario)
+    if (grid := loaded.spec.grid) and grid.is_in_memory:
+        from cies_mosaik.grid.networks import load_network
+
+        try:
+            load_network(grid.network, Path())
+        except InputError as error:
+            raise InputError(*(f"grid.network: {text}" for text in error.problems)) from None
+    return loaded
+
+
 def check_inputs(
-    load: Callable[[], Scenario], out: FilePath | None, prices: FilePath | None
+    load: Callable[[], Scenario], out: FilePath | None, prices: PricesSource | GivenPrices | None
 ) -> Scenario:
     """The scenario under the given prices, or one InputError for it, the prices and `out`."""
     problems: list[str] = []
@@ -54,8 +72,8 @@ def check_inputs(
         with collecting(problems):
             scenario = with_given_prices(scenario, prices)
     elif prices is not None:
-        with collecting(problems, "prices: "):
-            check_prices_file(Path(prices))
+        with collecting(problems):
+            check_prices(prices)
     if out is not None:
         with collecting(problems):
             check_folder(out, input_files(scenario) if scenario else [])

@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from cies_mosaik.preflight import FilePath
 from cies_mosaik.report.page import Page
 from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.scenario.given_prices import PricesSource
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource
 from cies_mosaik.scenario.schema import ScenarioFile
@@ -28,7 +28,7 @@ class Kind(ABC, Generic[Key]):
 
     @abstractmethod
     def load(
-        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: FilePath | None
+        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: PricesSource | None
     ) -> dict[Key, Scenario]:
         """Every variant, checked."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 from cies_mosaik.comparison.kind import Kind
 from cies_mosaik.comparison.terminal import finding_lines, plain, table_lines
 from cies_mosaik.errors import InputError
-from cies_mosaik.preflight import FilePath, load_with_feeder
+from cies_mosaik.preflight import load_with_feeder
 from cies_mosaik.report import pricing_answer
 from cies_mosaik.report.page import Page
 from cies_mosaik.report.pricing import (
@@ -23,6 +23,7 @@ from cies_mosaik.report.pricing import (
 )
 from cies_mosaik.report.pricing_page import pricing_page
 from cies_mosaik.scenario.district import COMMUNITIES
+from cies_mosaik.scenario.given_prices import PricesSource
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource
 from cies_mosaik.scenario.schema import ScenarioFile
@@ -39,7 +40,7 @@ class ByPricing(Kind[str]):
     tells_of_infeasible_days = True
 
     def load(
-        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: FilePath | None
+        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: PricesSource | None
     ) -> dict[str, Scenario]:
         if prices is not None:
             raise InputError(

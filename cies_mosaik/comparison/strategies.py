@@ -8,10 +8,11 @@ import pandas as pd
 
 from cies_mosaik.comparison.kind import Kind
 from cies_mosaik.comparison.terminal import table_lines
-from cies_mosaik.preflight import FilePath, check_inputs, load_with_feeder
+from cies_mosaik.preflight import check_inputs, load_with_feeder
 from cies_mosaik.report.page import Page
 from cies_mosaik.report.strategies import Runs, comparison_frame, comparison_tables
 from cies_mosaik.report.strategies_page import strategies_page
+from cies_mosaik.scenario.given_prices import PricesSource
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import ScenarioSource
 from cies_mosaik.scenario.overrides import FIRST_STRATEGY_WITH
@@ -25,7 +26,7 @@ class ByStrategy(Kind[int]):
     default_suffix = "comparison"
 
     def load(
-        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: FilePath | None
+        self, source: ScenarioSource, overrides: Mapping[str, Any], prices: PricesSource | None
     ) -> dict[int, Scenario]:
         return {
             strategy: check_inputs(

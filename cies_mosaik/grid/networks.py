@@ -16,11 +16,12 @@ import pandapower as pp
 import pandapower.networks
 
 from cies_mosaik.errors import InputError, nearest, suggest
-from cies_mosaik.grid.formats import simbench_codes
+from cies_mosaik.grid.formats import pandapower_json, simbench_codes
 from cies_mosaik.grid.formats.files import PICKLE_REFUSAL
+from cies_mosaik.grid.notes import add_note, notes_of
 from cies_mosaik.grid.simplify import simplify
 from cies_mosaik.grid.validation import figure_problems, table_problems
-from cies_mosaik.scenario.grid_schema import BUILT_IN_PREFIX, SIMBENCH_PREFIX
+from cies_mosaik.scenario.grid_schema import BUILT_IN_PREFIX, SIMBENCH_PREFIX, NetSnapshot
 from cies_mosaik.shipped import shipped_feeders
 
 Net: TypeAlias = pp.pandapowerNet
@@ -38,7 +39,7 @@ _FORMATS = {
 _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 
 
-def load_network(network: str, folder: Path) -> Net:
+def load_network(network: str | NetSnapshot, folder: Path) -> Net:
     """A shipped feeder, `pandapower:FUNCTION`, `simbench:CODE`, or a path from `folder`."""
     return _checked(read_network(network, folder))
 
@@ -56,8 +57,10 @@ def own_copy(net: object) -> Net:
     return _checked(_copy(net))
 
 
-def read_network(network: str, folder: Path) -> Net:
+def read_network(network: str | NetSnapshot, folder: Path) -> Net:
     """`load_network` for a caller that reports `figure_problems` together with its own."""
+    if isinstance(network, NetSnapshot):
+        return _converted(_as_if_saved, network).copy()
     if network.startswith(BUILT_IN_PREFIX):
         return _converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)).copy()
     if network.startswith(SIMBENCH_PREFIX):
@@ -111,6 +114,26 @@ def _copy(net: object) -> Net:
     copy = deepcopy(net)
     simplify(copy)
     return copy
+
+
+def _as_if_saved(snapshot: NetSnapshot) -> Net:
+    """Through the JSON that a run stores, so that the stored run is known to read and to repeat."""
+    given = _copy(snapshot.net)
+    given["converged"] = given["OPF_converged"] = False  # a power flow makes it no other feeder
+    try:
+        net = pandapower_json.convert(to_json_text(given).encode())
+    except InputError as error:
+        raise InputError(
+            *(f"{snapshot}, saved as JSON, {text}" for text in error.problems)
+        ) from None
+    except Exception as error:  # the encoder fails in many ways
+        raise InputError(
+            f"{snapshot} cannot be saved as JSON ({type(error).__name__}: {error}). Remove what "
+            "`pandapower.to_json` cannot save."
+        ) from error
+    for note in notes_of(given):
+        add_note(net, note)
+    return net
 
 
 def _checked(net: Net) -> Net:

@@ -8,12 +8,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidato
 
 LARGEST = 1e12
 """No real figure is larger, and squares of it still fit in a float."""
+COLDEST_C, HOTTEST_C = -100, 200
+_FREEZING_K = 273.15
 
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Celsius = Annotated[float, Field(ge=-100, le=200)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -30,6 +31,22 @@ class Table(BaseModel):
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= LARGEST
+
+
+def kelvin_remedy(value: object) -> str | None:
+    """What to do about a temperature that is too high for °C, and plausible in kelvin."""
+    if isinstance(value, int | float) and HOTTEST_C < value <= HOTTEST_C + _FREEZING_K:
+        return f"If it is in kelvin, subtract {_FREEZING_K} to get {value - _FREEZING_K:.4g} °C."
+    return None
+
+
+def _not_in_kelvin(value: object) -> object:
+    if remedy := kelvin_remedy(value):
+        raise ValueError(f"{value} is not allowed, as no more than {HOTTEST_C} °C is. {remedy}")
+    return value
+
+
+Celsius = Annotated[float, Field(ge=COLDEST_C, le=HOTTEST_C), BeforeValidator(_not_in_kelvin)]
 
 
 def _parse_clock_time(value: object) -> str:

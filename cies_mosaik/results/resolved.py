@@ -5,10 +5,11 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.results.csv_text import to_csv_text
 from cies_mosaik.results.folder import FEEDER, INPUTS, SCENARIO, SESSIONS
 from cies_mosaik.scenario.district import as_one_document, series_key
-from cies_mosaik.scenario.grid_schema import is_feeder_path
+from cies_mosaik.scenario.grid_schema import NetSnapshot, is_feeder_path
 from cies_mosaik.scenario.keys import series_in
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.schema import ScenarioFile
@@ -32,6 +33,15 @@ def sessions_csv(scenario: Scenario) -> str:
     """The stays of every charging log, each under its dotted `key`."""
     tables = [log.to_table().assign(key=key) for key, log in scenario.logs.items()]
     return to_csv_text(pd.concat([table for table in tables if len(table)] or tables[:1]))
+
+
+def prices_csv(scenario: Scenario) -> str:
+    """The given prices, for each step that is planned. All communities have the same."""
+    prices = next(iter(scenario.members.values())).given_prices
+    assert prices is not None
+    columns = {f"price_{carrier}": row for carrier, row in zip(CARRIERS, prices, strict=True)}
+    times = [time.isoformat() for time in scenario.outlook.times]
+    return to_csv_text(pd.DataFrame({"time": times, **columns}))
 
 
 def _resolved_tables(scenario: Scenario, community: str = "") -> dict[str, Any]:
@@ -64,16 +74,16 @@ def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
         )
     else:
         document = _resolved_tables(scenario)
-    notes = _GIVEN_PRICES_NOTE if scenario.prices_file else ""
-    if (grid := scenario.spec.grid) and with_feeder:
+    notes = _GIVEN_PRICES_NOTE if scenario.price_sources else ""
+    if (grid := scenario.spec.grid) and (with_feeder or grid.is_in_memory):
         document["grid"]["network"] = FEEDER
         notes += f"# {FEEDER} is the feeder {grid.network!r}, as it was read.\n\n"
-    elif grid and is_feeder_path(grid.network):
+    elif grid and isinstance(grid.network, str) and is_feeder_path(grid.network):
         document["grid"]["network"] = str(scenario.path.parent / grid.network)
     return notes + tomli_w.dumps(document)
 
 
-def feeder_json(scenario: Scenario, network: str) -> str:
+def feeder_json(scenario: Scenario, network: str | NetSnapshot) -> str:
     """The net as it was read, with those days of its profiles that the run uses."""
     from cies_mosaik.grid.networks import load_network, to_json_text
     from cies_mosaik.grid.profiles import keep_days_of_run
@@ -88,6 +98,6 @@ def resolved_inputs(scenario: Scenario, *, with_feeder: bool) -> dict[str, str]:
     texts = {INPUTS: inputs_csv(scenario, with_outlook=True)}
     if scenario.logs:
         texts[SESSIONS] = sessions_csv(scenario)
-    if (grid := scenario.spec.grid) and with_feeder:
+    if (grid := scenario.spec.grid) and (with_feeder or grid.is_in_memory):
         texts[FEEDER] = feeder_json(scenario, grid.network)
     return texts | {SCENARIO: resolved_toml(scenario, with_feeder=with_feeder)}

@@ -11,7 +11,7 @@ from typing import Any
 from cies_mosaik.devices.registry import source_hash
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
-from cies_mosaik.results.resolved import resolved_inputs
+from cies_mosaik.results.resolved import prices_csv, resolved_inputs
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
 
@@ -21,8 +21,17 @@ RESTART = "name another folder, or add --restart to discard those days."
 def origin(scenario: Scenario, command: str) -> dict[str, Any]:
     """What a run's results depend on, beyond the inputs and versions that are stored with them."""
     types = {name: source_hash(kind) for name, kind in scenario.own_types.items()}
-    found = {"command": command, "file_hashes": sorted(_hashes(scenario).values())}
+    found: dict[str, Any] = {"command": command, "file_hashes": sorted(_hashes(scenario).values())}
+    if digest := _prices_hash(scenario):
+        found["prices_hash"] = digest
     return found | ({"device_types": types} if types else {})
+
+
+def _prices_hash(scenario: Scenario) -> str | None:
+    """Given prices are not among the stored inputs, and need not come from a file."""
+    if not scenario.price_sources:
+        return None
+    return hashlib.sha256(prices_csv(scenario).encode()).hexdigest()
 
 
 def _hashes(scenario: Scenario) -> dict[Path, str]:
@@ -83,6 +92,8 @@ def _changes(
     for path, digest in _hashes(scenario).items():
         if digest not in earlier["file_hashes"]:
             yield f"{path} has changed"
+    if earlier.get("prices_hash") != _prices_hash(scenario):
+        yield "the given prices have changed"
     for name, kind in scenario.own_types.items():
         if earlier.get("device_types", {}).get(name) != source_hash(kind):
             yield f"the source of the device type {name!r} has changed"

@@ -28,9 +28,10 @@ def series_sources(scenario: Scenario) -> dict[str, Any]:
         for key in member.logs:
             _, device, field = key.split(".")
             given[series_key(name, key)] = member.document["devices"][device][field]
-    if scenario.prices_file:
-        given["prices"] = {"file": str(scenario.prices_file)}
-    return {key: keys | scenario.findings.get(key, {}) for key, keys in given.items()}
+    return {
+        key: keys | {"file": str(keys["file"])} | scenario.findings.get(key, {})
+        for key, keys in (given | dict(scenario.price_sources)).items()
+    }
 
 
 def input_files(scenario: Scenario) -> list[Path]:
@@ -38,7 +39,7 @@ def input_files(scenario: Scenario) -> list[Path]:
     paths = [scenario.path]
     for member in scenario.members.values():
         names = [source["file"] for source in series_sources(member).values()]
-        if member.spec.grid:
+        if member.spec.grid and isinstance(member.spec.grid.network, str):
             names.append(member.spec.grid.network)
         paths += [member.path, *(member.path.parent / name for name in names)]
     return [path for path in dict.fromkeys(paths) if path.is_file()]

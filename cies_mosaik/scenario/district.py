@@ -25,7 +25,8 @@ _MUST_AGREE = ("currency", "forecast_error.draws", "forecast_error.risk", "game.
 _REMOVED = ...
 """Stands in the document for a key that an override takes from a community's own file."""
 
-ReadCommunity = Callable[[str, str | None, dict[str, Any]], Scenario]
+OwnScenario = str | dict[str, Any] | None
+ReadCommunity = Callable[[str, OwnScenario, dict[str, Any]], Scenario]
 """From a community's name, its `scenario` if it has one, and its dotted overrides."""
 
 
@@ -124,7 +125,7 @@ def _own_problems(table: dict[str, Any], has_feeder: bool) -> Iterator[str]:
         )
     if grid and not has_feeder:
         yield "grid: there is no feeder to sit on. Add [grid] with a network, or leave this out."
-    if not isinstance(table.get("scenario", ""), str):
+    if not isinstance(table.get("scenario", ""), str | dict):
         yield "scenario: give the path of a TOML file, or the name of a shipped scenario."
 
 

@@ -1,21 +1,26 @@
 """A user's own tariff, to which the residents respond with no leader."""
 
 import re
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from cies_mosaik.errors import InputError
+from cies_mosaik.errors import InputError, collecting, suggest
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.outlook import extended
+from cies_mosaik.scenario.python_values import checked_series
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.columns import is_row_counter
-from cies_mosaik.timeseries.fields import PATTERN_LENGTHS, FileSeries, SeriesOf
+from cies_mosaik.timeseries.fields import PATTERN_LENGTHS, SeriesOf, parse_series
 from cies_mosaik.timeseries.header_units import unit_in_header
 from cies_mosaik.timeseries.headers import UNNAMED
+from cies_mosaik.timeseries.in_memory import TableSnapshot, located, snapshot_of
 from cies_mosaik.timeseries.series import SeriesReader
 from cies_mosaik.timeseries.series_file import SeriesFile
 from cies_mosaik.timeseries.table import Table, folded
@@ -25,50 +30,143 @@ _NO_KEYS = (
     " A tariff's file takes no keys, so let the file say it: ISO 8601 times with their offset, one"
     " row for each, and the unit in the header."
 )
+_KEYS_IN_A_DICT = (
+    ' To set keys, give a dict, as in prices={"electricity": {"data": series, "gaps": "hold"}}.'
+)
+
+PricesSource = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
+_PRICE = SeriesOf(Quantity.PRICE)
+_HEADERS = {
+    name: f"price_{carrier}" for carrier in CARRIERS for name in (carrier, f"price_{carrier}")
+}
 
 
-def with_given_prices(scenario: Scenario, path: str | PathLike[str] | None) -> Scenario:
-    """The scenario under the `price_…` columns of a file, if there is one.
+@dataclass(frozen=True)
+class GivenPrices:
+    """Prices that their giver can no longer change: one table, or a series for each carrier."""
 
-    A file without times is a daily pattern. A carrier that nobody sells needs no column.
-    """
-    if path is None:
-        return scenario
-    if scenario.communities:
-        priced = {name: with_given_prices(own, path) for name, own in scenario.communities.items()}
-        warnings = [text for own in priced.values() for text in own.warnings]
-        told = replace(scenario, communities=priced, prices_file=Path(path).absolute())
-        return told.with_warnings(text for text in warnings if text.startswith("prices: "))
-    return _under_prices(scenario, path)
+    table: str | TableSnapshot | None = None
+    series: Mapping[str, Any] = field(default_factory=dict)
+    """By header, as a scenario would give it."""
+
+    @classmethod
+    def of(cls, prices: "PricesSource | GivenPrices") -> "GivenPrices":
+        problems: list[str] = []
+        with collecting(problems, "prices: "):
+            return prices if isinstance(prices, GivenPrices) else _copied(prices)
+        raise InputError(*problems)
+
+    def __str__(self) -> str:
+        return "the dict" if self.table is None else str(self.table)
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.table) if isinstance(self.table, str) else None
+
+    @property
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """For summary.json, and to tell which files are read."""
+        return {"prices": {"file": str(self.path.absolute() if self.path else self)}} | {
+            f"prices.{name}": keys | {"file": str(located(keys["file"], Path.cwd()))}
+            for name, keys in self.series.items()
+            if isinstance(keys, dict)
+        }
 
 
-def _under_prices(scenario: Scenario, path: str | PathLike[str]) -> Scenario:
-    name, calendar = fspath(path), scenario.calendar
-    reader = SeriesReader(calendar, Path(), scenario.spec.currency)
-    prices = np.zeros((3, scenario.outlook.steps))
-    problems, warnings = [], []
-    for row, carrier in enumerate(CARRIERS):
+def _copied(prices: object) -> GivenPrices:
+    if isinstance(prices, str | PathLike):
+        return GivenPrices(fspath(prices))
+    if isinstance(prices, Mapping) and "time" in prices:  # a table, column by column
         try:
-            file = reader.file(name)
-            if not file.time_kinds:
-                warnings += _read_as_one_day(file, calendar)
-            if header := _price_header(file.table, carrier, scenario.spec.currency):
-                series = FileSeries(file=name, column=header)
-                kind = SeriesOf(Quantity.PRICE)
-                reading = reader.read(header, series, kind)
+            prices = pd.DataFrame(prices)
+        except ValueError as error:
+            raise InputError(
+                f"the dict is no table ({error}). Give a price for each time."
+            ) from error
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame()
+    if isinstance(prices, pd.DataFrame):
+        return GivenPrices(
+            snapshot_of(prices.rename(columns=lambda name: _HEADERS.get(name, name)))
+        )
+    if not isinstance(prices, Mapping):
+        raise InputError(
+            f"a {type(prices).__name__} names no carrier. Give a file, a DataFrame, or a dict as "
+            'in {"electricity": 0.3}.'
+        )
+    problems: list[str] = []
+    series: dict[str, Any] = {}
+    for name, value in prices.items():
+        with collecting(problems, f"{name}: "):
+            if name not in _HEADERS:
+                raise InputError(f"unknown key. {suggest(str(name), CARRIERS)}")
+            if _HEADERS[name] in series:
+                raise InputError("this carrier is given twice. Keep one.")
+            series[_HEADERS[name]] = checked_series(value)
+    if problems:
+        raise InputError(*problems)
+    return GivenPrices(series=series)
+
+
+def with_given_prices(scenario: Scenario, prices: PricesSource | GivenPrices | None) -> Scenario:
+    """The scenario under a table's `price_…` columns, or under a series for each carrier.
+
+    A table without times is a daily pattern. A carrier that nobody sells needs no price.
+    """
+    if prices is None:
+        return scenario
+    given = GivenPrices.of(prices)
+    if scenario.communities:
+        priced = {name: _under_prices(own, given) for name, own in scenario.communities.items()}
+        warnings = [text for own in priced.values() for text in own.warnings]
+        told = replace(scenario, communities=priced, price_sources=given.sources)
+        return told.with_warnings(text for text in warnings if text.startswith("prices: "))
+    return _under_prices(scenario, given)
+
+
+def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
+    reader = SeriesReader(scenario.calendar, Path(), scenario.spec.currency)
+    prices = np.zeros((3, scenario.outlook.steps))
+    problems: list[str] = []
+    warnings: list[str] = []
+    for row, carrier in enumerate(CARRIERS):
+        header: str | None = f"price_{carrier}"
+        try:
+            if given.table is None:
+                source, series = str(given), given.series.get(f"price_{carrier}")
+            else:
+                file = reader.file(given.table)
+                if not file.time_kinds:
+                    warnings += _read_as_one_day(file, scenario.calendar)
+                header = _price_header(file.table, carrier, scenario.spec.currency)
+                source, series = (
+                    file.table.source,
+                    header and {"file": given.table, "column": header},
+                )
+            if header and series is not None:
+                parsed = parse_series(series)
+                reading = reader.read(header, parsed, _PRICE)
                 prices[row] = extended(
-                    reader, scenario.outlook, header, series, kind, reading.values
+                    reader, scenario.outlook, header, parsed, _PRICE, reading.values
                 )
                 warnings += [f"{header}: {warning}" for warning in reading.warnings]
             elif carrier in scenario.layout.sold:
-                raise InputError(f"{file.table.source} has no column 'price_{carrier}'. Add it.")
+                part = "key" if given.table is None else "column"
+                raise InputError(f"{source} has no {part} 'price_{carrier}'. Add it.")
         except InputError as error:
-            names_a_key = re.search(r'`\w+`|\w = "', str(error))
-            problems.append(f"prices: {error}{_NO_KEYS if names_a_key else ''}")
+            problems.append(f"prices: {_with_remedy(str(error), given, carrier)}")
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    priced = replace(scenario, prices_file=Path(path).absolute(), given_prices=prices)
+    priced = replace(scenario, price_sources=given.sources, given_prices=prices)
     return priced.with_warnings(f"prices: {warning}" for warning in warnings)
+
+
+def _with_remedy(problem: str, given: GivenPrices, carrier: str) -> str:
+    if given.table is None:
+        return f"{carrier}: {problem}"
+    if not re.search(r'`\w+`|\w = "', problem):
+        return problem
+    return problem + (_NO_KEYS if given.path else _KEYS_IN_A_DICT)
 
 
 def _price_header(table: Table, carrier: str, currency: str) -> str | None:
@@ -115,6 +213,11 @@ def _read_as_one_day(file: SeriesFile, calendar: Calendar) -> list[str]:
     return []
 
 
-def check_prices_file(path: Path) -> None:
-    """What can be said of a tariff's file without a scenario."""
-    SeriesFile(path, None)
+def check_prices(prices: PricesSource | GivenPrices) -> None:
+    """What can be said of given prices without a scenario."""
+    problems: list[str] = []
+    if path := GivenPrices.of(prices).path:
+        with collecting(problems, "prices: "):
+            SeriesFile(path, None)
+    if problems:
+        raise InputError(*problems)

@@ -1,5 +1,7 @@
 """The keys of a scenario's [grid]."""
 
+from copy import deepcopy
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,9 +9,19 @@ from pydantic import Field, model_validator
 from cies_mosaik.model.fields import Buses, Efficiency, Positive, Table
 from cies_mosaik.shipped import shipped_feeders
 from cies_mosaik.timeseries.fields import FactorSeries
+from cies_mosaik.timeseries.in_memory import Snapshot, text_or
 
 BUILT_IN_PREFIX = "pandapower:"
 SIMBENCH_PREFIX = "simbench:"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetSnapshot(Snapshot):
+    net: object
+
+    @classmethod
+    def of(cls, net: object) -> Self:
+        return cls("pandapower net", deepcopy(net))
 
 
 def is_feeder_path(network: str) -> bool:
@@ -19,7 +31,7 @@ def is_feeder_path(network: str) -> bool:
 
 
 class Placement(Table):
-    network: str
+    network: Annotated[str | NetSnapshot, text_or(NetSnapshot)]
     """A shipped feeder's name, `pandapower:FUNCTION`, `simbench:CODE`, or a [path](feeders.md)."""
     households: Buses | None = None
     """Where households sit; if left out, where the feeder's own loads are, in their proportions."""
@@ -29,6 +41,10 @@ class Placement(Table):
     """Where `[storage]` sits; at the feeder's head if left out."""
     turbine: Buses | None = None
     """Where `[turbine]` sits; at the feeder's head if left out."""
+
+    @property
+    def is_in_memory(self) -> bool:
+        return isinstance(self.network, NetSnapshot)
 
 
 class Grid(Placement):

@@ -32,9 +32,10 @@ class Scenario:
     warnings: tuple[str, ...] = field(repr=False)
     findings: Mapping[str, dict[str, Any]] = field(repr=False)
     """For each series from a file, what was `detected` and which gaps were `filled`."""
-    prices_file: Path | None = field(default=None, repr=False)
+    price_sources: Mapping[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    """Under given prices, the `file` of `prices`, and the keys of any `prices.CARRIER`."""
     given_prices: Array | None = field(default=None, repr=False)
-    """That file's tariff, with a row per carrier and a column per step of the outlook."""
+    """Those prices, with a row per carrier and a column per step of the outlook."""
     communities: Mapping[str, "Scenario"] = field(default_factory=dict, repr=False)
     """Those of [communities], by name. `spec` then has only what they have in common."""
     days_done: int = field(default=0, repr=False)

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.cautions import scenario_warnings
 from cies_mosaik.scenario.device_rules import check_behaviour, check_figures, own_device_problems
-from cies_mosaik.scenario.district import COMMUNITIES, handed_down, read_district
+from cies_mosaik.scenario.district import COMMUNITIES, OwnScenario, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import KeyPath, series_in
 from cies_mosaik.scenario.loaded import Scenario
@@ -25,6 +25,7 @@ from cies_mosaik.scenario.overrides import (
     removal_problems,
     with_absolute_paths,
 )
+from cies_mosaik.scenario.python_values import plain, settle_start, without_none
 from cies_mosaik.scenario.schema import ScenarioFile, Time
 from cies_mosaik.scenario.series_rules import series_problems
 from cies_mosaik.scenario.site_rules import site_problems
@@ -38,7 +39,9 @@ from cies_mosaik.timeseries.reading import Reading
 from cies_mosaik.timeseries.series import SeriesReader
 from cies_mosaik.timeseries.text_files import read_text
 
-ScenarioSource = Scenario | str | PathLike[str]
+ScenarioSource = Scenario | Mapping[str, Any] | str | PathLike[str]
+NO_FILE = "<dict>"
+"""The file name of a scenario that has none. Its paths start from the working directory."""
 PlacementCheck = Callable[[Placement, Path, Layout], Iterable[str]]
 
 
@@ -66,17 +69,17 @@ def read_scenario(
             return _with_placement_checked(source, check_placement) if check_placement else source
         path, document = source.path, source.document
     else:
-        path = _locate(source)
-        document = {"name": path.stem, **_parse(path)}
-    overrides = with_absolute_paths(overrides or {})
+        path, document = _open(source)
+        document = {"name": "scenario" if path.name == NO_FILE else path.stem, **document}
+    overrides = with_absolute_paths({} if overrides is None else overrides)
     if COMMUNITIES not in document:
         return read(path, document, overrides, apply_overrides({}, overrides))
 
-    def read_community(name: str, file: str | None, own_keys: dict[str, Any]) -> Scenario:
-        own_path = path if file is None else _locate(file, path.parent)
-        own = {} if file is None else _parse(own_path)
+    def read_community(name: str, given: OwnScenario, own_keys: dict[str, Any]) -> Scenario:
+        own_path, own = _open({} if given is None else given, path.parent)
         if COMMUNITIES in own:
-            raise InputError(f"scenario: {file!r} has communities itself. Name one that has none.")
+            shown = repr(given) if isinstance(given, str) else "the dict"
+            raise InputError(f"scenario: {shown} has communities itself. Name one that has none.")
         return read(
             own_path, own, with_absolute_paths(own_keys, path.parent), explicit.get(name, {})
         )
@@ -112,6 +115,7 @@ def _read_document(
     """`explicit` has those of the overrides that the caller set, and that no strategy undoes."""
     problems = list(removal_problems(document, overrides))
     document = apply_overrides(document, overrides)
+    problems += settle_start(document)
     warnings = apply_strategy(document, strategy, explicit) if strategy is not None else []
 
     validated = validate(document)
@@ -176,6 +180,20 @@ def _read_logs(
                 if isinstance(keys, LogFile):
                     logs[f"devices.{name}.{field}"] = read_charging_log(keys, folder, days)
     return logs
+
+
+def _open(source: object, folder: Path = Path()) -> tuple[Path, dict[str, Any]]:
+    """A scenario's path, and a document of our own."""
+    if isinstance(source, str | PathLike):
+        return (path := _locate(source, folder)), _parse(path)
+    if isinstance(source, Mapping) and isinstance(document := plain(source), dict):
+        # Among communities, None takes a key from their own scenarios.
+        own = document if COMMUNITIES in document else without_none(document)
+        return folder.absolute() / NO_FILE, own
+    raise InputError(
+        f"a {type(source).__name__} is not a scenario. Give a dict with a scenario file's tables, "
+        "the path of such a file, or the name of a shipped scenario."
+    )
 
 
 def _locate(source: str | PathLike[str], folder: Path = Path()) -> Path:

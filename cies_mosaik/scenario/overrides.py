@@ -4,18 +4,20 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
-from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from cies_mosaik.devices.registry import device_type, device_types
 from cies_mosaik.devices.store import StoreKeys
-from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.errors import InputError, collecting, suggest
 from cies_mosaik.scenario.grid_schema import is_feeder_path
-from cies_mosaik.scenario.keys import Key, KeyPath, keys_of, keys_under
+from cies_mosaik.scenario.keys import KeyPath, keys_of, keys_under
+from cies_mosaik.scenario.python_values import DATA, keys_at, plain
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.shipped import shipped_scenarios
 from cies_mosaik.timeseries.fields import FileSeries
+from cies_mosaik.timeseries.in_memory import TableSnapshot
+from cies_mosaik.timeseries.log_file import LogFile
 
 # Table 1 of the paper: each strategy adds one scheme to the one before.
 FIRST_STRATEGY_WITH = {"storage": 2, "peak_incentive": 3, "carbon": 4}
@@ -31,7 +33,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     except tomllib.TOMLDecodeError:
         return key.strip(), value
     *parents, name = split_key(key.strip())
-    known = _keys_under(parents).get(name)
+    known = keys_at(tuple(parents)).get(name)
     only_text_fits = known and known.types == (str,) and not isinstance(parsed["value"], str)
     return key.strip(), value if only_text_fits or len(parsed) > 1 else parsed["value"]
 
@@ -49,24 +51,6 @@ def split_key(key: str) -> list[str]:
     return parts or [key]
 
 
-def _keys_under(parents: list[str]) -> dict[str, Key]:
-    """Each table of [communities] has a scenario's keys."""
-    return keys_under(
-        ScenarioFile, tuple(parents[2:] if parents[:1] == ["communities"] else parents)
-    )
-
-
-def _plain(value: Any) -> Any:
-    """The value as TOML would hold it, so that NumPy numbers, tuples and paths will do."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(member) for key, member in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(member) for member in value]
-    if isinstance(value, PathLike):
-        return fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def with_absolute_paths(overrides: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     """Paths in overrides start from `folder`, not from that of the scenario that they change."""
 
@@ -81,7 +65,23 @@ def with_absolute_paths(overrides: Mapping[str, Any], folder: Path = Path()) -> 
             return str((folder / value).absolute())
         return value
 
-    return {key: anchored(tuple(split_key(key)), _plain(value)) for key, value in overrides.items()}
+    return {key: anchored(tuple(split_key(key)), value) for key, value in copied(overrides).items()}
+
+
+def copied(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The overrides with values that a document can hold, and that the caller cannot change."""
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError('overrides: give a dict of dotted keys, as in {"time.days": 7}.')
+    problems: list[str] = []
+    copy = {}
+    for key, value in overrides.items():
+        with collecting(problems):
+            own = plain(value, tuple(split_key(key)))
+            is_data = key.endswith(f".{DATA}") and isinstance(own, TableSnapshot)
+            copy[f"{key.removesuffix(DATA)}file" if is_data else key] = own
+    if problems:
+        raise InputError(*problems)
+    return copy
 
 
 def removal_problems(document: dict[str, Any], overrides: Mapping[str, Any]) -> Iterator[str]:
@@ -102,9 +102,10 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
     for name in (devices := _table(document, "devices")):
         with suppress(InputError):  # an installed type's series are known once it is loaded
             device_type(_table(devices, name).get("type"))
-    # `scale` and then `offset` come last, so that they act on whatever series is set.
-    for key in sorted(overrides, key=_series_adjustment):
-        _set(changed, key, _plain(overrides[key]))
+    # A file's keys come last, and `scale` before `offset`, so that they act on whatever is set.
+    overrides = copied(overrides)
+    for key in sorted(overrides, key=lambda key: (_is_a_files_key(key), _series_adjustment(key))):
+        _set(changed, key, overrides[key])
     return changed
 
 
@@ -138,10 +139,15 @@ def _by_place(tables: list[Any], key: str, place: list[str]) -> dict[str, Any]:
     return by_place
 
 
+def _is_a_files_key(key: str) -> bool:
+    keys = keys_at(tuple(split_key(key)[:-1]))
+    return keys is keys_of(FileSeries) or keys is keys_of(LogFile)
+
+
 def _series_adjustment(key: str) -> int:
     """1 for a series' `scale`, 2 for its `offset`, and 0 for any other key."""
     *parents, name = split_key(key)
-    is_in_series = _keys_under(parents) is keys_of(FileSeries)
+    is_in_series = keys_at(tuple(parents)) is keys_of(FileSeries)
     return {"scale": 1, "offset": 2}.get(name, 0) if is_in_series else 0
 
 

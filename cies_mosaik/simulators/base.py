@@ -12,6 +12,7 @@ import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, Meta
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.model.fields import COLDEST_C, HOTTEST_C, kelvin_remedy
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.translation import GroupEntry
 
@@ -108,5 +109,16 @@ def indoor_temperatures(
                     f"{attribute} could mean {' or '.join(map(repr, names))}. Connect each "
                     "building to its Group, or its `state` to the Recorder."
                 )
-            temperatures |= dict.fromkeys(names, total(entity_inputs, attribute))
+            temperatures |= dict.fromkeys(names, _celsius(entity_inputs, attribute))
     return temperatures
+
+
+def _celsius(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> float:
+    value = total(entity_inputs, attribute)
+    if not COLDEST_C <= value <= HOTTEST_C:
+        (source,) = entity_inputs[attribute]
+        raise InputError(
+            f"{source} sent {value:g} as {attribute}, which is no indoor temperature in °C. "
+            + (kelvin_remedy(value) or f"Send one from {COLDEST_C} to {HOTTEST_C}.")
+        )
+    return value

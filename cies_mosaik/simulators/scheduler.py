@@ -1,7 +1,6 @@
 """Solves each day's game at midnight, and plays it out step by step."""
 
 from collections.abc import Iterator
-from os import PathLike
 from typing import Any, ClassVar
 
 from mosaik_api_v3.types import (
@@ -19,7 +18,7 @@ from cies_mosaik.model.horizon import State
 from cies_mosaik.model.network import Proposal
 from cies_mosaik.planning import DayPlan, Planner, Plans
 from cies_mosaik.planning.planner import Rounds
-from cies_mosaik.scenario.given_prices import with_given_prices
+from cies_mosaik.scenario.given_prices import PricesSource, with_given_prices
 from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 from cies_mosaik.simulators.base import (
     INDOOR_INPUTS,
@@ -95,9 +94,7 @@ class Scheduler(SingleModelSimulator):
         self._model = model
         return super().create(num, model, **model_params)
 
-    def _create(
-        self, scenario: ScenarioSource, prices: str | PathLike[str] | None = None
-    ) -> CreateResult:
+    def _create(self, scenario: ScenarioSource, prices: PricesSource | None = None) -> CreateResult:
         loaded = with_given_prices(read_scenario(scenario), prices)
         if (fitting := DISTRICT if loaded.communities else COMMUNITY) != self._model:
             has = "has" if loaded.communities else "has no"

@@ -25,6 +25,7 @@ class Sheet:
     rows: list[Row]
     lines: list[int]
     delimiter: str | None = None
+    is_in_memory: bool = False
 
 
 def split_text(text: str, source: str) -> Sheet:

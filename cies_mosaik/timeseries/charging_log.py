@@ -10,6 +10,7 @@ import pandas as pd
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.calendar import Calendar
+from cies_mosaik.timeseries.in_memory import located
 from cies_mosaik.timeseries.log_amounts import read_energy, read_power
 from cies_mosaik.timeseries.log_file import LogFile
 from cies_mosaik.timeseries.log_table import OWN_COLUMNS, OWN_FORMAT, read_log_table, stay_rows
@@ -51,7 +52,7 @@ def read_charging_log(
     keys: LogFile, folder: Path, calendar: Calendar, default_kw: float | None = None
 ) -> ChargingLog:
     """The stays that overlap the calendar, uncut. `default_kw` stands in for `keys.max_kw`."""
-    whole, form = read_log_table(folder / keys.file, keys)
+    whole, form = read_log_table(located(keys.file, folder), keys)
     rows = stay_rows(whole, form, keys).tolist()
     if not rows:
         picked = " that `where` picks" if keys.where else ""
@@ -149,7 +150,7 @@ def _faults_in_words(table: Table, faults: dict[str, Mask], lost_kwh: float) -> 
         "no_time": "dropped with no time, or still open",
     }
     parts = [
-        f"{_stays(int(is_so.sum()))} {words[fault]} (first on line {table.lines[is_so.argmax()]})"
+        f"{_stays(int(is_so.sum()))} {words[fault]} (first on {table.place(is_so.argmax())})"
         for fault, is_so in faults.items()
         if is_so.any()
     ]

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.timeseries.cells import Sheet, split_text
+from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.limits import MAX_UNPACKED_BYTES, check_size
 from cies_mosaik.timeseries.numbers import TWO_READINGS
 from cies_mosaik.timeseries.text_files import decode, read_bytes
@@ -18,8 +19,16 @@ from cies_mosaik.timeseries.workbooks import Workbook, check_xlsx_size
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".json")
 
 
-def read_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
+def read_sheet(path: Path | TableSnapshot, sheet: str | None) -> tuple[str, Sheet]:
     """The kind of file, and its cells. `sheet` picks from a workbook or a zip archive."""
+    if isinstance(path, TableSnapshot):
+        if sheet is not None:
+            raise InputError(f"{path} has no sheets. Leave `sheet` out.")
+        return f"pandas {path.kind}", path.cells
+    return _file_sheet(path, sheet)
+
+
+def _file_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
     content, source = read_bytes(path), str(path)
     if content.startswith(b"PK\x03\x04"):
         with _unpacking(source, "xlsx or zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:

@@ -48,8 +48,8 @@ class Faults:
             remedy += ". If the file's dates are other ones, set `date_order`"
         raise self._in_time(
             timeline.rows[0 if starts_late else -1],
-            f"the file covers {covered}, but the run needs {self.label(self.start)} to "
-            f"{self.label(self.end)}. {remedy}.",
+            f"{self.source.table.noun} covers {covered}, but the run needs "
+            f"{self.label(self.start)} to {self.label(self.end)}. {remedy}.",
         )
 
     def check_overlaps(self, known: Samples) -> None:
@@ -57,22 +57,22 @@ class Faults:
             return
         pair = known.timeline[second - 1 : second + 1]
         (earlier, row), table = pair.rows.tolist(), self.source.table
-        time, line = self.label(pair.starts[1]), table.lines[earlier]
+        time, line = self.label(pair.starts[1]), table.place(earlier)
         remedy = self._choice_between(earlier, row)
         if pair.starts[0] != pair.starts[1]:
             minutes = (pair.ends[0] - pair.starts[0]) / 60
-            problem = f"{time} lies within the {minutes:g} minutes of line {line}"
+            problem = f"{time} lies within the {minutes:g} minutes of {line}"
             raise self._in_time(row, f"{problem}. {remedy or 'Keep one row for each interval.'}")
         remedy = remedy or (
             'Set duplicates = "first", "last" or "mean"; at a clock change, check `timezone` and '
             "put the rows in order."
         )
-        problem = f"{time} repeats the time of line {line} with another value"
+        problem = f"{time} repeats the time of {line} with another value"
         raise table.error(row, self.source.name, f"{problem}. {remedy}")
 
     def gap_error(self, samples: Samples, gaps: list[tuple[float, float]]) -> InputError:
-        (start, end), timeline = gaps[0], samples.timeline
-        remedy = f"Mend the file, or set {_FILL_KEYS} to fill {gaps_in_words(gaps)}."
+        (start, end), timeline, noun = gaps[0], samples.timeline, self.source.table.noun
+        remedy = f"Mend {noun}, or set {_FILL_KEYS} to fill {gaps_in_words(gaps)}."
         if np.isnan(samples.values).all():
             remedy = "No row has a value here. Give plain numbers, or check `column`."
         blank = np.isnan(samples.values) & (timeline.starts < end) & (timeline.ends > start)
@@ -82,7 +82,7 @@ class Faults:
             return self.source.table.error(row, name, f"{fault}. {remedy}")
         nearby = (datetime.fromtimestamp(start + h * HOUR, self.zone) for h in (-2, 2))
         if len({moment.utcoffset() for moment in nearby}) > 1:
-            remedy += " If the file has no summer time, set `timezone` instead."
+            remedy += f" If {noun} has no summer time, set `timezone` instead."
         following = min(int(np.searchsorted(timeline.starts, end)), len(timeline.rows) - 1)
         problem = f"there is no row for {self.label(start)} to {self.label(end)}"
         return self._in_time(timeline.rows[following], f"{problem}. {remedy}")

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PlainValidator, WrapValidator, model
 
 from cies_mosaik.errors import nearest
 from cies_mosaik.model.fields import Number, Positive, Table, is_number
+from cies_mosaik.timeseries.in_memory import FileOrSnapshot
 from cies_mosaik.timeseries.units import Quantity
 
 PATTERN_LENGTHS = (24, 48, 96)
@@ -42,7 +43,7 @@ def _parse_where(value: object, _: object) -> object:
 class FileSeries(Table):
     """Only `file` is required; a message asks for any other key that the file needs."""
 
-    file: str
+    file: FileOrSnapshot
     """The file's path, relative to the scenario."""
     column: str | None = None
     """The column's header; needed if the file has several columns of values."""
@@ -96,7 +97,7 @@ def parse_series(value: object) -> float | list[float] | FileSeries:
         if len(value) not in PATTERN_LENGTHS:
             raise ValueError(
                 f"the list has {len(value)} values. Give 24, 48 or 96 for a daily pattern, "
-                'or { file = "…" } for a longer series.'
+                'or { file = "…" } for a longer series; in Python, a Series with a time index.'
             )
         for position, entry in enumerate(value, start=1):
             if not is_number(entry):

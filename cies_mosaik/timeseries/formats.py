@@ -8,14 +8,18 @@ from cies_mosaik.timeseries import weather_formats
 from cies_mosaik.timeseries.containers import read_sheet
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.headers import find_table
+from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.table import Table, folded
 
 
-def read_table(path: Path, sheet_name: str | None) -> tuple[Table, Format]:
-    kind, sheet = read_sheet(path, sheet_name)
-    if found := weather_formats.epw(sheet) or weather_formats.tmy3(sheet):
+def read_table(source: Path | TableSnapshot, sheet_name: str | None) -> tuple[Table, Format]:
+    kind, sheet = read_sheet(source, sheet_name)
+    if isinstance(source, TableSnapshot):
+        table = source.table()
+    elif found := weather_formats.epw(sheet) or weather_formats.tmy3(sheet):
         return found
-    table = find_table(sheet)
+    else:
+        table = find_table(sheet)
     names = [folded(name) for name in table.names]
     known = (recognise(table, names) for recognise in _RECOGNISERS)
     plain = Format(f"{kind}, a day per row" if table.day_columns else kind)

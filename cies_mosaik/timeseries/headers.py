@@ -70,9 +70,8 @@ def find_table(sheet: Sheet) -> Table:
 
 def _table(sheet: Sheet, names: list[str], preamble: list[list[str]], first: int) -> Table:
     rows, lines, header_line = sheet.rows[first:], sheet.lines[first:], sheet.lines[len(preamble)]
-    return Table(
-        sheet.source, _distinct(names), rows, lines, header_line, preamble, sheet.delimiter
-    )
+    place = lines, header_line, preamble, sheet.delimiter
+    return Table(sheet.source, _distinct(names), rows, *place, is_in_memory=sheet.is_in_memory)
 
 
 def _width(row: Sequence[str]) -> int:

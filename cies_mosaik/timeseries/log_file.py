@@ -6,12 +6,13 @@ from pydantic import WrapValidator, model_validator
 
 from cies_mosaik.model.fields import NonNegative, Positive, Table
 from cies_mosaik.timeseries.fields import Timezone, _parse_where
+from cies_mosaik.timeseries.in_memory import FileOrSnapshot
 
 
 class LogFile(Table):
     """A log with a row per stay. Only `file` is required; a message asks for any other key."""
 
-    file: str
+    file: FileOrSnapshot
     """The file's path, relative to the scenario."""
     arrival: str | None = None
     """The header of the time at which a car is plugged in."""

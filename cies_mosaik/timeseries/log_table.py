@@ -9,6 +9,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.containers import read_sheet
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.headers import find_table, head_of, table_under
+from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.log_file import LogFile
 from cies_mosaik.timeseries.log_words import meaning_of
 from cies_mosaik.timeseries.rows import check_widths, matching
@@ -27,7 +28,7 @@ _SUM = re.compile(
 _OFTEN_IN_UTC = {"transaction_pk": "SteVe", "commitenddatetime": "Zaptec"}
 
 
-def read_log_table(path: Path, keys: LogFile) -> tuple[Table, Format]:
+def read_log_table(path: Path | TableSnapshot, keys: LogFile) -> tuple[Table, Format]:
     kind, sheet = read_sheet(path, keys.sheet)
     if not sheet.rows:
         raise InputError(f"{sheet.source} is empty. Give a header line and a row for each stay.")
@@ -36,7 +37,9 @@ def read_log_table(path: Path, keys: LogFile) -> tuple[Table, Format]:
     # A log may have too few rows to be told from its titles by their shape alone.
     head = head_of(sheet)
     scores = [_headers_in(row, wanted) for row in head]
-    if max(scores) >= 2 or len(scores) == 1:
+    if isinstance(path, TableSnapshot):
+        table = path.table()
+    elif max(scores) >= 2 or len(scores) == 1:
         top = scores.index(max(scores))
         table = table_under(sheet, top, has_units=any(map(_holds_units, head[top + 1 : top + 2])))
     else:

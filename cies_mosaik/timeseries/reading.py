@@ -75,7 +75,8 @@ def read_series(
         warnings.append(f"{gaps_in_words(gaps)} filled ({keys.gaps}), from {filled[0]['from']} on.")
     if len(steps := detected["step_minutes"]) > 1 and max(steps) <= 60 and not times.stamps.end:
         listed = " and ".join(f"{step:g}" for step in steps)
-        warnings.append(f"the file has stretches with steps of {listed} minutes, each read so.")
+        noun = file.table.noun
+        warnings.append(f"{noun} has stretches with steps of {listed} minutes, each read so.")
     return Reading(
         values * keys.scale + keys.offset,
         {"detected": detected, "filled": filled},

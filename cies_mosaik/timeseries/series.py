@@ -9,6 +9,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.model.fields import LARGEST
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.fields import FileSeries, SeriesOf
+from cies_mosaik.timeseries.in_memory import TableSnapshot, located
 from cies_mosaik.timeseries.plausibility import doubts
 from cies_mosaik.timeseries.reading import Reading, read_series
 from cies_mosaik.timeseries.series_file import SeriesFile
@@ -21,7 +22,7 @@ class SeriesReader:
         self.calendar = calendar
         self._folder = folder
         self._currency = currency
-        self._files: dict[tuple[Path, str | None], SeriesFile | InputError] = {}
+        self._files: dict[tuple[Path | TableSnapshot, str | None], SeriesFile | InputError] = {}
 
     def on(self, calendar: Calendar) -> "SeriesReader":
         """A reader for other days, which opens no file again."""
@@ -29,8 +30,8 @@ class SeriesReader:
         other.calendar = calendar
         return other
 
-    def file(self, name: str, sheet: str | None = None) -> SeriesFile:
-        key = (self._folder / name, sheet)
+    def file(self, name: str | TableSnapshot, sheet: str | None = None) -> SeriesFile:
+        key = (located(name, self._folder), sheet)
         if key not in self._files:
             try:
                 self._files[key] = SeriesFile(*key)

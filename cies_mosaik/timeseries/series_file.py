@@ -9,6 +9,7 @@ import numpy as np
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.formats import read_table
+from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.numbers import is_number
 from cies_mosaik.timeseries.rows import check_widths, matching
 from cies_mosaik.timeseries.stamps import DateOrder
@@ -29,9 +30,12 @@ _FOOTER = re.compile(r"#|sum|total|gesamt|mean|mittel|average|m(?:in|ax)|合计|
 
 
 class SeriesFile:
-    def __init__(self, path: Path, sheet: str | None) -> None:
+    def __init__(self, path: Path | TableSnapshot, sheet: str | None) -> None:
         self.table, self.format = read_table(path, sheet)
-        self.time_kinds = time_column_kinds(self.table)
+        if not self.table.rows:
+            raise InputError(f"{self.table.source} has no rows. Give one for each time.")
+        find_kinds = path.time_kinds if isinstance(path, TableSnapshot) else time_column_kinds
+        self.time_kinds = find_kinds(self.table)
         self._times: dict[DateOrder | None, tuple[TimeColumns, Mask]] = {}
 
     @property

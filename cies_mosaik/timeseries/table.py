@@ -40,8 +40,17 @@ class Table:
     delimiter: str | None
     day_columns: tuple[str, ...] = ()
     """In a table with a day per row, the headers that were unrolled into the last column."""
+    is_in_memory: bool = False
+    """Then `lines` are the positions in a pandas object, as `iloc` counts them."""
     _cells: dict[str, list[str]] = field(default_factory=dict, init=False)
     _numbers: dict[tuple[str, str | None], Array] = field(default_factory=dict, init=False)
+
+    @property
+    def noun(self) -> str:
+        return self.source if self.is_in_memory else "the file"
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{'row' if self.is_in_memory else 'line'} {self.lines[row]}"
 
     def cells(self, name: str) -> list[str]:
         if name not in self._cells:
@@ -75,9 +84,10 @@ class Table:
         """An error in a cell or, with no row, in the header."""
         if self.day_columns and row is not None and name in self.names[-2:]:
             name = self.day_columns[row % len(self.day_columns)]
-        line = self.header_line if row is None else self.lines[row]
+        header = "" if self.is_in_memory else f", line {self.header_line}"
+        place = header if row is None else f", {self.place(row)}"
         column = "" if name is None else f", column {name!r}"
-        return InputError(f"{self.source}, line {line}{column}: {message}")
+        return InputError(f"{self.source}{place}{column}: {message}")
 
     @contextmanager
     def blaming(self, name: str) -> Iterator[None]:

@@ -84,8 +84,8 @@ class ColumnSource(Source):
         self._values = self._read(self.name, _TEMPERATURE_CODES if is_temperature else ())
         if not unit and quantity is Quantity.POWER:  # no size tells kW from W, MW or kWh per step
             self.warnings.append(
-                f"the file gives no unit for {self.name!r}, so it is read as kW. Set `unit`, as in "
-                'unit = "kW", "MW" or, for the energy of each interval, "kWh".'
+                f"{self.table.noun} gives no unit for {self.name!r}, so it is read as kW. Set "
+                '`unit`, as in unit = "kW", "MW" or, for the energy of each interval, "kWh".'
             )
         unstated = "none stated" if quantity is Quantity.SHAPE else f"{self._unit} (none stated)"
         self.detected = {"column": self.name, "unit": usual_spelling(unit) if unit else unstated}

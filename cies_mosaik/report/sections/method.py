@@ -210,7 +210,7 @@ def _settings(run: StoredRun) -> Table:
     document["devices"] = run.scenario.document.get("devices", {})
     listed_elsewhere = {*run.scenario.series_units(run.inputs), *_logs(run)}
     if run.spec.grid:
-        document["grid"]["network"] = _file_name(run.spec.grid.network)
+        document["grid"]["network"] = _file_name(str(run.spec.grid.network))
     errors = run.spec.forecast_error
     if not (errors.draws or errors.risk):
         del document["forecast_error"]
