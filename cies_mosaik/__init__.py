@@ -10,9 +10,11 @@ from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
 
 if TYPE_CHECKING:
     from cies_mosaik.api import add_community, load_scenario, run, solve
+    from cies_mosaik.many_runs import compare, study
     from cies_mosaik.results.reader import Results, load_results
     from cies_mosaik.scenario.loaded import Scenario
 
+# No module or package may have one of these names: importing it would replace the function.
 __all__ = [
     "InfeasibleDayError",
     "InputError",
@@ -20,10 +22,12 @@ __all__ = [
     "RunError",
     "Scenario",
     "add_community",
+    "compare",
     "load_results",
     "load_scenario",
     "run",
     "solve",
+    "study",
 ]
 
 
@@ -31,7 +35,8 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `cies-mosaik --help` does not wait for the solvers.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module("cies_mosaik.api"), name)
+    module = "many_runs" if name in ("compare", "study") else "api"
+    return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from cies_mosaik.errors import InputError, RunError
 from cies_mosaik.planning import Planner
 from cies_mosaik.preflight import FilePath, check_inputs, load_to_solve, load_with_feeder
-from cies_mosaik.progress import progress_bar
+from cies_mosaik.progress import is_shown, progress_bar
 from cies_mosaik.report import report_or_warn
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.results.resuming import lacks_only_its_report
@@ -123,7 +123,7 @@ def _record(
                 logger.warning(f"{out} holds {rest.days_done} of {days} days; the run goes on.")
             try:
                 if not writer.is_complete:
-                    with progress_bar(days, shown=progress):
+                    with progress_bar(days, shown=is_shown(progress)):
                         work(rest, writer)
                 if not writer.is_complete:  # mosaik swallows some errors, and returns as usual
                     raise RunError("the simulation ended early.")

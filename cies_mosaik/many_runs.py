@@ -71,7 +71,7 @@ def study(
         raise InputError(f"workers: {workers!r} is not allowed. Give a whole number, at least 1.")
     fixed = {} if draws is None else {"forecast_error.draws": draws}
     base_case, axes = BaseCase.of(scenario, fixed, prices), given_axes(vary or {}, fixed)
-    address, count = _address(cluster), workers and int(workers)
+    address, count = _address(cluster), None if workers is None else int(workers)
     with TemporaryDirectory() if out is None else nullcontext(out) as place:
         options = ExecutionOptions(Path(place), address, count, is_shown(progress), out is not None)
         sweep = run_sweep(base_case, axes, lambda _: options)

@@ -7,7 +7,10 @@ from contextvars import ContextVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-_listener: ContextVar[Callable[[int, float], None] | None] = ContextVar("listener", default=None)
+from cies_mosaik import notebook
+
+Listener = Callable[[int, float], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def report_progress(day_index: int, share_done: float) -> None:
@@ -15,10 +18,36 @@ def report_progress(day_index: int, share_done: float) -> None:
         listener(day_index, share_done)
 
 
+def is_shown(progress: bool | None) -> bool:
+    """Unless the caller says otherwise, a notebook shows progress and a script does not."""
+    return notebook.is_running() if progress is None else progress
+
+
 @contextmanager
 def progress_bar(days: int, *, shown: bool) -> Iterator[None]:
-    """Show progress on standard error: a bar in a terminal, and a line per day in a log."""
-    console = Console(stderr=True, quiet=not shown)
+    """Show progress: a bar in a notebook or a terminal, and a line per day in a log."""
+    in_notebook = shown and notebook.is_running()
+    with _in_notebook(days) if in_notebook else _on_standard_error(days, shown) as move:
+        token = _listener.set(move)
+        try:
+            yield
+        finally:
+            _listener.reset(token)
+
+
+@contextmanager
+def _in_notebook(days: int) -> Iterator[Listener]:
+    bar = notebook.Bar()
+    try:
+        yield lambda day, share: bar.move(f"Day {day + 1} of {days}", (day + share) / days)
+        bar.move("Done", 1)
+    finally:
+        bar.draw()
+
+
+@contextmanager
+def _on_standard_error(days: int, shown: bool) -> Iterator[Listener]:
+    console = Console(stderr=True, quiet=not shown, force_jupyter=False)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
     bar = Progress(
         *columns,
@@ -38,9 +67,5 @@ def progress_bar(days: int, *, shown: bool) -> Iterator[None]:
             announced = day_index
             console.print(label, highlight=False)
 
-    token = _listener.set(move)
-    try:
-        with bar:
-            yield
-    finally:
-        _listener.reset(token)
+    with bar:
+        yield move

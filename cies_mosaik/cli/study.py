@@ -151,7 +151,7 @@ def _base_case(
     from cies_mosaik.studies.base_case import STRATEGY, BaseCase
 
     given = {key: value for key, value in (more | {STRATEGY: strategy}).items() if value}
-    return BaseCase(source, overrides_of(**options) | given, prices)
+    return BaseCase.of(source, overrides_of(**options) | given, prices)
 
 
 def _execution_options(

@@ -34,6 +34,7 @@ def compare(
     announce: Callable[[str], None],
     *,
     restart: bool = False,
+    progress: bool = True,
 ) -> tuple[dict[Key, StoredRun], dict[Key, str]]:
     """The variants' runs, and the reason for each that was infeasible."""
     _check_folder(kind, out, scenarios)
@@ -46,7 +47,8 @@ def compare(
             runs[key] = open_run(own)
             continue
         try:
-            runs[key] = open_run(own, api.run(scenario, out=own, progress=True, restart=restart))
+            results = api.run(scenario, out=own, progress=progress, restart=restart)
+            runs[key] = open_run(own, results)
         except InfeasibleDayError as error:
             if not kind.tells_of_infeasible_days:
                 raise

@@ -1,6 +1,7 @@
 """The feeder as a map, with its state in each step for the slider."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from itertools import pairwise, permutations
 from typing import TYPE_CHECKING, Any
@@ -82,6 +83,31 @@ def _map(
     drawn = _map_figure(layout, limits, buses, branches)
     note += mark_places(drawn, run, layout, buses)
     return Chart("Map", [drawn] * len(replays), note, replays=replays)
+
+
+def at_worst_step(drawn: Figure, replay: dict[str, Any]) -> str:
+    """Fill the map as page.js does when it opens, and return that step's time."""
+    step, (low, high) = replay["start"], replay["band"]
+    voltages, loadings = replay["voltages"][step], replay["loadings"][step]
+    classes, (branches,), (buses,) = (
+        [trace for trace in drawn["data"] if trace.get("meta") == role]
+        for role in ("class", "branches", "buses")
+    )
+    symbols = [
+        "x-thin" if pu is None else "circle" if low <= pu <= high else "diamond" for pu in voltages
+    ]
+    buses["marker"] |= {
+        "color": [math.nan if pu is None else pu for pu in voltages],
+        "symbol": symbols,
+        "size": [replay["size"] * (1.3 if symbol == "diamond" else 1) for symbol in symbols],
+    }
+    ranks = [None if each is None else bisect_left(replay["classes"], each) for each in loadings]
+    branches["customdata"] = loadings
+    branches["marker"]["color"] = [classes[rank or 0]["line"]["color"] for rank in ranks]
+    for rank, trace in enumerate(classes):
+        paths = [path for path, own in zip(replay["paths"], ranks, strict=True) if own == rank]
+        trace["x"], trace["y"] = ([None, *(at for p in paths for at in p[n])] for n in (0, 1))
+    return str(replay["times"][step])
 
 
 def _path(layout: "Layout", ends: tuple[str, ...]) -> list[list[float | None]]:

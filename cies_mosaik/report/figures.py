@@ -10,7 +10,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from cies_mosaik.errors import InputError, nearest, suggest
+from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.report.feeder_map import at_worst_step
 from cies_mosaik.report.page import Chart, Page, Section
 from cies_mosaik.report.plotting import label
@@ -79,9 +79,7 @@ def figure_of(page: Page, name: str, community: str | None, view: int) -> go.Fig
 
 
 def _no_such_chart(page: Page, name: str, charts: Iterable[str], community: str | None) -> str:
-    meant = nearest(name, charts)
-    hint = f" Did you mean {meant!r}?" if meant else ""
-    problem = f"this run has no chart {name!r}.{hint} It has {', '.join(charts)}."
+    problem = f"this run has no chart {name!r}. It has {', '.join(charts)}."
     if community is None and (names := [n for part in page.sections for n in part.communities]):
         problem += f" With community={names[0]!r}, it has {', '.join(charts_of(page, names[0]))}."
     return problem

@@ -1,9 +1,10 @@
 """Read a results folder into pandas tables."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,6 +13,11 @@ from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text, read_csv
 from cies_mosaik.results.joining import joined_figures, joined_table
 from cies_mosaik.results.migration import derived_tables, with_groups
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from cies_mosaik.report.page import Page
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,6 +47,8 @@ class Results:
     variants: pd.DataFrame | None = field(default=None, repr=False)
     grid_actual: pd.DataFrame | None = field(default=None, repr=False)
     violations_actual: pd.DataFrame | None = field(default=None, repr=False)
+    _input_files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """The stored scenario, series and feeder, as the folder may be gone or hold another run."""
 
     @property
     def complete(self) -> bool:
@@ -59,7 +67,30 @@ class Results:
 
     def __repr__(self) -> str:
         summary = self.summary
-        return f"<Results of {summary['name']!r}: {len(summary['days'])} days, {summary['status']}>"
+        days = "1 day" if len(summary["days"]) == 1 else f"{len(summary['days'])} days"
+        return f"<Results of {summary['name']!r}: {days}, {summary['status']}>"
+
+    def _repr_html_(self) -> str:
+        from cies_mosaik.report.overview import as_html
+
+        tables = [name for name in layout.TABLES if getattr(self, name, None) is not None]
+        return as_html(self._page, ["totals", "days", *tables])
+
+    def plot(self, name: str, *, community: str | None = None, view: int = 0) -> "Figure":
+        """The report's chart of that title or name; an unknown one lists those of this run.
+
+        `community` picks one of several. A run of more than 14 days is drawn on a few telling
+        days, of which `view` picks one.
+        """
+        from cies_mosaik.report.figures import figure_of
+
+        return figure_of(self._page, name, community, view)
+
+    @cached_property
+    def _page(self) -> "Page":
+        from cies_mosaik.report.figures import drawn_page
+
+        return drawn_page(self, self._input_files)
 
 
 def load_results(folder: str | PathLike[str]) -> Results:
@@ -93,8 +124,10 @@ def load_results(folder: str | PathLike[str]) -> Results:
                 raise LookupError(f"{name}.csv does not have a time for each of {steps} steps")
         if "groups" not in tables:
             tables |= derived_tables(path, tables["schedule"])
+        inputs = (path / name for name in (layout.SCENARIO, layout.INPUTS, layout.FEEDER))
+        files = {file.name: file.read_bytes() for file in inputs if file.is_file()}
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read whole ({error}). Run the scenario again."
         ) from error
-    return Results(summary=summary, **tables)
+    return Results(summary=summary, _input_files=files, **tables)

@@ -92,7 +92,7 @@ def _changes(
     for path, digest in _hashes(scenario).items():
         if digest not in earlier["file_hashes"]:
             yield f"{path} has changed"
-    if earlier.get("prices_hash") != _prices_hash(scenario):
+    if "prices_hash" in earlier and earlier["prices_hash"] != _prices_hash(scenario):
         yield "the given prices have changed"
     for name, kind in scenario.own_types.items():
         if earlier.get("device_types", {}).get(name) != source_hash(kind):

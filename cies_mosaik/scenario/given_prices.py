@@ -14,7 +14,7 @@ from cies_mosaik.errors import InputError, collecting, suggest
 from cies_mosaik.model.arrays import CARRIERS
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.outlook import extended
-from cies_mosaik.scenario.python_values import checked_series
+from cies_mosaik.scenario.python_values import Untimed, check_is_a_pattern, checked_series
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.columns import is_row_counter
 from cies_mosaik.timeseries.fields import PATTERN_LENGTHS, SeriesOf, parse_series
@@ -94,6 +94,10 @@ def _copied(prices: object) -> GivenPrices:
             f"a {type(prices).__name__} names no carrier. Give a file, a DataFrame, or a dict as "
             'in {"electricity": 0.3}.'
         )
+    return GivenPrices(series=_by_header(prices))
+
+
+def _by_header(prices: Mapping[Any, Any]) -> dict[str, Any]:
     problems: list[str] = []
     series: dict[str, Any] = {}
     for name, value in prices.items():
@@ -105,7 +109,7 @@ def _copied(prices: object) -> GivenPrices:
             series[_HEADERS[name]] = checked_series(value)
     if problems:
         raise InputError(*problems)
-    return GivenPrices(series=series)
+    return series
 
 
 def with_given_prices(scenario: Scenario, prices: PricesSource | GivenPrices | None) -> Scenario:
@@ -144,6 +148,7 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
                     header and {"file": given.table, "column": header},
                 )
             if header and series is not None:
+                check_is_a_pattern(series, scenario.calendar)
                 parsed = parse_series(series)
                 reading = reader.read(header, parsed, _PRICE)
                 prices[row] = extended(
@@ -205,6 +210,8 @@ def _read_as_one_day(file: SeriesFile, calendar: Calendar) -> list[str]:
             "a daily pattern, or add a column 'time'."
         )
     file.spread_over_one_day()
+    if table.is_in_memory:
+        check_is_a_pattern(Untimed(table.rows), calendar)
     if calendar.days > 1 and rows == calendar.steps:
         return [
             f"{table.source} has no times, so its {rows} rows are read as one day's pattern, not "

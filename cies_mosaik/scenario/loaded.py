@@ -8,6 +8,7 @@ from typing import Any
 
 from cies_mosaik.devices.registry import is_built_in
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.scenario import overview
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.translation import Layout
 from cies_mosaik.timeseries.calendar import Calendar
@@ -66,6 +67,12 @@ class Scenario:
         }
         own = carried_over.get("", {})
         return replace(self, communities=communities, days_done=days_done, carried_over=own)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.spec.name!r}: {overview.period(self)}>"
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self)
 
     def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
         return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *warnings])))

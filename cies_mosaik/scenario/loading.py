@@ -25,7 +25,7 @@ from cies_mosaik.scenario.overrides import (
     removal_problems,
     with_absolute_paths,
 )
-from cies_mosaik.scenario.python_values import plain, settle_start, without_none
+from cies_mosaik.scenario.python_values import check_is_a_pattern, plain, settle_start, without_none
 from cies_mosaik.scenario.schema import ScenarioFile, Time
 from cies_mosaik.scenario.series_rules import series_problems
 from cies_mosaik.scenario.site_rules import site_problems
@@ -238,6 +238,7 @@ def _read_series(
         except ValueError:
             continue  # already reported by the schema
         with collecting(problems, f"{key}: "):
+            check_is_a_pattern(raw, reader.calendar)
             if times_known or not isinstance(parsed, FileSeries):
                 series[key] = reader.read(key, parsed, kind)
             else:

@@ -156,7 +156,7 @@ def _adjusted(series: Any, key: str, by: Any) -> Any:
     if type(by) not in (int, float):
         raise InputError(f"{key}: {by!r} is not allowed. Give a number.")
     if isinstance(series, list):
-        return [_adjusted(entry, key, by) for entry in series]
+        return type(series)(_adjusted(entry, key, by) for entry in series)
     if type(series) not in (int, float):
         return series  # the schema reports it
     return series * by if split_key(key)[-1] == "scale" else series + by

@@ -24,7 +24,10 @@ def as_html(scenario: "Scenario") -> str:
         devices = scenario.layout.devices.items()
         facts = [
             ["Groups", ", ".join(scenario.layout.groups)],
-            ["Devices", ", ".join(f"{name} ({one.device.type})" for name, one in devices) or "none"],
+            [
+                "Devices",
+                ", ".join(f"{name} ({one.device.type})" for name, one in devices) or "none",
+            ],
         ]
     facts.append(["Feeder", f"{spec.grid.network} ({spec.grid.mode})" if spec.grid else "none"])
     header = ["Series", "Lowest", "Mean", "Highest", "Unit", "Source"]

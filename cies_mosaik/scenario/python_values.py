@@ -14,13 +14,28 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.grid_schema import NetSnapshot
 from cies_mosaik.scenario.keys import Key, KeyPath, keys_under
 from cies_mosaik.scenario.schema import ScenarioFile
-from cies_mosaik.timeseries.fields import parse_series, timezone_names
+from cies_mosaik.timeseries.calendar import Calendar
+from cies_mosaik.timeseries.fields import parse_series
 from cies_mosaik.timeseries.in_memory import TableSnapshot, counts_rows, snapshot_of
+from cies_mosaik.timeseries.zones import timezone_names
 
 DATA = "data"
 """What a series' or a log's `file` is called where it is a pandas object."""
 
 Pandas = pd.Series | pd.DataFrame
+
+
+class Untimed(list[Any]):
+    """The values of an array, or of a Series without times. Like a list, it is a daily pattern."""
+
+
+def check_is_a_pattern(given: object, calendar: Calendar) -> None:
+    """With a value for each step of several days, it is as likely to mean those steps."""
+    if isinstance(given, Untimed) and calendar.days > 1 and len(given) == calendar.steps:
+        raise InputError(
+            f"these {len(given)} values have no times, so they may be the run's steps or one "
+            "day's pattern. Give a Series with a time index for the first, or else a list."
+        )
 
 
 def keys_at(parents: KeyPath) -> dict[str, Key]:
@@ -36,6 +51,8 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
         return NetSnapshot.of(value)
     if isinstance(value, Mapping):
         return _table(value, path)
+    if isinstance(value, Untimed):
+        return Untimed(value)
     if isinstance(value, list | tuple | range):
         return [plain(member, (*path, str(place))) for place, member in enumerate(value)]
     if isinstance(value, Pandas):
@@ -43,13 +60,23 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
         with collecting(problems, f"{'.'.join(path)}: "):
             return _of_pandas(value, path)
         raise InputError(*problems)
+    return _of_other(value, path)
+
+
+def _of_other(value: Any, path: KeyPath) -> Any:
     if isinstance(value, PathLike):
         return fspath(value)
     if isinstance(value, tzinfo):
         return str(value)
     if isinstance(value, np.datetime64):  # `tolist` may give nanoseconds
         return pd.Timestamp(value)
-    return plain(value.tolist(), path) if hasattr(value, "tolist") else value
+    if not hasattr(value, "tolist"):
+        return value
+    if isinstance(value, np.ndarray) and value.shape[1:] == (1,):
+        value = value.ravel()
+    copy = plain(value.tolist(), path)
+    is_series = not path or ((key := _key(path)) and key.series)
+    return Untimed(copy) if is_series and isinstance(copy, list) else copy
 
 
 def _table(table: Mapping[Any, Any], path: KeyPath) -> dict[str, Any]:
@@ -59,6 +86,11 @@ def _table(table: Mapping[Any, Any], path: KeyPath) -> dict[str, Any]:
         own = name == DATA and isinstance(member, Pandas) and _takes_a_file(path)
         if own and "file" in table:
             problems.append(f"{'.'.join(path)}: there are both `data` and `file`. Leave one out.")
+        elif name == DATA and not own and (series := _key(path)) and series.series:
+            problems.append(
+                f"{'.'.join(path)}: `data` takes a pandas Series or DataFrame with times. Give a "
+                "number, a list or an array by itself, in the scenario's units."
+            )
         with collecting(problems):
             key = "file" if own else str(name)
             copy[key] = plain(member, (*path, key))
@@ -100,7 +132,7 @@ def series_of(data: Any) -> dict[str, TableSnapshot] | list[Any]:
     if snapshot.index_width and snapshot.time_kinds(snapshot.table()):
         return {"file": snapshot}
     if counts_rows(data.index):
-        return list(plain(data.to_numpy(object).ravel()))
+        return Untimed(plain(data.to_numpy(object).ravel()))
     raise InputError(
         f"the index of {snapshot} holds no times ({', '.join(map(str, data.index[:3]))}, …). Give "
         "it a DatetimeIndex or, for a daily pattern in this order, pass its `.to_numpy()`."
@@ -151,7 +183,7 @@ def settle_start(document: dict[str, Any]) -> list[str]:
     table = document.get("time")
     if not isinstance(table, dict) or not isinstance(start := table.get("start"), datetime):
         return []
-    if start is pd.NaT:
+    if start != start:  # NaT
         table["start"] = "NaT"  # the schema reports it
         return []
     zone, local = table.get("timezone", "UTC"), start

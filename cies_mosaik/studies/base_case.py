@@ -5,15 +5,18 @@ import io
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from cies_mosaik.api import load_scenario
 from cies_mosaik.errors import InputError
 from cies_mosaik.preflight import check_inputs, load_with_feeder
-from cies_mosaik.results.resolved import resolved_inputs
+from cies_mosaik.results.resolved import prices_csv, resolved_inputs
+from cies_mosaik.scenario.given_prices import GivenPrices, PricesSource, with_given_prices
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.loading import ScenarioSource
+from cies_mosaik.scenario.overrides import copied
+from cies_mosaik.scenario.python_values import plain
 from cies_mosaik.studies import own_types
 from cies_mosaik.studies.task import OWN_TYPES, PRICES_STEM, RELEASE, SCENARIO_FOLDER
 from cies_mosaik.studies.wildcard import WILDCARD, shared_out
@@ -50,9 +53,15 @@ class Bundle:
 class BaseCase:
     """A scenario with the overrides and given prices that all its variants share."""
 
-    source: str
+    source: ScenarioSource
     overrides: Variant
-    prices: str | None = None
+    prices: GivenPrices | None = None
+
+    @classmethod
+    def of(cls, source: ScenarioSource, overrides: Variant, prices: PricesSource | None) -> Self:
+        """With copies of what is in memory, so that all variants have the same."""
+        own = source if isinstance(source, Scenario) else plain(source)
+        return cls(own, copied(overrides), None if prices is None else GivenPrices.of(prices))
 
     @cached_property
     def written(self) -> Scenario:
@@ -60,14 +69,14 @@ class BaseCase:
         return self.load({})
 
     def load(self, variant: Variant, load: Callable[..., Scenario] = load_scenario) -> Scenario:
-        plain = {key: value for key, value in variant.items() if WILDCARD not in key}
+        named = {key: value for key, value in variant.items() if WILDCARD not in key}
         for pattern in (key for key in variant if WILDCARD in key):
             shares = shared_out(pattern, variant[pattern], self.written)
-            if twice := shares.keys() & plain.keys():
+            if twice := shares.keys() & named.keys():
                 raise InputError(f"{pattern}: {min(twice)} is varied twice. Narrow the *.")
-            plain |= shares
+            named |= shares
         # Tables first, or setting one would undo the keys that were set inside it.
-        changes = dict(sorted({**self.overrides, **plain}.items(), key=_depth))
+        changes = dict(sorted({**self.overrides, **named}.items(), key=_depth))
         strategy = changes.pop(STRATEGY, None)
         return load(self.source, changes, strategy=strategy)
 
@@ -88,9 +97,11 @@ class BaseCase:
         texts = resolved_inputs(scenario := self.load(variant), with_feeder=True)
         files = {f"{SCENARIO_FOLDER}/{name}": text.encode() for name, text in texts.items()}
         files[OWN_TYPES] = own_types.describe(scenario).encode()
-        if self.prices is not None:
-            prices = Path(self.prices)
-            files[PRICES_STEM + prices.suffix] = prices.read_bytes()
+        if self.prices and (path := self.prices.path):
+            files[PRICES_STEM + path.suffix] = path.read_bytes()
+        elif self.prices:
+            priced = with_given_prices(scenario, self.prices)
+            files[f"{PRICES_STEM}.csv"] = prices_csv(priced).encode()
         return Bundle(files)
 
 

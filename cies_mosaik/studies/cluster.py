@@ -1,10 +1,11 @@
 """Workers on dask.distributed: local ones of our own, or those of an existing cluster."""
 
 import logging
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from operator import methodcaller
 from typing import Any, Self
@@ -123,6 +124,7 @@ class Cluster:
 
     def _local_cluster(self) -> Any:
         self._stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        self._stack.enter_context(_without_main_script())
         return distributed.LocalCluster(
             n_workers=self._local_workers,
             threads_per_worker=1,
@@ -149,6 +151,21 @@ class Cluster:
         if self._client.status != "running":
             raise ConnectionError
         return len(self._client.nthreads())
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new process would first run the user's script, and so start the study again.
+
+    Workers need nothing of it: a device type that it defines is refused before they start.
+    """
+    main = vars(sys.modules["__main__"])
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
 
 
 def _by_name(function: str, *arguments: Any) -> Callable[[str], Any]:

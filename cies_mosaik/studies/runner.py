@@ -28,6 +28,9 @@ class ExecutionOptions:
     out: str | Path
     address: str | None = None
     workers: int | None = None
+    progress: bool = True
+    is_kept: bool = True
+    """Whether `out` outlasts the study."""
 
 
 class Runner:
@@ -46,8 +49,7 @@ class Runner:
             cluster,
             counter,
         )
-        prices = [Path(base_case.prices)] if base_case.prices else []
-        self._inputs = {path: _stamp(path) for path in (*input_files(sample), *prices)}
+        self._inputs = {path: _stamp(path) for path in input_files(sample)}
 
     def description(self) -> Manifest:
         """The entries of study.json that sweeps and capacity searches share."""
@@ -55,9 +57,9 @@ class Runner:
         return {
             "name": spec.name,
             "currency": spec.currency,
-            "scenario": base_case.source,
+            "scenario": base_case.source if isinstance(base_case.source, str) else spec.name,
             "set": dict(base_case.overrides),
-            "prices": base_case.prices,
+            "prices": base_case.prices and str(base_case.prices),
             "release": RELEASE,
             "warnings": list(self._sample.warnings),
         }
@@ -126,12 +128,12 @@ def open_runner(
         logger.warning(warning)
     with (
         Cluster(options.address, options.workers, max_workers) as cluster,
-        run_counter() as counter,
+        run_counter(shown=options.progress) as counter,
     ):
         runner = Runner(base_case, sample, Path(options.out), cluster, counter)
         try:
             yield runner
         except BaseException as error:
-            if runner.folder.has_changed:
+            if runner.folder.has_changed and options.is_kept:
                 error.add_note(f"The finished runs are in {options.out}. The same command resumes.")
             raise

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from cies_mosaik.studies.axes import Axis, Label
 from cies_mosaik.studies.base_case import Variant
 from cies_mosaik.studies.folder import RISK, STUDY, Manifest, StudyFolder
@@ -47,6 +49,12 @@ class Sweep:
         if any(outcome.risk for _, outcome in self.runs()):
             self.folder.write_table(RISK, self._risk_rows())
         self.folder.write_manifest(self.manifest)
+
+    def table(self) -> pd.DataFrame:
+        """study.csv, with NaN for the figures of a run that has none."""
+        header, *rows = self._study_rows()
+        figures = header[len(self.labels) + 2 : -1]
+        return pd.DataFrame(rows, columns=list(header)).astype(dict.fromkeys(figures, float))
 
     def _study_rows(self) -> Iterator[Sequence[Any]]:
         is_drawn = any(UNSERVED in outcome.draws for _, outcome in self.runs())

@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, PlainValidator, WrapValidator, model_validator
 
@@ -12,13 +10,9 @@ from cies_mosaik.errors import nearest
 from cies_mosaik.model.fields import Number, Positive, Table, is_number
 from cies_mosaik.timeseries.in_memory import FileOrSnapshot
 from cies_mosaik.timeseries.units import Quantity
+from cies_mosaik.timeseries.zones import timezone_names
 
 PATTERN_LENGTHS = (24, 48, 96)
-
-
-@cache
-def timezone_names() -> frozenset[str]:
-    return frozenset(available_timezones() - {"localtime"})
 
 
 def _known_timezone(name: str) -> str:

@@ -2,13 +2,13 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.timeseries.fields import timezone_names
 
 HOUR = 3600
 DAY = 86400
@@ -33,6 +33,11 @@ _CLOCKS = {
     "bst": "Europe/London",
 }
 _EPOCH = datetime(1970, 1, 1)
+
+
+@cache
+def timezone_names() -> frozenset[str]:
+    return frozenset(available_timezones() - {"localtime"})
 
 
 def fixed_zone(hours: float) -> tzinfo:

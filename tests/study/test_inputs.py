@@ -76,7 +76,7 @@ def test_a_folder_with_other_files_is_left_alone(name, tmp_path):
 
 def test_a_bundle_runs_where_none_of_its_files_are(tmp_path):
     (source := tmp_path / "source").mkdir()
-    base_case = BaseCase(str(write_small_case(source)), {}, str(write_prices(source, 0.25)))
+    base_case = BaseCase.of(str(write_small_case(source)), {}, str(write_prices(source, 0.25)))
     archive = base_case.bundle({"demand.electricity.base_kw.scale": 0.5}).zipped()
     shutil.rmtree(source)
 
