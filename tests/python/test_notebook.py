@@ -7,6 +7,7 @@ import sys
 import lxml.html
 import nbclient
 import nbformat
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 from jupyter_client import AsyncKernelManager
@@ -58,10 +59,15 @@ def test_a_released_district_plots_after_its_folder_is_gone(tmp_path):
 
 
 def test_a_long_run_has_views():
-    scenario = quick(MINIMAL, {"time.days": 15, BASE: LOAD.to_numpy()})
-    long = cies_mosaik.solve(scenario, prices={"electricity": 0.3})
-    assert "the day of the highest draw" in long.plot("price_of_electricity").layout.title.text
-    assert "Give 0 for 15 Jan" in problems_of(long.plot, "price_of_electricity", view=9)[0]
+    rising = pd.Series(range(100, 115), pd.date_range("2024-01-15", periods=15), name="kW")
+    long = cies_mosaik.solve(
+        quick(MINIMAL, {"time.days": 15, BASE: rising}), prices={"electricity": 0.3}
+    )
+    for view, day, kw in ((0, "29 Jan, the day of the highest draw", 114), (1, "15 Jan", 100)):
+        figure = long.plot("net_draw", view=view)
+        assert day in figure.layout.title.text
+        assert figure.data[-1].y[0] == kw
+    assert "Give 0 for 29 Jan" in problems_of(long.plot, "net_draw", view=9)[0]
 
 
 def test_users_text_stays_text(results):
