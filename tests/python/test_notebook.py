@@ -63,7 +63,7 @@ def test_a_long_run_has_views():
     long = cies_mosaik.solve(
         quick(MINIMAL, {"time.days": 15, BASE: rising}), prices={"electricity": 0.3}
     )
-    for view, day, kw in ((0, "29 Jan, the day of the highest draw", 114), (1, "15 Jan", 100)):
+    for view, day, kw in ((0, "29 Jan 2024, the day of the highest", 114), (1, "15 Jan", 100)):
         figure = long.plot("net_draw", view=view)
         assert day in figure.layout.title.text
         assert figure.data[-1].y[0] == kw
