@@ -16,6 +16,7 @@ from cies_mosaik.grid.state import Limits
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.translation import Layout
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class PlacedFeeder:
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
 
 
+def default_background(net: Net, layout: Layout, grid: Grid) -> float:
+    """The factor on the feeder's own power where `grid.background_scale` is left out."""
+    return 0.0 if layout.takes_place_of_loads(grid) and not has_profiles(net) else 1.0
+
+
 def load_feeder(scenario: Scenario) -> PlacedFeeder:
     if (grid := scenario.spec.grid) is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
@@ -65,7 +71,6 @@ def load_feeder(scenario: Scenario) -> PlacedFeeder:
         profiles = run_profiles(net, scenario.outlook)
     if problems:
         raise InputError(*problems)
-    replaces_own_loads = scenario.layout.takes_place_of_loads(grid) and not has_profiles(net)
-    default_scale = np.full(scenario.outlook.steps, 0.0 if replaces_own_loads else 1.0)
+    default_scale = np.full(scenario.outlook.steps, default_background(net, scenario.layout, grid))
     scale = scenario.outlook_series.get("grid.background_scale", default_scale)
     return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)

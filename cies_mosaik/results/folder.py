@@ -53,12 +53,12 @@ _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
 DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def write_atomically(path: Path, pieces: Iterable[str]) -> None:
+def write_atomically(path: Path, pieces: Iterable[str | bytes]) -> None:
     """Readers find the old file or the whole new one, never a part."""
     unfinished = path.with_name(f".{path.name}{_UNFINISHED_SUFFIX}")
     try:
-        with unfinished.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(pieces)
+        with unfinished.open("wb") as file:
+            file.writelines(each.encode() if isinstance(each, str) else each for each in pieces)
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)

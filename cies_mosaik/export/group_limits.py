@@ -1,0 +1,57 @@
+"""How much each group may import and export in each step: by its own keys, and under `enforce`."""
+
+import numpy as np
+import pandas as pd
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import EXCESS_PER_UNIT
+from cies_mosaik.report.stored_run import StoredRun
+from cies_mosaik.scenario.translation import PAPER_CONNECTIONS
+
+DIRECTIONS = {"import": 1, "export": -1}
+"""Each with its sign as power that is drawn."""
+
+
+def limits_kw(run: StoredRun, direction: str) -> dict[str, Array]:
+    """By group of one community. Infinite in a step without a limit, and never below the plan."""
+    sign, limits = DIRECTIONS[direction], {}
+    headroom_kw = _headroom_kw(run, sign)
+    for name, flows in run.groups.items():
+        planned_kw, opposite_kw = [flows["buy_electricity_kw"], flows["export_kw"]][::sign]
+        enforced_kw = planned_kw.clip(0) + (headroom_kw - opposite_kw).clip(0)
+        own_kw = run.inputs.get(f"groups.{name}.max_{direction}_kw", np.inf)
+        limits[name] = np.minimum(own_kw, enforced_kw)
+    return limits
+
+
+def _headroom_kw(run: StoredRun, sign: int) -> Array:
+    """What all groups at once can each add to their plan before a tangent reaches its aim.
+
+    A group is taken to add it at whichever of its connections weighs most on that tangent.
+    """
+    times = run.timeline.times
+    headroom_kw = np.full(len(times), np.inf)
+    if (rows := run.results.network_limits) is None or rows.empty:
+        return headroom_kw
+    per_unit = rows["kind"].map(EXCESS_PER_UNIT).to_numpy(float)
+    slack = ((rows["aim"] - rows["value"]).to_numpy(float) * per_unit).clip(0)
+    excess_per_kw = np.zeros(len(rows))
+    for group in run.groups:
+        drawn = _per_drawn_kw(run, rows, group).to_numpy(float)
+        excess_per_kw += (sign * per_unit[:, None] * drawn).max(axis=1, initial=0)
+    limiting = excess_per_kw > 0
+    steps = times.get_indexer(pd.DatetimeIndex(rows["time"]))
+    np.minimum.at(headroom_kw, steps[limiting], slack[limiting] / excess_per_kw[limiting])
+    return headroom_kw
+
+
+def _per_drawn_kw(run: StoredRun, rows: pd.DataFrame, group: str) -> pd.DataFrame:
+    """The tangents' slopes for each connection of the group, per kW that is drawn there."""
+    devices = run.scenario.layout.devices
+    own = [name for name, entry in devices.items() if entry.device.owner == group]
+    if run.spec.names_its_devices:
+        signs = dict.fromkeys([f"groups.{group}", *(f"devices.{name}" for name in own)], 1)
+    else:
+        kinds = PAPER_CONNECTIONS.items()
+        signs = {kind: sign for kind, sign in kinds if kind in ("households", *own)}
+    return pd.DataFrame({name: sign * rows[f"per_{name}_kw"] for name, sign in signs.items()})
