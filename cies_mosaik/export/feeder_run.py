@@ -88,7 +88,7 @@ def _calendar(run: StoredRun) -> Calendar:
 
 
 def _by_step(run: StoredRun, column: "pd.Series[float]") -> Array:
-    return column.to_numpy(float).reshape(len(run.timeline.times), -1)
+    return np.asarray(column, dtype=np.float64).reshape(len(run.timeline.times), -1)
 
 
 def _difference(run: StoredRun, solved: "Replayed") -> str | None:

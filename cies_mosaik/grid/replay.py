@@ -13,7 +13,7 @@ from pandapower.timeseries import DFData
 
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors, own_elements
-from cies_mosaik.grid.engines.runpp import DEFAULT_TOLERANCE, WARM_START_OPTIONS
+from cies_mosaik.grid.engines.runpp import DEFAULT_TOLERANCE, kept_options
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.profiles import Profiled
@@ -77,7 +77,7 @@ class Replay:
             _control(net, table, column, net[table].index, one.factors, one.profile_of, one.rated)
         for table in (table for table in SCALED_TABLES if len(net[table])):
             rows, scale = net[table].index, self.background_scale
-            scaling = net[table].scaling.to_numpy(float)
+            scaling = np.array(net[table].scaling, dtype=float)
             if np.ptp(scale):
                 _control(net, table, "scaling", rows, scale[:, None], [0] * len(rows), scaling)
             else:
@@ -91,14 +91,8 @@ class Replay:
             _control(
                 net, "load", column, added, power[:, used], range(len(used)), np.ones(len(used))
             )
-        options = net.get("user_pf_options") or {}
-        net.user_pf_options = {
-            name: value
-            for name, value in options.items()
-            if name not in WARM_START_OPTIONS or (name != "recycle" and str(value) != "results")
-        }
-        # As in the run, a loose tolerance that was saved with the net does not count. pandapower
-        # takes it in per unit of sn_mva.
+        net.user_pf_options = kept_options(net)
+        # pandapower takes its tolerance in per unit of sn_mva, which is coarse on a large base.
         net.user_pf_options["tolerance_mva"] = min(DEFAULT_TOLERANCE, _ONE_WATT_MVA / net.sn_mva)
         return net
 

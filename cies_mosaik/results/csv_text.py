@@ -1,7 +1,9 @@
 """Tables as CSV text in which users' names stay text, in a spreadsheet and when read back."""
 
+import csv
 import io
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -20,7 +22,10 @@ def to_csv_text(table: pd.DataFrame) -> str:
         for column in TEXT_COLUMNS
         if column in table
     }
-    return table.assign(**texts).to_csv(index=False, lineterminator="\n")
+    # csv may leave a lone "\r" unquoted, and it would end the row when read.
+    has_return = any("\r" in str(text) for own in (table, *texts.values()) for text in set(own))
+    quoting: Literal[0, 2] = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n", quoting=quoting)
 
 
 def from_csv_text(text: str, timezone: str) -> pd.DataFrame:

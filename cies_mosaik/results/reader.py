@@ -41,6 +41,8 @@ class Results:
     variants: pd.DataFrame | None = field(default=None, repr=False)
     grid_actual: pd.DataFrame | None = field(default=None, repr=False)
     violations_actual: pd.DataFrame | None = field(default=None, repr=False)
+    _input_files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """The stored scenario, series and feeder, as the folder may be gone or hold another run."""
 
     @property
     def complete(self) -> bool:
@@ -56,6 +58,18 @@ class Results:
         return pd.DataFrame(
             [{"date": day["date"], **day["totals"]} for day in self.summary["days"]]
         )
+
+    def export(
+        self, file: str | PathLike[str], to: str | None = None, *, overwrite: bool = False
+    ) -> Path:
+        """Write the run as "pandapower", "xlsx", "opendss" or "openadr", and return the path.
+
+        `to` may be left out for a file that ends in .xlsx or .dss. An existing file is replaced
+        only with `overwrite`.
+        """
+        from cies_mosaik.export import export_results
+
+        return export_results(self, self._input_files, file, to, overwrite=overwrite)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -93,8 +107,10 @@ def load_results(folder: str | PathLike[str]) -> Results:
                 raise LookupError(f"{name}.csv does not have a time for each of {steps} steps")
         if "groups" not in tables:
             tables |= derived_tables(path, tables["schedule"])
+        inputs = (path / name for name in (layout.SCENARIO, layout.INPUTS, layout.FEEDER))
+        files = {file.name: file.read_bytes() for file in inputs if file.is_file()}
     except (OSError, LookupError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read whole ({error}). Run the scenario again."
         ) from error
-    return Results(summary=summary, **tables)
+    return Results(summary=summary, _input_files=files, **tables)

@@ -18,6 +18,17 @@ DEFAULT_TOLERANCE = 1e-8
 WARM_START_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle")
 
 
+def kept_options(net: Net) -> dict[str, Any]:
+    """The power flow options that were saved with the net, without a warm start or a tolerance."""
+    options = dict(net.get("user_pf_options") or {})
+    options.pop("tolerance_mva", None)  # it would win over an argument that equals the default
+    return {
+        name: value
+        for name, value in options.items()
+        if name not in WARM_START_OPTIONS or (name != "recycle" and str(value) != "results")
+    }
+
+
 def add_gen(net: Net, bus: int) -> int:
     """A generator that holds its bus at 1 pu, and its index."""
     if bus not in net.bus.index:
@@ -35,12 +46,7 @@ class Runpp:
         self._overwritten: dict[tuple[str, str], Array] = {}
         self.solved_for: object = None
         """Whose step the net holds. The caller says; each solve forgets."""
-        options = net.get("user_pf_options") or {}
-        net.user_pf_options = {
-            name: value
-            for name, value in options.items()
-            if name not in WARM_START_OPTIONS or (name != "recycle" and str(value) != "results")
-        }
+        net.user_pf_options = kept_options(net)
 
     def solve(
         self, draw_mva: Phasors, background: Background, gen_mw: Mapping[int, float] | None = None
