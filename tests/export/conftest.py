@@ -16,7 +16,7 @@ from tests.support import RELEASED, quick, write_scenario
 
 ENFORCED = {
     "grid.mode": "enforce",
-    "grid.vm_min_pu": 0.96,
+    "grid.vm_min_pu": 0.97,
     "game.lookahead": False,
     "groups.near.max_import_kw": [25] * 12 + [15] * 12,
     "groups.near.max_export_kw": 12,

@@ -103,12 +103,16 @@ def test_all_groups_at_their_enforced_limits_bring_the_feeder_to_its_own(stored,
     more_kw = pd.DataFrame({name: limits(rows, name) for name in planned_kw}) - planned_kw
     assert more_kw.min(axis=None) > -1e-5
     assert (limits(rows, "near") <= [25] * 12 + [15] * 12).all()
-    steps = np.flatnonzero(more_kw.far.notna())[::3]
+    steps = np.flatnonzero(more_kw.far.notna())[::2]
     assert more_kw.far.iloc[steps].min() < 0.01 < 10 < more_kw.far.iloc[steps].max()
     power_kw["near"] += more_kw.near.to_numpy()
     power_kw["cars"] += more_kw.far.to_numpy()
     lowest_pu = by_runpp(HAMLET, power_kw.iloc[steps]).vm_min_pu
-    assert lowest_pu.between(0.96, 0.965).all(), lowest_pu
+    assert lowest_pu.min() > 0.97
+    # Unless its own max_import_kw holds `near` back, they reach the aim, 0.001 pu inside the limit.
+    in_full = np.isclose(more_kw.near, more_kw.far, atol=1e-4)[steps]
+    assert more_kw.far.iloc[steps][in_full].max() > 1
+    assert lowest_pu[in_full].tolist() == pytest.approx([0.971] * in_full.sum(), abs=2e-4)
 
 
 def test_an_export_limit_keeps_the_voltage_down(tmp_path):

@@ -113,7 +113,8 @@ def test_no_bus_name_ends_a_statement_or_adds_a_command(tmp_path, caplog):
         circuit, buses[bus] = circuit.replace(f"place{bus}x", name), name
     stored_pu = by_step(results.buses, "vm_pu")
     assert_allclose(by_opendss(circuit, script, buses), stored_pu, rtol=0, atol=1e-4)
-    assert (dss.Circuit.NumBuses(), dss.Loads.Count()) == (len(net.bus), len(net.load) + 7)
+    # The circuit has 6 loads, for which the script has 6, and it adds 7.
+    assert (dss.Circuit.NumBuses(), dss.Loads.Count()) == (len(net.bus), 6 + 6 + 7)
 
 
 def own_world(folder, change):

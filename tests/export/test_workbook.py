@@ -31,9 +31,9 @@ def test_every_table_is_a_sheet(stored, name, tmp_path):
     assert summary["grid.violating_steps"] == results.summary["grid"]["violating_steps"]
     for table in (tables | {"days"}) - {"inputs"}:
         ours, found = getattr(results, table), sheets[table]
-        ours = ours.astype({name: float for name in ours if ours[name].isna().all()})
         assert len(found) == len(ours)
         if len(ours):
+            ours = ours.astype({name: float for name in ours if ours[name].isna().all()})
             if "time" in ours:
                 utc = found.time - pd.to_timedelta(found.pop("utc_offset_hours"), unit="h")
                 found["time"] = utc.dt.tz_localize("UTC").dt.tz_convert(ours.time.dt.tz)
