@@ -23,7 +23,8 @@ def to_csv_text(table: pd.DataFrame) -> str:
         if column in table
     }
     # csv may leave a lone "\r" unquoted, and it would end the row when read.
-    has_return = any("\r" in str(text) for own in (table, *texts.values()) for text in set(own))
+    names = set(table.columns).union(*texts.values())
+    has_return = any("\r" in str(name) for name in names)
     quoting: Literal[0, 2] = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return table.assign(**texts).to_csv(index=False, lineterminator="\n", quoting=quoting)
 
