@@ -8,6 +8,7 @@ from typing import Any
 
 from cies_mosaik.devices.registry import is_built_in
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.scenario import overview
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.translation import Layout
 from cies_mosaik.timeseries.calendar import Calendar
@@ -32,9 +33,10 @@ class Scenario:
     warnings: tuple[str, ...] = field(repr=False)
     findings: Mapping[str, dict[str, Any]] = field(repr=False)
     """For each series from a file, what was `detected` and which gaps were `filled`."""
-    prices_file: Path | None = field(default=None, repr=False)
+    price_sources: Mapping[str, dict[str, Any]] = field(default_factory=dict, repr=False)
+    """Under given prices, the `file` of `prices`, and the keys of any `prices.CARRIER`."""
     given_prices: Array | None = field(default=None, repr=False)
-    """That file's tariff, with a row per carrier and a column per step of the outlook."""
+    """Those prices, with a row per carrier and a column per step of the outlook."""
     communities: Mapping[str, "Scenario"] = field(default_factory=dict, repr=False)
     """Those of [communities], by name. `spec` then has only what they have in common."""
     days_done: int = field(default=0, repr=False)
@@ -65,6 +67,12 @@ class Scenario:
         }
         own = carried_over.get("", {})
         return replace(self, communities=communities, days_done=days_done, carried_over=own)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.spec.name!r}: {overview.period(self)}>"
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self)
 
     def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
         return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *warnings])))
