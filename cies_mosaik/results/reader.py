@@ -65,6 +65,18 @@ class Results:
             [{"date": day["date"], **day["totals"]} for day in self.summary["days"]]
         )
 
+    def export(
+        self, file: str | PathLike[str], to: str | None = None, *, overwrite: bool = False
+    ) -> Path:
+        """Write the run as "pandapower", "xlsx", "opendss" or "openadr", and return the path.
+
+        `to` may be left out for a file that ends in .xlsx or .dss. An existing file is replaced
+        only with `overwrite`.
+        """
+        from cies_mosaik.export import export_results
+
+        return export_results(self, self._input_files, file, to, overwrite=overwrite)
+
     def __repr__(self) -> str:
         summary = self.summary
         days = "1 day" if len(summary["days"]) == 1 else f"{len(summary['days'])} days"
