@@ -1,0 +1,61 @@
+"""One state that stands for a Feeder's several within a step: each element at its worst."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import WORSE_OF_TWO, violation_excess
+from cies_mosaik.results.tables import GridState
+
+
+def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridState:
+    """`shares` are the parts of the step for which each state holds. Losses are their mean."""
+    if len(states) == 1:
+        return states[0]
+    every = (violation for state in states for violation in state["violations"])
+    worst = {(row["element"], row["kind"]): row for row in sorted(every, key=violation_excess)}
+    overviews = [state["overview"] for state in states]
+    overview = overviews[0] | {
+        "converged": all(each["converged"] for each in overviews),
+        **{
+            name: float(worse.reduce([each[name] for each in overviews]))
+            for name, worse in WORSE_OF_TWO.items()
+        },
+        "losses_kw": float(np.dot(shares, [each["losses_kw"] for each in overviews])),
+        "violations": len(worst),
+        "cut_off_buses": sum(kind == "cut_off" for _, kind in worst),
+    }
+    return {
+        **states[0],
+        "overview": overview,
+        "buses": _buses([state["buses"] for state in states]),
+        **{
+            table: _branches([state[table] for state in states], shares)
+            for table in ("lines", "transformers")
+        },
+        "violations": list(worst.values()),
+    }
+
+
+def _buses(tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Each row is that of the voltage furthest from 1 pu, with the lowest and the highest."""
+    vm_pu = _column(tables, "vm_pu")
+    ends = {"vm_min_pu": np.fmin.reduce(vm_pu), "vm_max_pu": np.fmax.reduce(vm_pu)}
+    return _rows_at_highest(tables, abs(vm_pu - 1)) | {k: pu.tolist() for k, pu in ends.items()}
+
+
+def _branches(tables: Sequence[dict[str, Any]], shares: Sequence[float]) -> dict[str, Any]:
+    losses_kw = np.dot(shares, _column(tables, "losses_kw"))
+    rows = _rows_at_highest(tables, _column(tables, "loading_percent"))
+    return rows | {"losses_kw": losses_kw.tolist()}
+
+
+def _column(tables: Sequence[dict[str, Any]], name: str) -> Array:
+    return np.array([table[name] for table in tables], dtype=float)
+
+
+def _rows_at_highest(tables: Sequence[dict[str, Any]], severity: Array) -> dict[str, Any]:
+    picked = np.nan_to_num(severity, nan=-1.0).argmax(axis=0).tolist()
+    return {name: [tables[at][name][row] for row, at in enumerate(picked)] for name in tables[0]}
