@@ -114,7 +114,7 @@ def _record(
         report_or_warn(out, results := load_results(out))
         return results
     with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        with closing(ResultsWriter(scenario, folder)) as writer:
+        with closing(ResultsWriter(scenario, folder, with_unscheduled_feeder=True)) as writer:
             rest, days = writer.resume(command, restart=restart), scenario.calendar.days
             if rest.days_done:
                 logger.warning(f"{out} holds {rest.days_done} of {days} days; the run goes on.")

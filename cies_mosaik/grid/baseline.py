@@ -1,6 +1,7 @@
 """What a feeder does before the community is on it."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,6 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
-from cies_mosaik.grid.power_flow import PANDAPOWER, PowerFlow
 from cies_mosaik.grid.state import grid_state
 from cies_mosaik.timeseries.calendar import Calendar
 
@@ -21,7 +21,7 @@ _UNITS = {"undervoltage": "{:.3f} pu", "overvoltage": "{:.3f} pu", "overload": "
 
 def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     """Raises if the feeder can give no answer in any step."""
-    flow = PowerFlow(feeder.net, PANDAPOWER)  # for so few steps, the other is not worth setting up
+    flow = copy(feeder.flow)
 
     def state_under(background: Background) -> dict[str, Any]:
         flow.solve({}, background)

@@ -50,10 +50,12 @@ class GridEvaluator:
         ]
         self._buses, self._mva_per_kw = feeder.draws_mva_per_kw
 
-    def state(self, step: int, power_kw: Array) -> dict[str, Any]:
-        draw_mva = dict(zip(self._buses, power_kw @ self._mva_per_kw, strict=True))
-        self._flow.solve(draw_mva, self._feeder.background(step))
-        return grid_state(self._flow, self._feeder.limits)
+    def states(self, first_step: int, power_kw: Array) -> list[dict[str, Any]]:
+        """The `grid_state` of each step, all in one batch. `power_kw` has a column for each."""
+        draws_mva, feeder = power_kw.T @ self._mva_per_kw, self._feeder
+        backgrounds = [feeder.background(first_step + step) for step in range(len(draws_mva))]
+        solved = self._flow.solve_steps(self._buses, draws_mva, backgrounds)
+        return [grid_state(flow, feeder.limits) for flow in solved]
 
     def measure_many(self, step: int, power_kw: Array) -> Iterator[Array]:
         """For a row of power in each case, batches of rows; all NaN where there is no solution."""

@@ -6,7 +6,7 @@ import random
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import cached_property, lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -40,7 +40,7 @@ _PICKLE_SUFFIXES = (".p", ".pkl", ".pickle")
 
 def load_network(network: str, folder: Path) -> Net:
     """A shipped feeder, `pandapower:FUNCTION`, `simbench:CODE`, or a path from `folder`."""
-    return _checked(read_network(network, folder))
+    return _checked(deepcopy(stored_network(network, folder)))
 
 
 def built_in_network(function: str, arguments: Mapping[str, Any]) -> Net:
@@ -48,29 +48,40 @@ def built_in_network(function: str, arguments: Mapping[str, Any]) -> Net:
 
 
 def json_network(path: Path) -> Net:
-    return _checked(_from_file(path, "pandapower_json").copy())
+    return _checked(deepcopy(_from_file(path, "pandapower_json").net))
 
 
 def own_copy(net: object) -> Net:
     """A copy that we may change, of a net that a power flow can start from."""
-    return _checked(_copy(net))
+    return _checked(deepcopy(_copy(net)))
 
 
-def read_network(network: str, folder: Path) -> Net:
-    """`load_network` for a caller that reports `figure_problems` together with its own."""
+def working_copy(net: Net) -> Net:
+    """A copy but for the tables of profiles, which are large. Replace those, never change them."""
+    if not isinstance(profiles := net.get("profiles"), dict):
+        return deepcopy(net)
+    bare = copy(net)
+    bare["profiles"] = {}
+    own = deepcopy(bare)
+    own["profiles"].update(profiles)
+    return own
+
+
+def stored_network(network: str, folder: Path) -> Net:
+    """One object for as long as the source is the same: never change it. Figures are unchecked."""
     if network.startswith(BUILT_IN_PREFIX):
-        return _converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)).copy()
+        return _converted(_repeatable_built_in, network.removeprefix(BUILT_IN_PREFIX)).net
     if network.startswith(SIMBENCH_PREFIX):
-        return _converted(simbench_codes.convert, network.removeprefix(SIMBENCH_PREFIX)).copy()
+        return _converted(simbench_codes.convert, network.removeprefix(SIMBENCH_PREFIX)).net
     shipped = shipped_feeders()
     path = shipped.get(network, folder / network)
     suffix = path.suffix.casefold()
     if suffix in _PICKLE_SUFFIXES:
         raise InputError(f"{path} {PICKLE_REFUSAL}")
     if network.strip() and path.is_dir():
-        return _from_file(path, "cgmes").copy()
+        return _from_file(path, "cgmes").net
     if suffix in _FORMATS:
-        return _from_file(path, _FORMATS[suffix]).copy()
+        return _from_file(path, _FORMATS[suffix]).net
     files = f"a file that ends in {', '.join(_FORMATS)}"
     if path.is_file():
         raise InputError(f"{path} is in no format that can be read. Give {files}.")
@@ -94,11 +105,8 @@ class _Converted:
     def __init__(self, net: object) -> None:
         self._net = net
 
-    def copy(self) -> Net:
-        return deepcopy(self._simplified)
-
     @cached_property
-    def _simplified(self) -> Net:
+    def net(self) -> Net:
         self._net = net = _copy(self._net)  # one net is enough to hold
         return net
 
@@ -108,9 +116,9 @@ def _copy(net: object) -> Net:
         raise InputError(f"a {type(net).__name__} is not a feeder. Give a pandapower net.")
     if problems := list(table_problems(net)):
         raise InputError(*problems)
-    copy = deepcopy(net)
-    simplify(copy)
-    return copy
+    own = working_copy(net)
+    simplify(own)
+    return own
 
 
 def _checked(net: Net) -> Net:

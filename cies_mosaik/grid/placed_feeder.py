@@ -1,16 +1,18 @@
 """A scenario's feeder: its net, the community's place on it, and its background over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import is_
 
 import numpy as np
 
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import Phasors
-from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.networks import Net, stored_network
 from cies_mosaik.grid.placement import Shares, place_community
+from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
 from cies_mosaik.grid.state import Limits
 from cies_mosaik.model.arrays import Array
@@ -18,8 +20,10 @@ from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlacedFeeder:
+    """The parts of a run share one, so nothing in it is ever changed."""
+
     grid: Grid
     net: Net
     shares: dict[str, dict[str, Shares]]
@@ -39,6 +43,11 @@ class PlacedFeeder:
         return Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
 
     @cached_property
+    def flow(self) -> PowerFlow:
+        """Set up and checked once. Solve in a `copy.copy` of it."""
+        return PowerFlow(self.net, self.grid.power_flow)
+
+    @cached_property
     def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
         """Some buses, and a row for each connection of each community with its P + jQ at them."""
         rows = [
@@ -49,9 +58,28 @@ class PlacedFeeder:
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
 
 
+# The feeder that was placed last, with all that it was made from.
+_last: list[tuple[Sequence[object], PlacedFeeder]] = []
+
+
 def load_feeder(scenario: Scenario) -> PlacedFeeder:
+    """The same feeder again, unless the scenario is another or the feeder's file has changed."""
     if (grid := scenario.spec.grid) is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
+    try:
+        net = stored_network(grid.network, scenario.path.parent)
+    except InputError as error:
+        raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
+    made_from = (net, scenario.spec, scenario.outlook_series)
+    for parts, feeder in _last:
+        if all(map(is_, parts, made_from)):
+            return feeder
+    feeder = _placed(scenario, grid)
+    _last[:] = [(made_from, feeder)]
+    return feeder
+
+
+def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
     shares, mva_per_mw = {}, {}
     for name, member in scenario.members.items():
         net, shares[name] = place_community(

@@ -10,7 +10,7 @@ import pandas as pd
 from pandapower.topology import create_nxgraph
 
 from cies_mosaik.errors import InputError, collecting, suggest
-from cies_mosaik.grid.networks import Net, read_network
+from cies_mosaik.grid.networks import Net, stored_network, working_copy
 from cies_mosaik.grid.notes import add_note, some_rows
 from cies_mosaik.grid.validation import dead_buses, figure_problems, slack_buses
 from cies_mosaik.scenario.grid_schema import Placement
@@ -25,7 +25,7 @@ def place_community(
 ) -> tuple[Net, dict[str, Shares]]:
     """The feeder, and the shares of each connection and of each of the paper's four kinds."""
     try:
-        net = read_network(placement.network, folder)
+        net = working_copy(stored_network(placement.network, folder))
     except InputError as error:
         raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
 

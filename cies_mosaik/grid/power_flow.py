@@ -1,6 +1,6 @@
 """The AC power flow of one step, by whichever engine fits the feeder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 
 import numpy as np
@@ -14,7 +14,7 @@ from cies_mosaik.grid.engines.conversion import BRANCH_TABLES
 from cies_mosaik.grid.engines.own_power import Phasors, own_elements
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp
-from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.networks import Net, working_copy
 from cies_mosaik.model.arrays import Array
 
 AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
@@ -52,7 +52,7 @@ class PowerFlow:
         self._background = Background()
         self._results: Results = {}
         self.in_place = lent and engine != FAST
-        self._runpp = Runpp(net if self.in_place else deepcopy(net))
+        self._runpp = Runpp(net if self.in_place else working_copy(net))
         self._pgm, reason = self._choose(engine)
         self.engine = {"name": FAST if self._pgm else PANDAPOWER, "reason": reason}
 
@@ -74,13 +74,24 @@ class PowerFlow:
 
     def solve(self, draw_mva: Mapping[int, complex], background: Background) -> None:
         """`draw_mva` is the net power, P + jQ, that is drawn at each bus index."""
-        self.converged, self._results, self._background = False, {}, background
-        self.draw_mva = np.zeros(len(self._position), dtype=complex)
-        self.draw_mva[[self._position[bus] for bus in draw_mva]] = list(draw_mva.values())
-        if self._pgm and (results := self._pgm.solve(self.draw_mva, background)):
-            self.converged, self._results = True, results
-        else:
-            self.converged = self._solve_by_runpp()
+        next(self.solve_steps(list(draw_mva), np.array([list(draw_mva.values())]), [background]))
+
+    def solve_steps(
+        self, buses: Sequence[int], draws_mva: Phasors, backgrounds: Sequence[Background]
+    ) -> Iterator["PowerFlow"]:
+        """Yields this flow as `solve` leaves it for each row of draws, but solves them at once."""
+        everywhere = self._at_every_bus(buses, draws_mva)
+        batch = self._pgm.solve_steps(everywhere, backgrounds) if self._pgm else {}
+        for step, background in enumerate(backgrounds):
+            self.draw_mva, self._background = everywhere[step], background
+            self.converged, self._results = step in batch, batch.get(step, {})
+            self.converged = self.converged or self._solve_by_runpp()
+            yield self
+
+    def _at_every_bus(self, buses: Sequence[int], draws_mva: Phasors) -> Phasors:
+        everywhere = np.zeros((len(draws_mva), len(self._position)), dtype=complex)
+        everywhere[:, [self._position[bus] for bus in buses]] = draws_mva
+        return everywhere
 
     def solve_many(self, buses: Sequence[int], draws_mva: Phasors, background: Background) -> Array:
         """A row of the `LIMITED` results for each row of draws at those buses; NaN if unsolved."""
@@ -88,9 +99,8 @@ class PowerFlow:
         values = np.empty((len(draws_mva), sum(self._rows[table] for table, _ in limited)))
         solved = np.zeros(len(draws_mva), dtype=bool)
         if self._pgm:
-            at_every_bus = np.zeros((len(draws_mva), len(self._position)), dtype=complex)
-            at_every_bus[:, [self._position[bus] for bus in buses]] = draws_mva
-            results, solved = self._pgm.solve_many(at_every_bus, background)
+            everywhere = self._at_every_bus(buses, draws_mva)
+            results, solved = self._pgm.solve_many(everywhere, background)
             values[:] = np.concatenate([results[column] for column in limited]).T
         values[~solved], failures = np.nan, 0
         for case in sorted(np.flatnonzero(~solved), key=lambda row: np.abs(draws_mva[row]).sum()):

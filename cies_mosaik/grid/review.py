@@ -44,11 +44,12 @@ class _Reviewer:
             np.array(proposal["drawn_kw"]),
             proposal["allowed_misses"],
         )
+        self._states = evaluator.states(self._first_step, self._plan_kw.T)
         self._at_risk = cache(self._values_at_risk)
 
     def violations(self, step: int) -> Iterator[dict[str, Any]]:
         """Under forecast errors, those of the values at the chosen risk."""
-        planned = self._evaluator.state(self._first_step + step, self._plan_kw[step])["violations"]
+        planned = self._states[step]["violations"]
         if not len(self._drawn_kw):
             yield from planned
         elif (at_risk := self._at_risk(step)) is None:

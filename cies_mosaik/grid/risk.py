@@ -22,7 +22,7 @@ class Risk:
 
 def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk:
     """`power_kw` has, for each case, a row for each connection and a column for each step."""
-    count, _, steps = power_kw.shape
+    count = len(power_kw)
     violating_steps, violations = np.zeros(count, dtype=int), []
     extremes = {
         "vm_min_pu": evaluator.buses,
@@ -31,8 +31,8 @@ def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk
         "trafo_max_percent": evaluator.transformers,
     }
     worst = {name: np.full(count, np.nan) for name in extremes}
-    for step in range(steps):
-        cut_off = _cut_off(evaluator, first_step + step, power_kw[0, :, step])
+    for step, state in enumerate(evaluator.states(first_step, power_kw[0])):
+        cut_off = _cut_off(state["violations"])
         breaks = [
             np.zeros(len(evaluator.elements[side.elements]), dtype=int) for side in evaluator.sides
         ]
@@ -59,9 +59,8 @@ def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk
     return Risk({"violating_steps": violating_steps, **worst}, violations)
 
 
-def _cut_off(evaluator: GridEvaluator, step: int, power_kw: Array) -> list[dict[str, Any]]:
+def _cut_off(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """These do not depend on the case, as no community sits on an island."""
-    rows = evaluator.state(step, power_kw)["violations"]
     return [{key: row[key] for key in NO_SOLUTION} for row in rows if row["kind"] == "cut_off"]
 
 

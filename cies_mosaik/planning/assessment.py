@@ -1,6 +1,7 @@
 """Hold a day's fixed plans against what may happen, and against what did."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,8 @@ class Assessment:
     drawn: Accounts = field(default_factory=dict)
     risk: "Risk | None" = None
     actual: Accounts = field(default_factory=dict)
-    actual_grid: list[Mapping[str, Any]] = field(default_factory=list)
+    actual_grid: Sequence[Mapping[str, Any]] = field(default_factory=list)
+    unscheduled_grid: Sequence[Mapping[str, Any]] = field(default_factory=list)
     variants_spread: float = 0.0
     variants_grid: dict[str, np.ndarray] = field(default_factory=dict)
     """The violating steps and the feeder's worst values, for each variant that is served."""
@@ -42,8 +44,9 @@ def _variants_power_kw(plans: Plans) -> list[Array]:
 
 
 class Assessor:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, *, with_unscheduled_feeder: bool = False) -> None:
+        """The unscheduled feeder is a fair comparison only in a world that holds nothing else."""
+        self._scenario, self._with_unscheduled_feeder = scenario, with_unscheduled_feeder
 
     def assess(
         self, day_index: int, plans: Plans, thermostats_kw: Array, *, with_feeder: bool
@@ -70,8 +73,11 @@ class Assessor:
                 lambda _, member, site: actual_conditions(member, site, steps.start),
             )
             if with_feeder:
-                in_steps = enumerate((power_kw[0] + thermostats_kw).T, start=steps.start)
-                assessment.actual_grid = [self._evaluator.state(*in_step) for in_step in in_steps]
+                actual_kw = power_kw[0] + thermostats_kw
+                assessment.actual_grid = self._evaluator.states(steps.start, actual_kw)
+        if with_feeder and self._with_unscheduled_feeder:
+            rows = [kw for one in plans.values() for kw in one["unscheduled_connections"].values()]
+            assessment.unscheduled_grid = self._evaluator.states(steps.start, np.array(rows))
         spreads = (member.spec.game.fragility.spread for member in scenario.members.values())
         assessment.variants_spread = max(spreads)
         if with_feeder and (variants_kw := _variants_power_kw(plans)):
@@ -101,7 +107,6 @@ class Assessor:
     def _evaluator(self) -> "GridEvaluator":
         from cies_mosaik.grid.evaluation import GridEvaluator
         from cies_mosaik.grid.placed_feeder import load_feeder
-        from cies_mosaik.grid.power_flow import PowerFlow
 
         feeder = load_feeder(self._scenario)
-        return GridEvaluator(feeder, PowerFlow(feeder.net, feeder.grid.power_flow))
+        return GridEvaluator(feeder, copy(feeder.flow))

@@ -1,13 +1,18 @@
 """Tables as CSV text in which users' names stay text, in a spreadsheet and when read back."""
 
 import io
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from pydantic import ConfigDict, TypeAdapter
 
 TEXT_COLUMNS = ("name", "building", "community", "group", "device", "type", "owner")
 # A spreadsheet runs a cell that starts with one of these; a leading apostrophe makes it text.
 _FORMULA_STARTS = tuple("=+-@\t\r'")
+# It prints the same shortest digits as `repr`, many times as fast.
+_FLOATS = TypeAdapter(list[float | None], config=ConfigDict(ser_json_inf_nan="constants"))
 
 
 def escaped(text: str) -> str:
@@ -21,6 +26,27 @@ def to_csv_text(table: pd.DataFrame) -> str:
         if column in table
     }
     return table.assign(**texts).to_csv(index=False, lineterminator="\n")
+
+
+def columns_to_csv_text(columns: Mapping[str, Sequence[Any]]) -> str:
+    """`to_csv_text` without the cost of a DataFrame, for the many tables of each day."""
+    cells = ([_quoted(name), *_cells(name, values)] for name, values in columns.items())
+    return "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def _cells(column: str, values: Sequence[Any]) -> list[str]:
+    kinds = set(map(type, values)) - {type(None)}
+    if any(issubclass(kind, float) for kind in kinds) and kinds.isdisjoint((str, bool)):
+        text = _FLOATS.dump_json(list(values)).decode()[1:-1]
+        return text.replace("null", "").replace("NaN", "").replace("Infinity", "inf").split(",")
+    as_text = escaped if column in TEXT_COLUMNS else str
+    texts = {value: "" if pd.isna(value) else _quoted(as_text(str(value))) for value in set(values)}
+    return [texts[value] for value in values]
+
+
+def _quoted(text: str) -> str:
+    is_plain = set(text).isdisjoint(',"\r\n')
+    return text if is_plain else '"' + text.replace('"', '""') + '"'
 
 
 def from_csv_text(text: str, timezone: str) -> pd.DataFrame:

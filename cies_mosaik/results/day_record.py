@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import pandas as pd
-
 from cies_mosaik.model.accounts import plain
 from cies_mosaik.planning import Plans
 from cies_mosaik.planning.assessment import Assessment
-from cies_mosaik.results.csv_text import to_csv_text
+from cies_mosaik.planning.columns import Columns
+from cies_mosaik.results.csv_text import columns_to_csv_text, to_csv_text
 from cies_mosaik.results.draws import draws_table
 from cies_mosaik.results.fragility import variants_table
 from cies_mosaik.results.summary import (
@@ -17,7 +16,15 @@ from cies_mosaik.results.summary import (
     summarise_grid,
     with_welfare,
 )
-from cies_mosaik.results.tables import Observed, grid_tables, plan_tables, risk_table
+from cies_mosaik.results.tables import (
+    Observed,
+    element_tables,
+    grid_tables,
+    plan_tables,
+    risk_table,
+    row_count,
+    stacked,
+)
 from cies_mosaik.timeseries.calendar import Calendar
 
 
@@ -26,33 +33,30 @@ def day_record(
 ) -> dict[str, Any]:
     times = [time.isoformat() for time in calendar.times[calendar.steps_of(day_index)]]
     summary, tables = _communities(times, calendar.step_hours, plans, observed, assessment)
-    for suffix, states, kept in (
-        ("", observed.grid, ("grid", "violations", "buses", "lines", "transformers")),
-        ("_unscheduled", observed.unscheduled_grid, ("grid", "violations")),
-        ("_actual", assessment.actual_grid, ("grid", "violations")),
+    unscheduled = observed.unscheduled_grid or assessment.unscheduled_grid
+    for suffix, states in (
+        ("", observed.grid),
+        ("_unscheduled", unscheduled),
+        ("_actual", assessment.actual_grid),
     ):
         summary[f"grid{suffix}"] = None
         if states:
-            feeder = grid_tables(times, states)
-            tables |= {name + suffix: feeder[name] for name in kept}
-            figures = summarise_grid(feeder, calendar.step_hours)
-            summary[f"grid{suffix}"] = figures | {"engine": states[0]["engine"]}
+            tables |= {name + suffix: rows for name, rows in grid_tables(times, states).items()}
+            tables |= {} if suffix else element_tables(times, states)
+            summary[f"grid{suffix}"] = summarise_grid(times, states, calendar.step_hours)
+    texts = {name: columns_to_csv_text(table) for name, table in tables.items()}
     if any(plan["variants"] for plan in plans.values()):
-        tables["variants"] = variants_table(plans, assessment)
+        texts["variants"] = to_csv_text(variants_table(plans, assessment))
     if assessment.drawn:
-        tables["draws"] = draws_table(assessment)
+        texts["draws"] = to_csv_text(draws_table(assessment))
     if assessment.risk:
-        tables["risk"] = risk_table(times, assessment.risk.violations)
-    return {
-        "summary": summary,
-        "tables": {name: to_csv_text(table) for name, table in tables.items()},
-        "carried": _carried(plans, observed),
-    }
+        texts["risk"] = columns_to_csv_text(risk_table(times, assessment.risk.violations))
+    return {"summary": summary, "tables": texts, "carried": _carried(plans, observed)}
 
 
 def _communities(
     times: list[str], step_hours: float, plans: Plans, observed: Observed, assessment: Assessment
-) -> tuple[Summary, dict[str, pd.DataFrame]]:
+) -> tuple[Summary, dict[str, Columns]]:
     summaries, tables = {}, {}
     for name, plan in plans.items():
         tables[name] = plan_tables(times, plan, observed.buildings.get(name, {}))
@@ -64,16 +68,15 @@ def _communities(
         }
     if "" in plans:
         return summaries[""], tables[""]
-    for name, own in tables.items():
-        for rows in own.values():
-            rows.insert(1, "community", name)
     joined = {}
     for table in dict.fromkeys(table for own in tables.values() for table in own):
-        parts = [own[table] for own in tables.values() if table in own]
-        columns = list(dict.fromkeys(column for part in parts for column in part))
-        joined[table] = pd.concat([part for part in parts if len(part)] or parts[:1]).reindex(
-            columns=columns
-        )
+        parts = [
+            {"community": [name] * row_count(own[table]), **own[table]}
+            for name, own in tables.items()
+            if table in own
+        ]
+        community, first, *others = dict.fromkeys(column for part in parts for column in part)
+        joined[table] = stacked(parts, [first, community, *others])
     return summarise_communities(summaries), joined
 
 

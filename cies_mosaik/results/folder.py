@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from cies_mosaik.errors import InputError
 
@@ -54,11 +54,17 @@ DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def write_atomically(path: Path, pieces: Iterable[str]) -> None:
+    with atomic_file(path) as file:
+        file.writelines(pieces)
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[TextIO]:
     """Readers find the old file or the whole new one, never a part."""
     unfinished = path.with_name(f".{path.name}{_UNFINISHED_SUFFIX}")
     try:
         with unfinished.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(pieces)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         unfinished.replace(path)

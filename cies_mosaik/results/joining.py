@@ -10,13 +10,15 @@ from cies_mosaik.results.fragility import joined_variants, summarise_variants
 from cies_mosaik.results.summary import Summary, summarise_run
 
 
-def joined_table(folder: Path, table: str) -> Iterator[str]:
-    """A table's CSV text, a day at a time, with one header."""
-    if table == "draws":
-        yield to_csv_text(joined_draws(_day_texts(folder, table)))
-        return
-    for position, text in enumerate(_day_texts(folder, table)):
-        yield text.partition("\n")[2] if position else text
+def joined_tables(folder: Path, tables: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Pieces of CSV text, each with its table's name, a day at a time. A table has one header."""
+    for position, day in enumerate(stored_days(folder)):
+        for table in tables:
+            if table != "draws":
+                text = day["tables"][table]
+                yield table, text.partition("\n")[2] if position else text
+    if "draws" in tables:
+        yield "draws", to_csv_text(joined_draws(_day_texts(folder, "draws")))
 
 
 def joined_figures(folder: Path, days: Sequence[Summary], tables: Sequence[str]) -> Summary:

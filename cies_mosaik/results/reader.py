@@ -10,7 +10,7 @@ import pandas as pd
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text, read_csv
-from cies_mosaik.results.joining import joined_figures, joined_table
+from cies_mosaik.results.joining import joined_figures, joined_tables
 from cies_mosaik.results.migration import derived_tables, with_groups
 
 
@@ -81,9 +81,10 @@ def load_results(folder: str | PathLike[str]) -> Results:
         elif days := [with_groups(day["summary"]) for day in layout.stored_days(path)]:
             names = list(next(layout.stored_days(path))["tables"])
             summary |= joined_figures(path, days, names)
-            tables = {
-                name: from_csv_text("".join(joined_table(path, name)), zone) for name in names
-            }
+            pieces: dict[str, list[str]] = {name: [] for name in names}
+            for name, text in joined_tables(path, names):
+                pieces[name].append(text)
+            tables = {name: from_csv_text("".join(pieces.pop(name)), zone) for name in names}
         else:
             raise LookupError("no day was finished")
         steps = sum(day["steps"] for day in summary["days"])

@@ -75,10 +75,10 @@ def resolved_toml(scenario: Scenario, *, with_feeder: bool = False) -> str:
 
 def feeder_json(scenario: Scenario, network: str) -> str:
     """The net as it was read, with those days of its profiles that the run uses."""
-    from cies_mosaik.grid.networks import load_network, to_json_text
+    from cies_mosaik.grid.networks import stored_network, to_json_text, working_copy
     from cies_mosaik.grid.profiles import keep_days_of_run
 
-    net = load_network(network, scenario.path.parent)
+    net = working_copy(stored_network(network, scenario.path.parent))
     keep_days_of_run(net, scenario.outlook)
     return to_json_text(net)
 

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
+from cies_mosaik.model.arrays import Array
 from cies_mosaik.planning import gap
+from cies_mosaik.planning.columns import Columns
+from cies_mosaik.results.tables import GridState
 
 Summary = dict[str, Any]
 
@@ -25,44 +28,55 @@ GRIDS = ("grid", "grid_unscheduled", "grid_actual")
 GRID_SUMS = ("steps", "violating_steps", "unconverged_steps", "cut_off_steps", "losses_kwh")
 
 
-def summarise_grid(tables: Mapping[str, pd.DataFrame], step_hours: float) -> Summary:
-    grid = tables["grid"]
+def summarise_grid(times: list[str], states: Sequence[GridState], step_hours: float) -> Summary:
+    overviews = [state["overview"] for state in states]
+    losses_kw = np.array([overview["losses_kw"] for overview in overviews], dtype=float)
     summary: Summary = {
-        "steps": len(grid),
-        "violating_steps": int((grid.violations > 0).sum()),
-        "unconverged_steps": int((~grid.converged).sum()),
-        "cut_off_steps": int((grid.cut_off_buses > 0).sum()),
-        "losses_kwh": float(grid.losses_kw.sum()) * step_hours,
+        "steps": len(overviews),
+        "violating_steps": sum(overview["violations"] > 0 for overview in overviews),
+        "unconverged_steps": sum(not overview["converged"] for overview in overviews),
+        "cut_off_steps": sum(overview["cut_off_buses"] > 0 for overview in overviews),
+        "losses_kwh": float(np.nansum(losses_kw)) * step_hours,
     }
     for key, (table, column, sign) in EXTREMES.items():
         summary[key] = None
-        if len(known := tables[table].dropna(subset=column)):
-            row = known.iloc[int((sign * known[column]).argmax())]
-            place = {name: row[name] for name in ("element", "name", "time")}
-            summary[key] = {"value": float(row[column]), **place}
-    return summary
+        values = np.array([state[table][column] for state in states], dtype=float)
+        if not np.isnan(values).all():
+            step, row = divmod(int(np.nanargmax(sign * values)), values.shape[1])
+            place = {name: states[step][table][name][row] for name in ("element", "name")}
+            summary[key] = {"value": float(values[step, row]), **place, "time": times[step]}
+    return summary | {"engine": states[0]["engine"]}
 
 
-def summarise_buildings(table: pd.DataFrame, step_hours: float) -> Summary:
-    return {str(name): _building(rows, step_hours) for name, rows in table.groupby("building")}
+def summarise_buildings(table: Columns, step_hours: float) -> Summary:
+    names = np.array(table["building"])
+    figures = {
+        column: np.array(cells, dtype=float)
+        for column, cells in table.items()
+        if column.endswith(("_c", "_kw"))
+    }
+    return {
+        name: _building({key: cells[names == name] for key, cells in figures.items()}, step_hours)
+        for name in sorted(set(table["building"]))
+    }
 
 
-def _building(rows: pd.DataFrame, step_hours: float) -> Summary:
+def _building(rows: Mapping[str, Array], step_hours: float) -> Summary:
     """What was not simulated is None, but the hours outside the band are then the plan's."""
     paths_c = {
-        "": rows.simulated_c.fillna(rows.planned_c),
-        "planned_": rows.planned_c,
-        "unscheduled_": rows.unscheduled_c,
+        "": np.where(np.isnan(rows["simulated_c"]), rows["planned_c"], rows["simulated_c"]),
+        "planned_": rows["planned_c"],
+        "unscheduled_": rows["unscheduled_c"],
     }
     summary: Summary = {}
     for prefix, indoor_c in paths_c.items():
-        miss_k = (indoor_c - indoor_c.clip(rows.min_c, rows.max_c)).abs()
+        miss_k = np.fmax(rows["min_c"] - indoor_c, indoor_c - rows["max_c"])
         miss_k = miss_k[miss_k > BAND_TOLERANCE_K]
         summary[f"{prefix}hours_outside_band"] = len(miss_k) * step_hours
         summary[f"{prefix}kelvin_hours_outside_band"] = float(miss_k.sum()) * step_hours
-    for column in rows.filter(regex="_kw$"):
-        known = rows[column].notna().all()
-        summary[f"{column}h"] = float(rows[column].sum()) * step_hours if known else None
+    for column, kw in rows.items():
+        if column.endswith("_kw"):
+            summary[f"{column}h"] = None if np.isnan(kw).any() else float(kw.sum()) * step_hours
     return summary
 
 

@@ -1,14 +1,14 @@
 """One day's rows of each stored table, from its plan and what the simulators reported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.planning import DayPlan, Plans
+from cies_mosaik.planning.columns import Columns
 
 GridState = Mapping[str, Any]
 BuildingStates = dict[str, list[Mapping[str, Any]]]
@@ -56,54 +56,73 @@ class Observed:
         return np.array(rows)
 
 
-def plan_tables(
-    times: list[str], plan: DayPlan, observed: BuildingStates
-) -> dict[str, pd.DataFrame]:
+def plan_tables(times: list[str], plan: DayPlan, observed: BuildingStates) -> dict[str, Columns]:
     buildings = [
-        pd.DataFrame({"time": times, "building": name, **columns})
-        .join(pd.DataFrame(observed.get(name, [])))
-        .reindex(columns=BUILDING_COLUMNS)
+        {"time": times, "building": [name] * len(times), **columns}
+        | (_of_rows(states, states[0]) if (states := observed.get(name)) else {})
         for name, columns in plan["buildings"].items()
     ]
-    convergence = pd.DataFrame(plan["convergence"], columns=["responses", "best_profit"])
-    convergence.insert(0, "date", plan["summary"]["date"])
-    convergence.insert(1, "iteration", convergence.index)
+    rounds = len(plan["convergence"])
     return {
-        "schedule": pd.DataFrame({"time": times, **plan["schedule"]}),
-        "schedule_unscheduled": pd.DataFrame({"time": times, **plan["unscheduled"]}),
-        "buildings": pd.concat(buildings) if buildings else pd.DataFrame(columns=BUILDING_COLUMNS),
-        "convergence": convergence,
+        "schedule": {"time": times, **plan["schedule"]},
+        "schedule_unscheduled": {"time": times, **plan["unscheduled"]},
+        "buildings": stacked(buildings, BUILDING_COLUMNS),
+        "convergence": {
+            "date": [plan["summary"]["date"]] * rounds,
+            "iteration": list(range(rounds)),
+            **_of_rows(plan["convergence"], ["responses", "best_profit"]),
+        },
         **{name: _with_times(times, columns) for name, columns in plan["tables"].items()},
     }
 
 
-def risk_table(times: list[str], rows: list[dict[str, Any]]) -> pd.DataFrame:
-    columns = ("step", "element", "name", "kind", "probability")
-    return _with_times(times, {column: [row[column] for row in rows] for column in columns})
+def risk_table(times: list[str], rows: list[dict[str, Any]]) -> Columns:
+    return _with_times(times, _of_rows(rows, ("step", "element", "name", "kind", "probability")))
 
 
-def _with_times(times: list[str], columns: Mapping[str, list[Any]]) -> pd.DataFrame:
-    """A table has a row for each step, unless a column `step` or `time` says which it is for."""
-    table = pd.DataFrame(columns)
-    if "time" in table:
-        return table
-    table.insert(0, "time", [times[step] for step in columns.get("step", range(len(times)))])
-    return table.drop(columns="step", errors="ignore")
-
-
-def grid_tables(times: list[str], states: Sequence[GridState]) -> dict[str, pd.DataFrame]:
-    steps = list(zip(times, states, strict=True))
-
-    def per_element(table: str) -> pd.DataFrame:
-        columns = {
-            column: [value for state in states for value in state[table][column]]
-            for column in states[0][table]
-        }
-        return pd.DataFrame({"time": np.repeat(times, len(states[0][table]["name"])), **columns})
-
+def grid_tables(times: list[str], states: Sequence[GridState]) -> dict[str, Columns]:
+    """The tables with a row for each step and each violation."""
+    steps = zip(times, states, strict=True)
     violations = [{"time": time, **row} for time, state in steps for row in state["violations"]]
+    overviews = [state["overview"] for state in states]
     return {
-        "grid": pd.DataFrame([{"time": time, **state["overview"]} for time, state in steps]),
-        "violations": pd.DataFrame(violations, columns=VIOLATION_COLUMNS),
-        **{table: per_element(table) for table in ("buses", "lines", "transformers")},
+        "grid": {"time": times, **_of_rows(overviews, overviews[0])},
+        "violations": _of_rows(violations, VIOLATION_COLUMNS),
     }
+
+
+def element_tables(times: list[str], states: Sequence[GridState]) -> dict[str, Columns]:
+    """The tables with a row for each step and element."""
+    return {
+        table: {
+            "time": [time for time in times for _ in states[0][table]["name"]],
+            **stacked([state[table] for state in states], states[0][table]),
+        }
+        for table in ("buses", "lines", "transformers")
+    }
+
+
+def stacked(parts: Sequence[Columns], columns: Iterable[str]) -> Columns:
+    """The rows of one part after another's. Cells are None where a part lacks the column."""
+    table: Columns = {column: [] for column in columns}
+    for part in parts:
+        blank = [None] * row_count(part)
+        for column, cells in table.items():
+            cells += part.get(column, blank)
+    return table
+
+
+def row_count(table: Columns) -> int:
+    return len(next(iter(table.values()), []))
+
+
+def _of_rows(rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> Columns:
+    return {column: [row.get(column) for row in rows] for column in columns}
+
+
+def _with_times(times: list[str], columns: Columns) -> Columns:
+    """A table has a row for each step, unless a column `step` or `time` says which it is for."""
+    if "time" in columns:
+        return columns
+    stamps = [times[step] for step in columns.get("step", range(len(times)))]
+    return {"time": stamps, **{name: cells for name, cells in columns.items() if name != "step"}}

@@ -17,7 +17,7 @@ from cies_mosaik.planning import Plans
 from cies_mosaik.planning.assessment import Assessor
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.day_record import day_record
-from cies_mosaik.results.joining import joined_figures, joined_table
+from cies_mosaik.results.joining import joined_figures, joined_tables
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.results.resuming import RESTART, days_to_keep, origin
 from cies_mosaik.results.sources import input_files, series_sources
@@ -45,7 +45,9 @@ _open_writers: "WeakValueDictionary[Path, ResultsWriter]" = WeakValueDictionary(
 class ResultsWriter:
     """Earlier results in the folder stay until the first new day is ready."""
 
-    def __init__(self, scenario: Scenario, out: str | PathLike[str]) -> None:
+    def __init__(
+        self, scenario: Scenario, out: str | PathLike[str], *, with_unscheduled_feeder: bool = False
+    ) -> None:
         layout.check_folder(out, input_files(scenario))  # refuse now, not after the work
         self._scenario, self._folder = scenario, Path(out).resolve()
         if self._folder in _open_writers:
@@ -55,7 +57,8 @@ class ResultsWriter:
                 f"{out} already takes the results of another community or run. Give each its "
                 "own folder, or shut the earlier world down."
             )
-        self._assessor, self._claim = Assessor(scenario), ExitStack()
+        self._assessor = Assessor(scenario, with_unscheduled_feeder=with_unscheduled_feeder)
+        self._claim = ExitStack()
         self._days: list[Summary] = []
         self._tables: list[str] = []
         self._origin: dict[str, Any] | None = None
@@ -122,9 +125,13 @@ class ResultsWriter:
         # A day counts once it is in both places; an interrupt can fall between the two.
         for path in layout.day_files(self._folder)[self.days_done :]:
             path.unlink()
-        for table in self._tables:
-            pieces = joined_table(self._folder, table)
-            layout.write_atomically(self._folder / f"{table}.csv", pieces)
+        with ExitStack() as stack:
+            files = {
+                table: stack.enter_context(layout.atomic_file(self._folder / f"{table}.csv"))
+                for table in self._tables
+            }
+            for table, text in joined_tables(self._folder, self._tables):
+                files[table].write(text)
         self._write_summary(reason, joined_figures(self._folder, self._days, self._tables))
         self._is_closed = True
 

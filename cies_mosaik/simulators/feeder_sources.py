@@ -40,7 +40,7 @@ class Source:
     scenario: Scenario | None = None
 
 
-# A run has up to three Feeders. An entry keeps its scenario alive, so that the id stays its own.
+# A run has up to two Feeders. An entry keeps its scenario alive, so that the id stays its own.
 _in_use: WeakValueDictionary[tuple[int, float, str], Source] = WeakValueDictionary()
 
 
@@ -84,7 +84,7 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     _in_use[key] = source = Source(
         feeder.net,
         engine,
-        PowerFlow(feeder.net, engine),
+        feeder.flow if engine == feeder.grid.power_flow else PowerFlow(feeder.net, engine),
         feeder.limits,
         lambda time: feeder.background(clock.step(time)),
         clock.ticks_per_step,

@@ -36,16 +36,12 @@ class WiredCommunity:
 
 
 def wire_community(
-    world: mosaik.World,
-    scenario: Scenario,
-    out: str | PathLike[str] | ResultsWriter | None,
-    *,
-    with_unscheduled_feeder: bool = False,
+    world: mosaik.World, scenario: Scenario, out: str | PathLike[str] | ResultsWriter | None
 ) -> WiredCommunity:
     top = _add_scheduler(world, scenario)
     entities = {entity.eid: entity for entity in (top, *top.children)}
     results = None if out is None else _start(world, Recorder).Results(scenario=scenario, out=out)
-    grid = _add_feeder(world, scenario, top, "connections_kw") if scenario.spec.grid else None
+    grid = _add_feeder(world, scenario, top) if scenario.spec.grid else None
     buildings = {}
     for community, member in scenario.members.items():
         for name, building in _add_buildings(world, scenario, community, entities).items():
@@ -60,9 +56,6 @@ def wire_community(
         world.connect(top, results, "plan")
         if grid:
             world.connect(grid, results, ("state", "grid_state"))
-        if grid and with_unscheduled_feeder:
-            twin = _add_feeder(world, scenario, top, "unscheduled_connections_kw")
-            world.connect(twin, results, ("state", "unscheduled_grid_state"))
     until = top.extra_info["until"]
     return WiredCommunity(community=top, buildings=buildings, grid=grid, until=until)
 
@@ -120,8 +113,8 @@ def _add_buildings(
     return buildings
 
 
-def _add_feeder(world: mosaik.World, scenario: Scenario, top: Entity, power: str) -> Entity:
+def _add_feeder(world: mosaik.World, scenario: Scenario, top: Entity) -> Entity:
     """All power travels as one table: mosaik's overhead grows with the entities connected."""
     grid: Entity = _start(world, Feeder).Grid(scenario=scenario)
-    world.connect(top, grid, (power, "connections_kw"))
+    world.connect(top, grid, "connections_kw")
     return grid

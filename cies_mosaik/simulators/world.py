@@ -43,7 +43,7 @@ def _run_world(
     loop.set_exception_handler(lambda *_: None)
     with mosaik.World({}, skip_greetings=True, configure_logging=False, asyncio_loop=loop) as world:
         try:
-            wired = wire_community(world, scenario, writer, with_unscheduled_feeder=True)
+            wired = wire_community(world, scenario, writer)
             world.run(until=wired.until, print_progress=False)
         finally:
             # Left alone, the other simulators would go on stepping during the shutdown.

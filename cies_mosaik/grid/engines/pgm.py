@@ -1,12 +1,11 @@
 """The power flow by power-grid-model, with results in pandapower's tables and columns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from power_grid_model import CalculationMethod, ComponentType, PowerGridModel
-from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
+from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, initialize_array
 
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.conversion import circuit_of, pgm_input
@@ -36,7 +35,7 @@ class Pgm:
         if len(circuit.supplied) >= MANY_NODES:
             self._options["calculation_method"] = CalculationMethod.iterative_current
             self._options["max_iterations"] = 50
-        self._load_ids = np.ascontiguousarray(data[ComponentType.sym_load]["id"])
+        self._blank_loads = initialize_array("update", "sym_load", (1, len(circuit.supplied)))
         self._elements = [each for each in elements if each.table != "gen"]
         self._bus_in_service = net.bus.in_service.to_numpy(bool)
         self._bus_supplied = circuit.supplied[circuit.node_of_bus] & self._bus_in_service
@@ -50,98 +49,92 @@ class Pgm:
 
     def solve(self, draw_mva: Phasors, background: Background) -> Results | None:
         """None for a step that is left to `runpp`."""
-        if not _sets_only_power(background):
-            return None
-        circuit = self._circuit
-        results: Results = {}
-        bus_mva = draw_mva * self._bus_supplied
-        for elements in self._elements:
-            power_mva = elements.power_mva(background) * self._bus_supplied[elements.bus]
-            np.add.at(bus_mva, elements.bus, elements.sign * power_mva)
-            if elements.table in ("load", "sgen", "storage"):
-                results |= _power_columns(elements.table, power_mva)
+        return self.solve_steps(draw_mva[None], [background]).get(0)
+
+    def solve_steps(
+        self, draws_mva: Phasors, backgrounds: Sequence[Background]
+    ) -> dict[int, Results]:
+        """By the row of the draws, but for those that are left to `runpp`."""
+        if not all(map(_sets_only_power, backgrounds)):
+            return {}
+        circuit, supplied = self._circuit, self._bus_supplied[:, None]
+        bus_mva, results = self._with_own_power(draws_mva, backgrounds)
         node_mva = _sum_at(circuit.node_of_bus, bus_mva, len(circuit.supplied))
-        if (voltage_pu := self._voltages(node_mva)) is None:
-            return None
+        voltage_pu, trusted = self._voltages(node_mva)
 
         fed_mva = voltage_pu * np.conj(circuit.admittance @ voltage_pu) + node_mva
-        source_mva = fed_mva[self._source_node] * self._source_share
+        source_mva = fed_mva[self._source_node] * self._source_share[:, None]
         np.subtract.at(bus_mva, self._source_bus, source_mva)
-        bus_mva += self._shunt_mva * np.abs(voltage_pu[circuit.node_of_bus]) ** 2
+        bus_mva += self._shunt_mva[:, None] * np.abs(voltage_pu[circuit.node_of_bus]) ** 2
         bus_mva[~self._bus_in_service] = complex(np.nan, np.nan)
-        bus_pu = np.where(self._bus_supplied, voltage_pu[circuit.node_of_bus], np.nan)
-        return {
-            **results,
+        bus_pu = np.where(supplied, voltage_pu[circuit.node_of_bus], np.nan)
+        results |= {
             **_power_columns("ext_grid", source_mva),
             **_power_columns("bus", bus_mva),
             ("bus", "vm_pu"): np.abs(bus_pu),
             ("bus", "va_degree"): np.angle(bus_pu, deg=True),
             **dict(self._branch_results(voltage_pu)),
         }
+        return {
+            step: {column: values[:, step] for column, values in results.items()}
+            for step in np.flatnonzero(trusted).tolist()
+        }
 
     def solve_many(self, draws_mva: Phasors, background: Background) -> tuple[Results, np.ndarray]:
         """Voltages and loadings with a column for each row of draws, and which can be trusted."""
-        circuit, bus_mva = self._circuit, draws_mva * self._bus_supplied
+        circuit, (bus_mva, _) = self._circuit, self._with_own_power(draws_mva, [background])
+        node_mva = _sum_at(circuit.node_of_bus, bus_mva, len(circuit.supplied))
+        voltage_pu, trusted = self._voltages(node_mva)
+        bus_pu = np.where(self._bus_supplied[:, None], voltage_pu[circuit.node_of_bus], np.nan)
+        results = {("bus", "vm_pu"): np.abs(bus_pu), **dict(self._branch_results(voltage_pu))}
+        return results, trusted & _sets_only_power(background)
+
+    def _with_own_power(
+        self, draws_mva: Phasors, backgrounds: Sequence[Background]
+    ) -> tuple[Phasors, Results]:
+        """Each bus's and each element's power, with a column for each case."""
+        bus_mva, results = (draws_mva * self._bus_supplied).T, {}
         for elements in self._elements:
-            power_mva = elements.power_mva(background) * self._bus_supplied[elements.bus]
-            bus_mva += _sum_at(elements.bus, elements.sign * power_mva, bus_mva.shape[1])
-        node_mva = np.zeros((len(bus_mva), len(circuit.supplied)), dtype=complex)
-        np.add.at(node_mva.T, circuit.node_of_bus, bus_mva.T)
-        loads: Any = {"p_specified": 1e6 * node_mva.real, "q_specified": 1e6 * node_mva.imag}
+            power_mva = np.array([elements.power_mva(background) for background in backgrounds])
+            power_mva = (power_mva * self._bus_supplied[elements.bus]).T
+            bus_mva += _sum_at(elements.bus, elements.sign * power_mva, len(bus_mva))
+            if elements.table in ("load", "sgen", "storage"):
+                results |= _power_columns(elements.table, power_mva)
+        return bus_mva, results
+
+    def _voltages(self, node_mva: Phasors) -> tuple[Phasors, np.ndarray]:
+        """For a column of power in each case, and which can be trusted. 0 where not supplied."""
+        # Rows and not columns: handing each buffer over takes longer than a small power flow.
+        loads = self._blank_loads.repeat(node_mva.shape[1], axis=0)
+        loads["p_specified"], loads["q_specified"] = 1e6 * node_mva.real.T, 1e6 * node_mva.imag.T
         nodes = self._model.calculate_power_flow(
             **self._options,
             update_data={ComponentType.sym_load: loads},
-            output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
+            output_component_types=[ComponentType.node],
             continue_on_batch_error=True,
         )[ComponentType.node]
-        supplied_pu, (low, high) = nodes["u_pu"][:, circuit.supplied], TRUSTED_VOLTAGES_PU
+        supplied_pu, (low, high) = nodes["u_pu"][:, self._circuit.supplied], TRUSTED_VOLTAGES_PU
         trusted = np.asarray(((supplied_pu > low) & (supplied_pu < high)).all(axis=1))
-        trusted &= np.isfinite(node_mva).all(axis=1) & _sets_only_power(background)
+        trusted &= np.isfinite(node_mva).all(axis=0)  # power-grid-model takes NaN for "as before"
         if error := self._model.batch_error:
             trusted[error.failed_scenarios] = False
         magnitude, angle = (np.where(trusted, nodes[name].T, 0) for name in ("u_pu", "u_angle"))
-        bus_pu = np.where(self._bus_supplied[:, None], magnitude[circuit.node_of_bus], np.nan)
-        branches = self._branch_results(magnitude * np.exp(1j * angle))
-        return {("bus", "vm_pu"): bus_pu, **dict(branches)}, trusted
-
-    def _voltages(self, node_mva: Phasors) -> Phasors | None:
-        """0 where a node is not supplied."""
-        if not np.isfinite(node_mva).all():  # power-grid-model would keep the value before
-            return None
-        loads: Any = {
-            "id": self._load_ids,
-            "p_specified": 1e6 * node_mva.real,
-            "q_specified": 1e6 * node_mva.imag,
-        }
-        self._model.update(update_data={ComponentType.sym_load: loads})
-        try:
-            nodes = self._model.calculate_power_flow(
-                **self._options,
-                output_component_types=[ComponentType.node],
-            )[ComponentType.node]
-        except PowerGridError:
-            return None
-        supplied_pu = nodes["u_pu"][self._circuit.supplied]
-        low, high = TRUSTED_VOLTAGES_PU
-        if not low < supplied_pu.min() <= supplied_pu.max() < high:
-            return None
-        return np.asarray(nodes["u_pu"] * np.exp(1j * nodes["u_angle"]), dtype=complex)
+        return magnitude * np.exp(1j * angle), trusted
 
     def _branch_results(self, voltage_pu: Phasors) -> Iterator[tuple[tuple[str, str], Array]]:
-        """`voltage_pu` may have a column for each of many cases."""
+        """`voltage_pu` has a column for each case."""
         circuit = self._circuit
-        per_case = (..., *[None] * (voltage_pu.ndim - 1))
         current_pu = np.array([admittance @ voltage_pu for admittance in circuit.end_admittance])
         end_mw = (voltage_pu[circuit.ends] * np.conj(current_pu)).real
         base_ka = np.where(circuit.supplied, 1 / (math.sqrt(3) * circuit.node_kv), np.nan)
-        end_ka = np.abs(current_pu) * base_ka[circuit.ends][per_case]
+        end_ka = np.abs(current_pu) * base_ka[circuit.ends][..., None]
         for table, rows in circuit.branches_of.items():
             terminal_ka = _terminals(table, end_ka[:, rows])
             yield (table, "pl_mw"), _terminals(table, end_mw[:, rows]).sum(axis=0)
             if table == "line":
                 yield (table, "i_ka"), terminal_ka.max(axis=0)
             if table in self._rated_ka:
-                rated_ka = self._rated_ka[table][per_case]
+                rated_ka = self._rated_ka[table][..., None]
                 share = np.full_like(terminal_ka, np.inf)
                 np.divide(terminal_ka, rated_ka, out=share, where=rated_ka != 0)
                 yield (table, "loading_percent"), 100 * share.max(axis=0)
@@ -183,7 +176,7 @@ def _shunts_at_1_pu(net: Net) -> Phasors:
 
 
 def _sum_at(positions: Positions, values: Phasors, size: int) -> Phasors:
-    sums = np.zeros(size, dtype=complex)
+    sums = np.zeros((size, *values.shape[1:]), dtype=complex)
     np.add.at(sums, positions, values)
     return sums
 
