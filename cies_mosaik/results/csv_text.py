@@ -1,9 +1,10 @@
 """Tables as CSV text in which users' names stay text, in a spreadsheet and when read back."""
 
+import csv
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import ConfigDict, TypeAdapter
@@ -25,7 +26,11 @@ def to_csv_text(table: pd.DataFrame) -> str:
         for column in TEXT_COLUMNS
         if column in table
     }
-    return table.assign(**texts).to_csv(index=False, lineterminator="\n")
+    # csv may leave a lone "\r" unquoted, and it would end the row when read.
+    names = set(table.columns).union(*texts.values())
+    has_return = any("\r" in str(name) for name in names)
+    quoting: Literal[0, 2] = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
+    return table.assign(**texts).to_csv(index=False, lineterminator="\n", quoting=quoting)
 
 
 def columns_to_csv_text(columns: Mapping[str, Sequence[Any]]) -> str:

@@ -131,7 +131,7 @@ class ResultsWriter:
                 for table in self._tables
             }
             for table, text in joined_tables(self._folder, self._tables):
-                files[table].write(text)
+                files[table].write(text.encode())
         self._write_summary(reason, joined_figures(self._folder, self._days, self._tables))
         self._is_closed = True
 

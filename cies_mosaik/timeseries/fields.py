@@ -2,22 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field, PlainValidator, WrapValidator, model_validator
 
 from cies_mosaik.errors import nearest
 from cies_mosaik.model.fields import Number, Positive, Table, is_number
+from cies_mosaik.timeseries.in_memory import FileOrSnapshot
 from cies_mosaik.timeseries.units import Quantity
+from cies_mosaik.timeseries.zones import timezone_names
 
 PATTERN_LENGTHS = (24, 48, 96)
-
-
-@cache
-def timezone_names() -> frozenset[str]:
-    return frozenset(available_timezones() - {"localtime"})
 
 
 def _known_timezone(name: str) -> str:
@@ -42,7 +37,7 @@ def _parse_where(value: object, _: object) -> object:
 class FileSeries(Table):
     """Only `file` is required; a message asks for any other key that the file needs."""
 
-    file: str
+    file: FileOrSnapshot
     """The file's path, relative to the scenario."""
     column: str | None = None
     """The column's header; needed if the file has several columns of values."""
@@ -96,7 +91,7 @@ def parse_series(value: object) -> float | list[float] | FileSeries:
         if len(value) not in PATTERN_LENGTHS:
             raise ValueError(
                 f"the list has {len(value)} values. Give 24, 48 or 96 for a daily pattern, "
-                'or { file = "…" } for a longer series.'
+                'or { file = "…" } for a longer series; in Python, a Series with a time index.'
             )
         for position, entry in enumerate(value, start=1):
             if not is_number(entry):
