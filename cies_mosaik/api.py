@@ -23,6 +23,7 @@ from cies_mosaik.scenario.loading import ScenarioSource, read_scenario
 
 if TYPE_CHECKING:
     import mosaik
+    from mosaik.async_scenario import Entity
 
     from cies_mosaik.simulators.wiring import WiredCommunity
 
@@ -92,15 +93,18 @@ def add_community(
     *,
     out: FilePath | None = None,
     prices: PricesSource | None = None,
+    buildings: Mapping[str, "Entity"] | None = None,
 ) -> "WiredCommunity":
     """Add a scenario's Scheduler, Buildings and Feeder to your own world, connected.
 
-    With `out`, a Recorder writes the results to that folder.
+    With `out`, a Recorder writes the results to that folder. `buildings` has entities of your
+    own that stand for the scenario's, by name: each takes `heat_kw` or `cooling_kw`, and gives
+    `indoor_c`.
     """
     from cies_mosaik.simulators.wiring import wire_community
 
     loaded = check_inputs(partial(load_with_feeder, scenario), out, prices)
-    return wire_community(world, loaded, out)
+    return wire_community(world, loaded, out, buildings)
 
 
 def _record(

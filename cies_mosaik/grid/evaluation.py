@@ -1,6 +1,6 @@
 """Every voltage and loading of a scenario's feeder, for a given power of the connections on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,7 +33,10 @@ class Side:
 class GridEvaluator:
     """Steps count from the scenario's start. `power_kw` has a value for each connection."""
 
-    def __init__(self, feeder: PlacedFeeder, flow: PowerFlow) -> None:
+    def __init__(
+        self, feeder: PlacedFeeder, flow: PowerFlow, others_mva: Mapping[int, Phasors] | None = None
+    ) -> None:
+        """`others_mva` is what else is drawn at some buses, in each step."""
         self._feeder, self._flow, net, grid = feeder, flow, flow.net, feeder.grid
         self.elements = [
             {"element": element_id(table, index), "name": name}
@@ -48,18 +51,23 @@ class GridEvaluator:
             Side("overvoltage", grid.vm_max_pu, self.buses),
             Side("overload", grid.max_loading_percent, slice(self.buses.stop, len(self.elements))),
         ]
-        self._buses, self._mva_per_kw = feeder.draws_mva_per_kw
+        buses, mva_per_kw = feeder.draws_mva_per_kw
+        others_mva = others_mva or {}
+        self._buses = list(dict.fromkeys([*buses, *others_mva]))
+        self._mva_per_kw = np.pad(mva_per_kw, [(0, 0), (0, len(self._buses) - len(buses))])
+        self._others_mva = {self._buses.index(bus): mva for bus, mva in others_mva.items()}
 
     def states(self, first_step: int, power_kw: Array) -> list[dict[str, Any]]:
         """The `grid_state` of each step, all in one batch. `power_kw` has a column for each."""
-        draws_mva, feeder = power_kw.T @ self._mva_per_kw, self._feeder
-        backgrounds = [feeder.background(first_step + step) for step in range(len(draws_mva))]
+        steps, feeder = first_step + np.arange(power_kw.shape[1]), self._feeder
+        draws_mva = self._draws_mva(steps, power_kw.T)
+        backgrounds = [feeder.background(step) for step in steps.tolist()]
         solved = self._flow.solve_steps(self._buses, draws_mva, backgrounds)
         return [grid_state(flow, feeder.limits) for flow in solved]
 
     def measure_many(self, step: int, power_kw: Array) -> Iterator[Array]:
         """For a row of power in each case, batches of rows; all NaN where there is no solution."""
-        return self._batches(step, power_kw @ self._mva_per_kw)
+        return self._batches(step, self._draws_mva(step, power_kw))
 
     def sensitivities(
         self, step: int, power_kw: Array, nudge_kw: float
@@ -68,7 +76,7 @@ class GridEvaluator:
 
         One batch nudges P and Q at each bus, and a connection's slope is the sum over its buses.
         """
-        draw_mva = (power_kw @ self._mva_per_kw)[None]
+        draw_mva = self._draws_mva(step, power_kw[None])
         if np.isnan(next(self._batches(step, draw_mva))).all():  # a failure is slow to confirm
             return None
         directions, weights = self._nudges
@@ -78,6 +86,13 @@ class GridEvaluator:
         if np.isnan(values).all(axis=1).any():
             return None
         return values[0], (weights @ (values[1:] - values[0])).T / nudge_kw
+
+    def _draws_mva(self, steps: int | np.ndarray, power_kw: Array) -> Phasors:
+        """A column for each bus, and a row for each row of `power_kw`."""
+        draws_mva: Phasors = power_kw @ self._mva_per_kw
+        for column, others_mva in self._others_mva.items():
+            draws_mva[:, column] += others_mva[steps]
+        return draws_mva
 
     @cached_property
     def _nudges(self) -> tuple[Phasors, Array]:

@@ -3,12 +3,13 @@
 The tangents are differences between AC power flows, so they hold for any feeder and engine.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.evaluation import GridEvaluator, Side
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import PowerFlow
@@ -24,14 +25,22 @@ NO_EFFECT_PU = 1e-5
 """No plan can do anything about a value that the devices move by less than this."""
 
 
-def review_plan(feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal) -> Review:
-    reviewer = _Reviewer(GridEvaluator(feeder, flow), proposal)
-    steps = range(len(proposal["power_kw"][0]))
+def review_plan(
+    feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal, others_mva: Mapping[int, Phasors]
+) -> Review:
+    """`others_mva` is what else is announced at some buses, for each step of the run."""
+    reviewer = _Reviewer(GridEvaluator(feeder, flow, others_mva), proposal)
+    first, count = proposal["first_step"], len(proposal["power_kw"][0])
+    steps = range(proposal["steps_done"], count)
     violations = [{"step": step, **row} for step in steps for row in reviewer.violations(step)]
-    if not violations and not proposal["constrained"]:
-        return Review(violations=[], limits=[])
-    limits = [{"step": step, **row} for step in steps for row in reviewer.tangents(step)]
-    return Review(violations=violations, limits=limits)
+    bound_steps = steps if violations or proposal["constrained"] else ()
+    limits = [{"step": step, **row} for step in bound_steps for row in reviewer.tangents(step)]
+    announced = {
+        f"{name} at {bus}": part(mva[first : first + count]).tolist()
+        for bus, mva in others_mva.items()
+        for name, part in (("P", np.real), ("Q", np.imag))
+    }
+    return Review(violations=violations, limits=limits, announced=announced)
 
 
 class _Reviewer:

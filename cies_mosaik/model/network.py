@@ -138,7 +138,7 @@ class Review(TypedDict):
     limits: list[dict[str, Any]]
     """Rows of `LinearLimits`, each with the `measured` value under the plan, if there is one."""
     announced: dict[str, list[float]]
-    """Others' load that the review has counted in, by its input, for each step of the horizon."""
+    """Others' load that the review has counted in: P and Q by bus, in each step."""
 
 
 def violation_excess(violation: dict[str, Any]) -> float:

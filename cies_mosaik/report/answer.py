@@ -20,6 +20,7 @@ from cies_mosaik.report.sections import (
     method,
     money,
     plant,
+    replanning,
 )
 from cies_mosaik.report.stored_run import StoredRun
 
@@ -58,6 +59,7 @@ def findings(run: StoredRun) -> Iterator[Finding]:
         "Enforcement": enforcement.finding(run),
         "Forecast error": forecast.finding(run),
         "Actuals": actuals.finding(run),
+        "Re-planning": replanning.finding(run),
         "Shortfall": plant.finding(run),
         "Money": money.finding(run),
         "Groups": groups.finding(run),

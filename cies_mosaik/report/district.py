@@ -10,6 +10,7 @@ from cies_mosaik.scenario.district import COMMUNITIES, OWN_GRID_KEYS, series_key
 _OWN_TABLES = ("schedule", "groups", "devices", "buildings", "convergence")
 _OPTIONAL_TABLES = (
     "schedule_unscheduled",
+    "schedule_day_ahead",
     "operator",
     "provisional_prices",
     "network_limits",

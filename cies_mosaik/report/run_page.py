@@ -23,10 +23,11 @@ from cies_mosaik.report.sections import (
     peak,
     plant,
     prices,
+    replanning,
 )
 from cies_mosaik.report.stored_run import StoredRun
 
-OF_A_COMMUNITY = (prices, groups, energy, plant, devices, peak, money, carbon, comfort)
+OF_A_COMMUNITY = (prices, replanning, groups, energy, plant, devices, peak, money, carbon, comfort)
 OF_THE_WHOLE = (impact, enforcement, feeder, communities, forecast, actuals, fragility)
 MOST_WARNINGS = 8
 

@@ -51,18 +51,24 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
     net = snapshot(
         site.net, site.background(step), dict(zip(site.net.bus.index, draw_mva, strict=True))
     )
-    if difference := _difference(net, grid.iloc[step], stored.vm_pu):
+    if difference := _difference(net, grid.iloc[step], stored):
         raise _changed(folder, difference)
     return net, time
 
 
-def _difference(net: "Net", overview: "pd.Series[float]", vm_pu: "pd.Series[float]") -> str | None:
+def _difference(net: "Net", overview: "pd.Series[float]", buses: pd.DataFrame) -> str | None:
+    if "vm_min_pu" in buses:  # the step holds the extremes of several moments, and this is one
+        if not net.converged:
+            return "it does not converge" if overview["converged"] else None
+        ours_pu = net.res_bus.vm_pu.reindex(net.bus.index).to_numpy()
+        beyond_pu = np.fmax(buses.vm_min_pu - ours_pu, ours_pu - buses.vm_max_pu)
+        return "its voltages differ" if (beyond_pu > TOLERANCE_PU).any() else None
     if bool(net.converged) != bool(overview["converged"]):
         return "only one of the two converges"
     if not net.converged:
         return None
     ours_pu = net.res_bus.vm_pu.reindex(net.bus.index)
-    if not np.allclose(ours_pu, vm_pu, rtol=0, atol=TOLERANCE_PU, equal_nan=True):
+    if not np.allclose(ours_pu, buses.vm_pu, rtol=0, atol=TOLERANCE_PU, equal_nan=True):
         return "its voltages differ"
     loadings = [
         pd.Series([value for table in tables for value in net[table].loading_percent]).max()

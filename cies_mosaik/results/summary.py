@@ -16,8 +16,8 @@ Summary = dict[str, Any]
 BAND_TOLERANCE_K = 1e-3
 # Each extreme: its table, its column, and +1 for the highest or −1 for the lowest.
 EXTREMES = {
-    "lowest_voltage_pu": ("buses", "vm_pu", -1),
-    "highest_voltage_pu": ("buses", "vm_pu", 1),
+    "lowest_voltage_pu": ("buses", "vm_min_pu", -1),
+    "highest_voltage_pu": ("buses", "vm_max_pu", 1),
     "highest_line_loading_percent": ("lines", "loading_percent", 1),
     "highest_trafo_loading_percent": ("transformers", "loading_percent", 1),
 }
@@ -40,7 +40,9 @@ def summarise_grid(times: list[str], states: Sequence[GridState], step_hours: fl
     }
     for key, (table, column, sign) in EXTREMES.items():
         summary[key] = None
-        values = np.array([state[table][column] for state in states], dtype=float)
+        # Only a Feeder with a shorter step has a bus's lowest and highest voltage apart.
+        known = column if column in states[0][table] else "vm_pu"
+        values = np.array([state[table][known] for state in states], dtype=float)
         if not np.isnan(values).all():
             step, row = divmod(int(np.nanargmax(sign * values)), values.shape[1])
             place = {name: states[step][table][name][row] for name in ("element", "name")}
@@ -96,6 +98,8 @@ def summarise_communities(communities: Mapping[str, Summary]) -> Summary:
     first, sums = parts[0], _combine(parts)
     if sums["enforcement"]:  # the rounds and the steps are the feeder's, and the same for all
         sums["enforcement"] |= {key: first["enforcement"][key] for key in ENFORCEMENT_SUMS}
+    if "replanning" in sums:  # all plan again together
+        sums["replanning"]["plans"] = first["replanning"]["plans"]
     return {
         "date": first["date"],
         "steps": first["steps"],
@@ -152,6 +156,14 @@ def _combine(parts: Sequence[Summary]) -> Summary:
             "difference_kw": max(solver["difference_kw"] for solver in solvers),
         },
         "enforcement": _combine_enforcement([part["enforcement"] for part in parts]),
+        **(_combine_replanning(parts) if "replanning" in parts[0] else {}),
+    }
+
+
+def _combine_replanning(parts: Sequence[Summary]) -> Summary:
+    return {
+        "day_ahead_totals": combine_totals([part["day_ahead_totals"] for part in parts]),
+        "replanning": _sums([part["replanning"] for part in parts]),
     }
 
 

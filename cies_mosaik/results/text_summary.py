@@ -30,6 +30,7 @@ def text_summary(results: Results) -> str:
         _enforcement(summary),
         feeder_lines(results),
         _forecast_error(results),
+        _replanning(summary),
         _actuals(summary),
         fragility_lines(summary),
     ]
@@ -65,6 +66,8 @@ def _accounts(summary: Summary) -> Iterator[str]:
     operators = sum(day["ledger"].get("operator_carbon_cost", 0) for day in summary["days"])
     amounts = {label: totals[key] for key, label in _MONEY.items()}
     amounts[_MONEY["carbon_cost"]] -= operators
+    for key in (key for key in ("incentive", "carbon_cost", "storage_revenue") if not totals[key]):
+        del amounts[_MONEY[key]]  # the site has no such thing
     for label, amount in amounts.items():
         yield f"{label:<30}{amount:>z14,.2f} {summary['currency']}"
         if operators and label == _MONEY["operator_profit"]:
@@ -113,6 +116,18 @@ def _forecast_error(results: Results) -> Iterator[str]:
                 f"  Most often: {worst['name']} ({worst['kind']}) at "
                 f"{worst['time']:%Y-%m-%d %H:%M}, in {worst['probability']:.1%}."
             )
+
+
+def _replanning(summary: Summary) -> Iterator[str]:
+    if not summary.get("replanning", {}).get("plans"):
+        return
+    figures, ahead = summary["replanning"], summary["day_ahead_totals"]
+    yield (
+        f"Planned again {count(figures['plans'], 'time')}, to {figures['deviation_kwh']:,.1f} kWh "
+        "off the day-ahead plan, which had:"
+    )
+    for key in _PLAYERS[:2]:
+        yield f"  {_MONEY[key]:<28}{ahead[key]:>z14,.2f} {summary['currency']}"
 
 
 def _actuals(summary: Summary) -> Iterator[str]:

@@ -124,14 +124,15 @@ def indoor_temperatures(
                     f"{attribute} could mean {' or '.join(map(repr, names))}. Connect each "
                     "building to its Group, or its `state` to the Recorder."
                 )
-            temperatures |= dict.fromkeys(names, _celsius(entity_inputs, attribute))
+            ((source, value),) = entity_inputs[attribute].items()
+            temperatures[names[0]] = celsius(source, attribute, value)
     return temperatures
 
 
-def _celsius(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> float:
-    value = total(entity_inputs, attribute)
+def celsius(source: str, attribute: str, sent: Any) -> float:
+    """An input that must be an indoor temperature."""
+    value = total({attribute: {source: sent}}, attribute)
     if not COLDEST_C <= value <= HOTTEST_C:
-        (source,) = entity_inputs[attribute]
         raise InputError(
             f"{source} sent {value:g} as {attribute}, which is no indoor temperature in °C. "
             + (kelvin_remedy(value) or f"Send one from {COLDEST_C} to {HOTTEST_C}.")

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.simulators.base import SingleModelSimulator, only, total, within
+from cies_mosaik.simulators.announced_loads import AnnouncedLoads
+from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total, within
 from cies_mosaik.simulators.feeder_entities import (
     BUS_INPUTS,
     CONTROLLED_GEN,
+    FORECAST_INPUTS,
     KINDS,
     MODELS,
     Element,
@@ -96,6 +98,7 @@ class Feeder(SingleModelSimulator):
         self._bus_inputs: dict[tuple[int, str], float] = {}
         self._connections_kw: dict[str, dict[str, float]] = {}
         self._gen_mw: dict[int, float] = {}
+        self._announced: AnnouncedLoads | None = None
         children = list(children_of(source.net))
         self._elements = {child["eid"]: element for child, element in children}
         self._extra_info = {child["eid"]: child["extra_info"] for child, _ in children}
@@ -144,9 +147,13 @@ class Feeder(SingleModelSimulator):
             net[element.kind.table].loc[element.index, "in_service"] = in_service
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
-        self._receive(inputs)
+        proposal = only(inputs.get(GRID, {}), "proposal")
+        if proposal and not self._announced and (scenario := self._grid.source.scenario):
+            self._announced = AnnouncedLoads(scenario)
+            self._clock = Clock(scenario, self.time_resolution)
+        self._receive(time, inputs)
         flow = self._grid.prepare(self._gen_mw)
-        self._review = self._reviewed(only(inputs.get(GRID, {}), "proposal"))
+        self._review = self._reviewed(proposal)
         draw_mva: dict[int, complex] = defaultdict(complex, self._connections_mva())
         for (bus, attribute), value in self._bus_inputs.items():
             draw_mva[bus] += BUS_INPUTS[attribute] * value
@@ -166,7 +173,7 @@ class Feeder(SingleModelSimulator):
         buses, mva_per_kw = feeder.draws_mva_per_kw
         return dict(zip(buses, power_kw @ mva_per_kw, strict=True))
 
-    def _receive(self, inputs: InputData) -> None:
+    def _receive(self, time: int, inputs: InputData) -> None:
         self._connections_kw |= inputs.get(GRID, {}).get("connections_kw", {})
         for eid, received in inputs.items():
             allowed = (
@@ -181,8 +188,19 @@ class Feeder(SingleModelSimulator):
                 if attribute in BUS_INPUTS:
                     bus = self._elements[eid].index
                     self._bus_inputs[bus, attribute] = total(received, attribute)
+                elif attribute in FORECAST_INPUTS:
+                    self._announce(time, eid, attribute, received[attribute])
                 elif eid != GRID:
                     self._gen_mw[self._elements[eid].index] = total(received, attribute)
+
+    def _announce(self, time: int, eid: str, attribute: str, sent: dict[str, Any]) -> None:
+        if self._announced is None:
+            raise InputError(
+                f"{attribute} is connected to {eid}, but this Feeder reviews no plan, so it would "
+                'be ignored. Set grid.mode = "enforce", and connect it to the Feeder that gets the '
+                "proposal."
+            )
+        self._announced.receive(self._elements[eid].index, attribute, sent, self._clock.step(time))
 
     def _reviewed(self, proposal: Any) -> Any:
         from cies_mosaik.grid.review import review_plan
@@ -193,7 +211,8 @@ class Feeder(SingleModelSimulator):
             raise InputError("only a Grid made from a scenario can review a proposal. Give it one.")
         if len(proposal["power_kw"]) != len(feeder.mva_per_mw):
             raise InputError("the proposal is for other communities. Give both the same scenario.")
-        return review_plan(feeder, self._grid.flow, proposal)
+        others_mva = self._announced.draws_mva() if self._announced else {}
+        return review_plan(feeder, self._grid.flow, proposal, others_mva)
 
     def _time_after(self, time: int) -> int | None:
         own, scenario = self._step_size, self._grid.source.ticks_per_step

@@ -11,6 +11,7 @@ from mosaik_api_v3.types import CreateResultChild, ModelDescription
 CONTROLLED_GEN = "ControlledGen"
 # What one MW or MVar of each input draws at its bus, as P + jQ.
 BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
+FORECAST_INPUTS = {"forecast_P_load[MW]": 1, "forecast_Q_load[MVar]": 1j}
 _POWER = {"P[MW]": "p_mw", "Q[MVar]": "q_mvar"}
 _VOLTAGE = {"Vm[pu]": "vm_pu", "Va[deg]": "va_degree"}
 _LOADING = {"loading[%]": "loading_percent"}
@@ -36,7 +37,13 @@ def _device(table: str, outputs: Mapping[str, str]) -> Kind:
 
 
 KINDS = {
-    "Bus": Kind("bus", (), _POWER | _VOLTAGE, tuple(BUS_INPUTS), {"nominal voltage [kV]": "vn_kv"}),
+    "Bus": Kind(
+        "bus",
+        (),
+        _POWER | _VOLTAGE,
+        (*BUS_INPUTS, *FORECAST_INPUTS),
+        {"nominal voltage [kV]": "vn_kv"},
+    ),
     "Load": _device("load", _POWER),
     "StaticGen": _device("sgen", _POWER),
     "Gen": _device("gen", _POWER | _VOLTAGE),

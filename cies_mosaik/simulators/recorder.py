@@ -3,9 +3,9 @@
 import logging
 from os import PathLike
 from pathlib import Path
-from statistics import fmean
 from typing import Any, ClassVar
 
+import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cies_mosaik.errors import InputError
@@ -17,9 +17,11 @@ from cies_mosaik.simulators.base import (
     INDOOR_INPUTS,
     Clock,
     SingleModelSimulator,
+    celsius,
     indoor_temperatures,
     only,
 )
+from cies_mosaik.simulators.worst_state import worst_state
 
 logger = logging.getLogger("cies_mosaik")
 
@@ -34,11 +36,12 @@ class Recorder(SingleModelSimulator):
         "models": {
             RESULTS: {
                 "public": True,
-                "params": ["scenario", "out"],
+                "params": ["scenario", "out", "buildings"],
                 "attrs": [
                     "plan",
                     *GRID_INPUTS,
                     "building_state",
+                    "indoor_c",
                     *INDOOR_INPUTS.values(),
                 ],
             }
@@ -47,8 +50,13 @@ class Recorder(SingleModelSimulator):
     _own_folder: Path | None = None
 
     def _create(
-        self, scenario: ScenarioSource, out: str | PathLike[str] | ResultsWriter
+        self,
+        scenario: ScenarioSource,
+        out: str | PathLike[str] | ResultsWriter,
+        buildings: dict[str, str] | None = None,
     ) -> CreateResult:
+        """`buildings` has the name of each building that sends `indoor_c`, by its full id."""
+        self._own_buildings = buildings or {}
         loaded = read_scenario(scenario)
         self._groups = [] if loaded.communities else list(loaded.layout.groups.values())
         self._calendar = loaded.calendar
@@ -57,7 +65,7 @@ class Recorder(SingleModelSimulator):
         self._writer = out if isinstance(out, ResultsWriter) else ResultsWriter(loaded, out)
         self._own_folder = None if isinstance(out, ResultsWriter) else Path(out).resolve()
         self._observed = Observed()
-        self._within_step: dict[str, list[GridState]] = {}
+        self._within_step: dict[str, list[tuple[int, GridState]]] = {}
         return {"eid": RESULTS, "type": RESULTS}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
@@ -67,16 +75,12 @@ class Recorder(SingleModelSimulator):
         step_end = (time // self._clock.ticks_per_step + 1) * self._clock.ticks_per_step
         if (next_time := self._follow_feeders(time, received, step_end)) < step_end:
             return next_time
-        temperatures = indoor_temperatures(received, self._groups)
-        buildings = {("", name): {"simulated_c": value} for name, value in temperatures.items()}
-        for state in received.get("building_state", {}).values():
-            buildings[state["community"], state["building"]] = state["values"]
-        for (community, name), values in buildings.items():
+        for (community, name), values in self._buildings(received).items():
             self._observed.buildings.setdefault(community, {}).setdefault(name, []).append(values)
         if states := self._within_step.pop("grid_state", None):
-            self._observed.grid.append(_worst(states))
+            self._observed.grid.append(self._as_one(states, step_end))
         if states := self._within_step.pop("unscheduled_grid_state", None):
-            self._observed.unscheduled_grid.append(_worst(states))
+            self._observed.unscheduled_grid.append(self._as_one(states, step_end))
 
         if self._clock.step(time) + 1 in self._calendar.day_starts:
             self._writer.add_day(plan, self._observed)
@@ -85,14 +89,34 @@ class Recorder(SingleModelSimulator):
                 self.finalize()  # the results are there even before the world shuts down
         return step_end
 
+    def _buildings(self, received: dict[str, Any]) -> dict[tuple[str, str], dict[str, Any]]:
+        """What each has reported, by its community and name."""
+        temperatures = indoor_temperatures(received, self._groups)
+        buildings = {("", name): {"simulated_c": value} for name, value in temperatures.items()}
+        for state in received.get("building_state", {}).values():
+            buildings[state["community"], state["building"]] = state["values"]
+        for source, value in received.get("indoor_c", {}).items():
+            if source not in self._own_buildings:
+                raise InputError(
+                    f"{source} sends indoor_c, and the Recorder does not know its building. Give "
+                    f"it buildings={{{source!r}: NAME}}."
+                )
+            community, _, name = self._own_buildings[source].rpartition("/")
+            buildings[community, name] = {"simulated_c": celsius(source, "indoor_c", value)}
+        return buildings
+
     def _follow_feeders(self, time: int, received: dict[str, Any], step_end: int) -> int:
         """Keep the Feeders' states, and say when the next one is due within this step."""
         due = [step_end]
         for name in GRID_INPUTS:
             if state := only(received, name):
-                self._within_step.setdefault(name, []).append(state)
+                self._within_step.setdefault(name, []).append((time, state))
                 due.append(state["next_time"] or step_end)
         return min(each for each in due if each > time)
+
+    def _as_one(self, timed: list[tuple[int, GridState]], step_end: int) -> GridState:
+        starts, states = zip(*timed, strict=True)
+        return worst_state(states, (np.diff([*starts, step_end]) / (step_end - starts[0])).tolist())
 
     def finalize(self) -> None:
         folder, self._own_folder = self._own_folder, None  # this is called twice
@@ -105,15 +129,3 @@ class Recorder(SingleModelSimulator):
                     "the world ended before the first day did, so no results were written. "
                     f"Run it with until={self._clock.until}."
                 )
-
-
-def _worst(states: list[GridState]) -> GridState:
-    """Of a Feeder's shorter steps, the one that stands for them all, with their mean losses."""
-
-    def severity(state: GridState) -> tuple[bool, int, float]:
-        overview = state["overview"]
-        return not overview["converged"], overview["violations"], -overview["vm_min_pu"]
-
-    worst = max(states, key=severity)
-    losses_kw = fmean(state["overview"]["losses_kw"] for state in states)
-    return {**worst, "overview": {**worst["overview"], "losses_kw": losses_kw}}

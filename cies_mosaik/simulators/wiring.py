@@ -1,5 +1,6 @@
 """Connect the four simulators in a mosaik world."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
 from os import PathLike
@@ -16,7 +17,9 @@ from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.simulators.base import INDOOR_INPUTS, within
 from cies_mosaik.simulators.building import Building
 from cies_mosaik.simulators.feeder import Feeder
+from cies_mosaik.simulators.own_buildings import check_own_buildings, planned_temperature
 from cies_mosaik.simulators.recorder import Recorder
+from cies_mosaik.simulators.redirection import redirect_forecasts
 from cies_mosaik.simulators.scheduler import Scheduler
 from cies_mosaik.simulators.scheduler_inputs import COMMUNITY
 
@@ -37,22 +40,34 @@ class WiredCommunity:
 
 
 def wire_community(
-    world: mosaik.World, scenario: Scenario, out: str | PathLike[str] | ResultsWriter | None
+    world: mosaik.World,
+    scenario: Scenario,
+    out: str | PathLike[str] | ResultsWriter | None,
+    own_buildings: Mapping[str, Entity] | None = None,
 ) -> WiredCommunity:
-    top = _add_scheduler(world, scenario)
+    check_own_buildings(scenario, own := {} if own_buildings is None else own_buildings)
+    top, reviewer = _add_scheduler(world, scenario)
     entities = {entity.eid: entity for entity in (top, *top.children)}
-    results = None if out is None else _start(world, Recorder).Results(scenario=scenario, out=out)
+    results = None
+    if out is not None:
+        names = {entity.full_id: name for name, entity in own.items()}
+        results = _start(world, Recorder).Results(scenario=scenario, out=out, buildings=names)
     grid = _add_feeder(world, scenario, top) if scenario.spec.grid else None
+    if grid and reviewer:
+        redirect_forecasts(world, grid, reviewer)
     buildings = {}
     for community, member in scenario.members.items():
-        for name, building in _add_buildings(world, scenario, community, entities).items():
+        for name, building in _add_buildings(world, scenario, community, entities, own).items():
             buildings[within(community, name)] = building
             if name in buildings_with_thermostat(member):
                 world.connect(top, building, "plan")
                 if grid:
                     world.connect(building, grid, "connections_kw")
             if results:
-                world.connect(building, results, ("state", "building_state"))
+                is_own = within(community, name) in own
+                world.connect(
+                    building, results, "indoor_c" if is_own else ("state", "building_state")
+                )
     if results:
         world.connect(top, results, "plan")
         if grid:
@@ -68,7 +83,9 @@ def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator]) -> Any
     )
 
 
-def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
+def _add_scheduler(world: mosaik.World, scenario: Scenario) -> tuple[Entity, Entity | None]:
+    """The top entity and, under `enforce`, the Grid that reviews its plans."""
+
     def start_community() -> Entity:
         scheduler = _start(world, Scheduler)
         model = scheduler.District if scenario.communities else scheduler.Community
@@ -76,7 +93,7 @@ def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
         return community
 
     if not scenario.spec.enforces_limits:
-        return start_community()
+        return start_community(), None
     # The loop has a Feeder of its own. The one that is simulated stays outside, where it can wait
     # for the buildings, which must themselves wait for the loop to end.
     with world.group():
@@ -84,11 +101,15 @@ def _add_scheduler(world: mosaik.World, scenario: Scenario) -> Entity:
         reviewer = _start(world, Feeder).Grid(scenario=scenario)
     world.connect(community, reviewer, "proposal")
     world.connect(reviewer, community, "review", weak=True)
-    return community
+    return community, reviewer
 
 
 def _add_buildings(
-    world: mosaik.World, scenario: Scenario, community: str, entities: dict[str, Entity]
+    world: mosaik.World,
+    scenario: Scenario,
+    community: str,
+    entities: dict[str, Entity],
+    own: Mapping[str, Entity],
 ) -> dict[str, Entity]:
     member = scenario.members[community]
     buildings: dict[str, Entity] = {}
@@ -96,20 +117,21 @@ def _add_buildings(
         owner = entities[within(community, group_name if member.layout.is_named else COMMUNITY)]
         for carrier, name in group.buildings.items():
             if name not in buildings:
-                buildings[name] = _start(world, Building).Building(
-                    scenario=scenario, name=name, community=community
-                )
+                buildings[name] = own.get(within(community, name)) or _start(
+                    world, Building
+                ).Building(scenario=scenario, name=name, community=community)
             world.connect(owner, buildings[name], (f"served_{carrier}_kw", f"{carrier}_kw"))
             initial_c = simulated_state(member, name).get(
                 "mean_c", member.spec.buildings[name].initial_c
             )
+            temperature = planned_temperature(buildings[name])
             # Shifted, the temperature at the end of one step arrives at the start of the next.
             world.connect(
                 buildings[name],
                 owner,
-                ("mean_c", INDOOR_INPUTS[carrier]),
+                (temperature, INDOOR_INPUTS[carrier]),
                 time_shifted=True,
-                initial_data={"mean_c": initial_c},
+                initial_data={temperature: initial_c},
             )
     return buildings
 

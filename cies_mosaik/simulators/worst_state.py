@@ -9,6 +9,8 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import WORSE_OF_TWO, violation_excess
 from cies_mosaik.results.tables import GridState
 
+ADDED = ("added_p_kw", "added_q_kvar")
+
 
 def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridState:
     """`shares` are the parts of the step for which each state holds. Losses are their mean."""
@@ -27,16 +29,23 @@ def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridSta
         "violations": len(worst),
         "cut_off_buses": sum(kind == "cut_off" for _, kind in worst),
     }
+    # The added power is one moment's, so that it makes a case which can be solved again.
+    added = {name: max(states, key=_severity)["buses"][name] for name in ADDED}
     return {
         **states[0],
         "overview": overview,
-        "buses": _buses([state["buses"] for state in states]),
+        "buses": _buses([state["buses"] for state in states]) | added,
         **{
             table: _branches([state[table] for state in states], shares)
             for table in ("lines", "transformers")
         },
         "violations": list(worst.values()),
     }
+
+
+def _severity(state: GridState) -> tuple[bool, int, float]:
+    overview = state["overview"]
+    return not overview["converged"], overview["violations"], -overview["vm_min_pu"]
 
 
 def _buses(tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
