@@ -1,38 +1,15 @@
 """A finished run in other tools' formats. Each format is a module with `content(run) -> bytes`."""
 
-from collections.abc import Mapping
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from cies_mosaik.errors import InputError, suggest
-from cies_mosaik.report.stored_run import StoredRun, open_run
+from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.results import folder as layout
-from cies_mosaik.results.reader import Results
 
 SUFFIXES = {"pandapower": ".json", "xlsx": ".xlsx", "opendss": ".dss", "openadr": ".json"}
 """By format, which is also the name of its module."""
-
-
-def export_results(
-    results: Results,
-    input_files: Mapping[str, bytes],
-    file: str | PathLike[str],
-    to: str | None,
-    *,
-    overwrite: bool,
-) -> Path:
-    """`export_run` for results in memory, with the content of their folder's input files."""
-    if missing := [name for name in (layout.SCENARIO, layout.INPUTS) if name not in input_files]:
-        raise InputError(
-            f"the folder of these results lacked {' and '.join(missing)}. Put that back and load "
-            "them anew, or run the scenario again."
-        )
-    with TemporaryDirectory() as folder:
-        for name, content in input_files.items():
-            Path(folder, name).write_bytes(content)
-        return export_run(open_run(Path(folder), results), file, to, overwrite=overwrite)
 
 
 def export_run(

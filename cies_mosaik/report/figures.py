@@ -4,8 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import plotly.graph_objects as go
@@ -15,7 +13,7 @@ from cies_mosaik.report.feeder_map import at_worst_step
 from cies_mosaik.report.page import Chart, Page, Section
 from cies_mosaik.report.plotting import label
 from cies_mosaik.report.run_page import page_of
-from cies_mosaik.report.stored_run import open_run
+from cies_mosaik.report.stored_run import run_in_memory
 from cies_mosaik.results.reader import Results
 
 TITLE_PX = 40
@@ -23,13 +21,8 @@ TITLE_PX = 40
 
 def drawn_page(results: Results, input_files: Mapping[str, bytes]) -> Page:
     """The run's report, whatever has become of its folder."""
-    with TemporaryDirectory() as folder:
-        for name, content in input_files.items():
-            Path(folder, name).write_bytes(content)
-        try:
-            return page_of(open_run(Path(folder), results))
-        except InputError as error:
-            raise InputError(str(error).replace(folder, "the results folder")) from None
+    with run_in_memory(results, input_files) as run:
+        return page_of(run)
 
 
 def charts_of(page: Page, community: str | None = None) -> dict[str, Chart]:

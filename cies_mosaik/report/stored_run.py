@@ -1,10 +1,13 @@
 """A results folder, read for drawing."""
 
 import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -259,6 +262,18 @@ def open_run(folder: Path, results: Results | None = None) -> StoredRun:
                 "Run the scenario again."
             )
     return run
+
+
+@contextmanager
+def run_in_memory(results: Results, input_files: Mapping[str, bytes]) -> Iterator[StoredRun]:
+    """`open_run` from the content of the folder's input files, whatever has become of it."""
+    with TemporaryDirectory() as folder:
+        for name, content in input_files.items():
+            Path(folder, name).write_bytes(content)
+        try:
+            yield open_run(Path(folder), results)
+        except InputError as error:
+            raise InputError(str(error).replace(folder, "the results folder")) from None
 
 
 def _check_names(run: StoredRun) -> None:

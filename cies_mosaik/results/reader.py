@@ -73,9 +73,11 @@ class Results:
         `to` may be left out for a file that ends in .xlsx or .dss. An existing file is replaced
         only with `overwrite`.
         """
-        from cies_mosaik.export import export_results
+        from cies_mosaik.export import export_run
+        from cies_mosaik.report.stored_run import run_in_memory
 
-        return export_results(self, self._input_files, file, to, overwrite=overwrite)
+        with run_in_memory(self, self._input_files) as run:
+            return export_run(run, file, to, overwrite=overwrite)
 
     def __repr__(self) -> str:
         summary = self.summary
