@@ -92,6 +92,16 @@ def test_the_shipped_mosaik_script(code, tmp_path):
     assert (tmp_path / "results/own_world/grid.csv").is_file()
 
 
+def test_feedback_keeps_the_plan_of_the_shipped_script_from_drifting(tmp_path):
+    printed = run_python(tmp_path, ROOT / "scenarios/feedback.py")
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/feedback.md").read_text("utf-8"), re.S)[1]
+    figures = [[*map(float, re.findall(r"[\d.]+(?= kWh)", text))] for text in (printed, shown)]
+    assert figures[0] == pytest.approx(figures[1], abs=0.11)
+    # With feedback, only one hour's loss is unknown: a fifth of 25 kW at most.
+    assert figures[0][3] <= 5 < figures[0][0]
+    assert figures[0][4:] == [0, 0]
+
+
 @pytest.mark.parametrize(("language", "count"), [("python", 8), ("sh", 11), ("toml", 4)])
 def test_every_released_example_is_run_once(language, count):
     texts = [case.values[0] for case in blocks(language)]

@@ -19,7 +19,9 @@ def plan_warnings(site: Site, outcome: Outcome) -> Iterator[str]:
     limits = site.price_limits
     # The second day's prices are judged when it is the first.
     known = np.where(np.arange(site.steps) < site.horizon.first_day.stop, prices, limits.floor)
-    for carrier in carriers_out_of_limits(limits, known) if outcome.method == GIVEN_PRICES else ():
+    broken = carriers_out_of_limits(limits, known) if outcome.method == GIVEN_PRICES else []
+    is_sold = np.any([group.buys for group in site.groups], axis=0)
+    for carrier in (carrier for carrier in broken if is_sold[CARRIERS.index(carrier)]):
         own = CARRIERS.index(carrier), site.horizon.first_day
         yield (
             f"the given {carrier} prices break the scenario's limits, and are used as given: they "

@@ -39,7 +39,7 @@ def co_simulate(folder, sends, overrides=None, document=HOME, step_size=HOUR, **
     """`sends` has a function of the hour for each entity's id and attribute."""
     with new_world() as world:
         scenario = write_scenario(folder, overrides, document)
-        wired = cies_mosaik.add_community(world, scenario, out=folder / "out", **options)
+        wired = cies_mosaik.add_community(world, scenario, out=str(folder / "out"), **options)
         entities = {"Community": wired.community, **wired.community.children_dict}
         entities |= wired.grid.children_dict if wired.grid else {}
         for (eid, attribute), send in sends.items():
@@ -197,7 +197,7 @@ def test_replanning_keeps_to_the_steps(tmp_path):
     assert "no multiple of the step of 60" in problems_of(cies_mosaik.load_scenario, scenario)[0]
 
 
-CHARGER_MW = [0.03] * 4 + [0] * 44
+CHARGER_MW = [0.045] * 4 + [0] * 44
 ENFORCED = {"grid.mode": "enforce", "game.fragility.variants": 0}
 
 

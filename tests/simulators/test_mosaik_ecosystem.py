@@ -14,6 +14,7 @@ import simbench
 from mosaik_components.pandapower import simulator as their_simulator
 
 import cies_mosaik
+from cies_mosaik.results.step_net import step_net
 from tests.support import ROOT, problems_of, quick, write_scenario
 
 OURS, THEIRS = "cies_mosaik.simulators:Feeder", "mosaik_components.pandapower:Simulator"
@@ -289,6 +290,30 @@ def test_the_recorder_keeps_a_violation_that_comes_and_goes_within_a_step(rising
     assert recorded.violations.gt(0).tolist()[-2:] == [False, True]
     assert recorded.vm_min_pu[23] == pytest.approx(log.vm_min_pu[85500])
     assert recorded.losses_kw.sum() == pytest.approx(log.losses_kw.sum() / 4)
+
+
+def test_the_recorder_keeps_each_elements_extremes(rising_day, tmp_path):
+    """The PV's quarter of an hour loads the last line most, and has not the lowest voltage."""
+    with new_world() as world:
+        grid = fine_feeder(world, rising_day, 900, tmp_path / "out")
+        roof = world.start("Input", step_size=900).Function(function=lambda t: 0.07 * (t == 44100))
+        world.connect(roof, by_id(grid)["Bus-19"], ("value", "P_gen[MW]"))
+        wanted = {"Line": ["loading[%]"], "Bus": ["Vm[pu]"]}
+        log = run_and_log(world, grid.children, 86400, wanted).loc[43200:45900]
+    results = cies_mosaik.load_results(tmp_path / "out")
+    lines, buses = (
+        table[table.time.dt.hour == 12].set_index("element")
+        for table in (results.lines, results.buses)
+    )
+    loading, vm_pu = (log.xs(name, axis=1, level=1) for (name,) in wanted.values())
+    assert lines.loading_percent.to_dict() == pytest.approx(loading.max().to_dict())
+    assert buses.vm_min_pu.to_dict() == pytest.approx(vm_pu.min().to_dict())
+    assert buses.vm_max_pu.to_dict() == pytest.approx(vm_pu.max().to_dict())
+    assert buses.vm_pu["Bus-19"] == pytest.approx(vm_pu["Bus-19"][44100])
+    assert results.grid.line_max_percent[12] == pytest.approx(loading.max().max())
+    highest = results.summary["grid"]["highest_voltage_pu"]["value"]
+    assert highest == pytest.approx(vm_pu.max().max())
+    assert step_net(tmp_path / "out", 12)[0].converged
 
 
 def test_feeders_of_one_scenario_share_one_check_but_no_change(rising_day, monkeypatch):

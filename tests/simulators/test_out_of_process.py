@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, contextmanager
+from itertools import count
 
 import mosaik
 import pandas as pd
@@ -15,6 +16,8 @@ from mosaik.starters import CmdStarter, ConnectStarter
 
 import cies_mosaik
 from cies_mosaik.simulators import wiring
+from tests.feeder_sites import HAMLET
+from tests.simulators.test_inputs import CHARGER_MW, ENFORCED, co_simulate
 from tests.support import QUICK, write_scenario
 
 START = [sys.executable, "-m", "cies_mosaik.simulators"]
@@ -90,6 +93,30 @@ def test_all_four_give_the_same_results_as_in_process(method, mode, tmp_path, mo
     assert set(started) == {"Scheduler", "Building", "Feeder", "Recorder"}
     assert apart.complete
     for table in ("schedule", "buildings", "grid", "buses", "lines", "violations"):
+        pd.testing.assert_frame_equal(getattr(apart, table), getattr(together, table))
+
+
+def test_every_input_gives_the_same_results_as_in_process(tmp_path, monkeypatch):
+    sends = {
+        ("Community", "forecasts"): lambda hour: {"devices.roofs.power_kw": [hour / 2] * 3},
+        ("battery", "measured_stored_kwh"): lambda hour: 90 - hour,
+        ("Bus-19", "forecast_P_load[MW]"): lambda hour: CHARGER_MW[hour:],
+        ("Bus-19", "forecast_Q_load[MVar]"): lambda hour: [0.001] * 24,
+    }
+    keys = ENFORCED | {"game.replan_minutes": 720, "game.lookahead": False}
+    together = co_simulate(tmp_path, sends, keys, HAMLET)
+
+    numbers = count()
+
+    def start(world, simulator):
+        name = simulator.__name__
+        return WithPaths(world.start(by_cmd(name), f"{name}-{next(numbers)}"))
+
+    monkeypatch.setattr(wiring, "_start", start)
+    monkeypatch.setattr("tests.simulators.test_inputs.new_world", new_world)
+    apart = co_simulate(tmp_path, sends, keys, HAMLET)
+    assert apart.summary["replanning"]["plans"] == 1
+    for table in ("devices", "devices_day_ahead", "network_limits", "grid"):
         pd.testing.assert_frame_equal(getattr(apart, table), getattr(together, table))
 
 
