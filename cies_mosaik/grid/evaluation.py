@@ -62,19 +62,19 @@ class GridEvaluator:
         return self._batches(step, power_kw @ self._mva_per_kw)
 
     def sensitivities(
-        self, step: int, power_kw: Array, nudge_kw: float
+        self, step: int, power_kw: Array, nudge_kw: float, *, quick: bool = False
     ) -> tuple[Array, Array] | None:
         """Every voltage and loading, and its change per kW of each connection; None if unsolved.
 
         One batch nudges P and Q at each bus, and a connection's slope is the sum over its buses.
+        `quick` is that of `PowerFlow.solve_many`.
         """
         draw_mva = (power_kw @ self._mva_per_kw)[None]
-        if np.isnan(next(self._batches(step, draw_mva))).all():  # a failure is slow to confirm
+        if np.isnan(next(self._batches(step, draw_mva, quick=quick))).all():  # failing is slow
             return None
         directions, weights = self._nudges
-        values = np.vstack(
-            list(self._batches(step, np.vstack([draw_mva, draw_mva + nudge_kw * directions])))
-        )
+        nudged_mva = np.vstack([draw_mva, draw_mva + nudge_kw * directions])
+        values = np.vstack(list(self._batches(step, nudged_mva, quick=quick)))
         if np.isnan(values).all(axis=1).any():
             return None
         return values[0], (weights @ (values[1:] - values[0])).T / nudge_kw
@@ -93,7 +93,9 @@ class GridEvaluator:
         each_bus = np.eye(len(self._buses)) / 1000
         return np.vstack([each_bus, 1j * each_bus])[used], 1000 * parts[:, used]
 
-    def _batches(self, step: int, draws_mva: Phasors) -> Iterator[Array]:
+    def _batches(self, step: int, draws_mva: Phasors, *, quick: bool = False) -> Iterator[Array]:
         background, size = self._feeder.background(step), VALUES_PER_BATCH // len(self.elements) + 1
         for first in range(0, len(draws_mva), size):
-            yield self._flow.solve_many(self._buses, draws_mva[first : first + size], background)
+            yield self._flow.solve_many(
+                self._buses, draws_mva[first : first + size], background, quick=quick
+            )

@@ -85,16 +85,30 @@ class PowerFlow:
         for step, background in enumerate(backgrounds):
             self.draw_mva, self._background = everywhere[step], background
             self.converged, self._results = step in batch, batch.get(step, {})
-            self.converged = self.converged or self._solve_by_runpp()
+            if not self.converged and not self._collapses():
+                self.converged = self._solve_by_runpp()
             yield self
+
+    def _collapses(self) -> bool:
+        return self._pgm is not None and self._pgm.collapses(self.draw_mva, self._background)
 
     def _at_every_bus(self, buses: Sequence[int], draws_mva: Phasors) -> Phasors:
         everywhere = np.zeros((len(draws_mva), len(self._position)), dtype=complex)
         everywhere[:, [self._position[bus] for bus in buses]] = draws_mva
         return everywhere
 
-    def solve_many(self, buses: Sequence[int], draws_mva: Phasors, background: Background) -> Array:
-        """A row of the `LIMITED` results for each row of draws at those buses; NaN if unsolved."""
+    def solve_many(
+        self,
+        buses: Sequence[int],
+        draws_mva: Phasors,
+        background: Background,
+        *,
+        quick: bool = False,
+    ) -> Array:
+        """A row of the `LIMITED` results for each row of draws at those buses; NaN if unsolved.
+
+        With `quick`, a case that is too near to collapse for the fast engine stays unsolved.
+        """
         limited = [column for column in LIMITED if self._rows[column[0]]]
         values = np.empty((len(draws_mva), sum(self._rows[table] for table, _ in limited)))
         solved = np.zeros(len(draws_mva), dtype=bool)
@@ -103,6 +117,8 @@ class PowerFlow:
             results, solved = self._pgm.solve_many(everywhere, background)
             values[:] = np.concatenate([results[column] for column in limited]).T
         values[~solved], failures = np.nan, 0
+        if quick and self._pgm:
+            return values
         for case in sorted(np.flatnonzero(~solved), key=lambda row: np.abs(draws_mva[row]).sum()):
             self.solve(dict(zip(buses, draws_mva[case], strict=True)), background)
             values[case] = np.concatenate([self.values(*column) for column in limited])

@@ -5,6 +5,7 @@ The tangents are differences between AC power flows, so they hold for any feeder
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from cies_mosaik.model.network import EXCESS_PER_UNIT, MARGIN_PU, Proposal, Revi
 NUDGE = 1e-3
 """The change of power that a slope is measured over, as a share of the largest power."""
 RETREATS = (1, 0.5, 0.25, 0.1, 0.01, 0)
-"""A plan without a power flow solution gets its tangents at the first such share that has one."""
+"""A plan near or beyond collapse gets its tangents at the first such share that is clear of it."""
 NO_EFFECT_PU = 1e-5
 """No plan can do anything about a value that the devices move by less than this."""
 
@@ -63,10 +64,10 @@ class _Reviewer:
 
     def tangents(self, step: int) -> Iterator[dict[str, Any]]:
         """Those that can bind within the connections' ranges."""
-        for share in RETREATS:
+        for quick, share in product((True, False), RETREATS):
             point_kw = share * self._plan_kw[step]
             if found := self._evaluator.sensitivities(
-                self._first_step + step, point_kw, self._nudge_kw
+                self._first_step + step, point_kw, self._nudge_kw, quick=quick
             ):
                 break
         else:

@@ -23,6 +23,8 @@ from cies_mosaik.model.site import Site
 from cies_mosaik.planning.day_plan import SolvedGame
 
 MOST_ROUNDS = 10
+ROUNDS_IN_COLLAPSE = 2
+"""After so many, the rounds go on only if the steps without a power flow solution get fewer."""
 WASTE_PU = 0.0015
 """How much a binding tangent may overstate what the feeder measures."""
 ACCURACY_PU = 0.0005
@@ -92,7 +94,7 @@ def enforce(
         starts_to_ration = attempt.overruns and not ration
         if _is_settled(attempt, measured) or (_is_stuck(history) and not starts_to_ration):
             return Enforced(history[0], history[-1], len(history) - 1, settled=True)
-        if len(history) > MOST_ROUNDS:
+        if len(history) > MOST_ROUNDS or (_stays_collapsed(history) and not starts_to_ration):
             break
         tangents = _still_useful(tangents, attempt, measured)
         tangents += LinearLimits.from_rows(review["limits"], connections)
@@ -102,7 +104,7 @@ def enforce(
 
     best = min(reversed(history), key=lambda reviewed: reviewed.severity)
     yield best.attempt
-    return Enforced(history[0], best, MOST_ROUNDS, settled=False)
+    return Enforced(history[0], best, len(history) - 1, settled=False)
 
 
 def _measured_excess(review: Review) -> dict[LimitKey, float]:
@@ -147,6 +149,11 @@ def _is_stuck(history: Sequence[Reviewed]) -> bool:
         return False
     before_kw, now_kw = (reviewed.attempt.power_kw for reviewed in history[-2:])
     return bool(np.abs(now_kw - before_kw).max() <= 1e-7 * np.abs(now_kw).max())
+
+
+def _stays_collapsed(history: Sequence[Reviewed]) -> bool:
+    unsolved = [sum(row["kind"] == "not_converged" for row in one.violations) for one in history]
+    return len(history) > ROUNDS_IN_COLLAPSE and unsolved[-1] >= unsolved[-2] > 0
 
 
 def _still_useful(

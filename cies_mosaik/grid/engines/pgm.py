@@ -22,6 +22,8 @@ MANY_NODES = 300
 # Towards voltage collapse it depends on the starting point whether Newton's method finds a
 # solution, and which. There `runpp` decides, so that both engines give one verdict.
 TRUSTED_VOLTAGES_PU = (0.7, 1.3)
+# But `runpp` fails slowly, and it is not asked where even this share of the power has no solution.
+NEAR_COLLAPSE = 0.9
 
 
 class Pgm:
@@ -93,7 +95,8 @@ class Pgm:
         self, draws_mva: Phasors, backgrounds: Sequence[Background]
     ) -> tuple[Phasors, Results]:
         """Each bus's and each element's power, with a column for each case."""
-        bus_mva, results = (draws_mva * self._bus_supplied).T, {}
+        results: Results = {}
+        bus_mva = (draws_mva * self._bus_supplied).T
         for elements in self._elements:
             power_mva = np.array([elements.power_mva(background) for background in backgrounds])
             power_mva = (power_mva * self._bus_supplied[elements.bus]).T
@@ -102,22 +105,36 @@ class Pgm:
                 results |= _power_columns(elements.table, power_mva)
         return bus_mva, results
 
-    def _voltages(self, node_mva: Phasors) -> tuple[Phasors, np.ndarray]:
-        """For a column of power in each case, and which can be trusted. 0 where not supplied."""
+    def collapses(self, draw_mva: Phasors, background: Background) -> bool:
+        """Whether the power lies clearly beyond the most that has a solution."""
+        if not _sets_only_power(background):
+            return False
+        bus_mva, _ = self._with_own_power(draw_mva[None], [background])
+        node_mva = _sum_at(self._circuit.node_of_bus, bus_mva, len(self._circuit.supplied))
+        _, failed = self._nodes(node_mva * [1, NEAR_COLLAPSE], {"error_tolerance": TOLERANCE_PU})
+        return len(failed) == 2
+
+    def _nodes(self, node_mva: Phasors, options: dict[str, Any]) -> tuple[Any, list[int]]:
+        """A row of results for each column of power, and the rows that found no solution."""
         # Rows and not columns: handing each buffer over takes longer than a small power flow.
         loads = self._blank_loads.repeat(node_mva.shape[1], axis=0)
         loads["p_specified"], loads["q_specified"] = 1e6 * node_mva.real.T, 1e6 * node_mva.imag.T
         nodes = self._model.calculate_power_flow(
-            **self._options,
+            **options,
             update_data={ComponentType.sym_load: loads},
             output_component_types=[ComponentType.node],
             continue_on_batch_error=True,
         )[ComponentType.node]
+        error = self._model.batch_error
+        return nodes, error.failed_scenarios.tolist() if error else []
+
+    def _voltages(self, node_mva: Phasors) -> tuple[Phasors, np.ndarray]:
+        """For a column of power in each case, and which can be trusted. 0 where not supplied."""
+        nodes, failed = self._nodes(node_mva, self._options)
         supplied_pu, (low, high) = nodes["u_pu"][:, self._circuit.supplied], TRUSTED_VOLTAGES_PU
         trusted = np.asarray(((supplied_pu > low) & (supplied_pu < high)).all(axis=1))
         trusted &= np.isfinite(node_mva).all(axis=0)  # power-grid-model takes NaN for "as before"
-        if error := self._model.batch_error:
-            trusted[error.failed_scenarios] = False
+        trusted[failed] = False
         magnitude, angle = (np.where(trusted, nodes[name].T, 0) for name in ("u_pu", "u_angle"))
         return magnitude * np.exp(1j * angle), trusted
 
