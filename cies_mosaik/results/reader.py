@@ -1,5 +1,6 @@
 """Read a results folder into pandas tables."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -82,11 +83,13 @@ class Results:
         days = "1 day" if len(summary["days"]) == 1 else f"{len(summary['days'])} days"
         return f"<Results of {summary['name']!r}: {days}, {summary['status']}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from cies_mosaik.report.overview import as_html
 
         tables = [name for name in layout.TABLES if getattr(self, name, None) is not None]
-        return as_html(self._page, ["totals", "days", *tables])
+        with suppress(InputError):  # a folder that lacks its inputs still has a plain repr
+            return as_html(self._page, ["totals", "days", *tables])
+        return None
 
     def plot(self, name: str, *, community: str | None = None, view: int = 0) -> "Figure":
         """The report's chart of that title or name; an unknown one lists those of this run.

@@ -64,6 +64,7 @@ def read_scenario(
         check_placement=check_placement,
         only_to_show=only_to_show,
     )
+    overrides = with_absolute_paths({} if overrides is None else overrides)
     if isinstance(source, Scenario):
         if not overrides and strategy is None:
             return _with_placement_checked(source, check_placement) if check_placement else source
@@ -71,7 +72,6 @@ def read_scenario(
     else:
         path, document = _open(source)
         document = {"name": "scenario" if path.name == NO_FILE else path.stem, **document}
-    overrides = with_absolute_paths({} if overrides is None else overrides)
     if COMMUNITIES not in document:
         return read(path, document, overrides, apply_overrides({}, overrides))
 

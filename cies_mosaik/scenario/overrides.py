@@ -17,7 +17,6 @@ from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.shipped import shipped_scenarios
 from cies_mosaik.timeseries.fields import FileSeries
 from cies_mosaik.timeseries.in_memory import TableSnapshot
-from cies_mosaik.timeseries.log_file import LogFile
 
 # Table 1 of the paper: each strategy adds one scheme to the one before.
 FIRST_STRATEGY_WITH = {"storage": 2, "peak_incentive": 3, "carbon": 4}
@@ -102,9 +101,13 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> d
     for name in (devices := _table(document, "devices")):
         with suppress(InputError):  # an installed type's series are known once it is loaded
             device_type(_table(devices, name).get("type"))
-    # A file's keys come last, and `scale` before `offset`, so that they act on whatever is set.
     overrides = copied(overrides)
-    for key in sorted(overrides, key=lambda key: (_is_a_files_key(key), _series_adjustment(key))):
+
+    def turn(key: str) -> tuple[int, bool]:
+        """`scale` and then `offset` act on whatever is set, and any key on a pandas object."""
+        return _series_adjustment(key), _is_in_memory(overrides.get(key.rpartition(".")[0]))
+
+    for key in sorted(overrides, key=turn):
         _set(changed, key, overrides[key])
     return changed
 
@@ -144,9 +147,8 @@ def _by_place(tables: list[Any], key: str, place: list[str]) -> dict[str, Any]:
     return by_place
 
 
-def _is_a_files_key(key: str) -> bool:
-    keys = keys_at(tuple(split_key(key)[:-1]))
-    return keys is keys_of(FileSeries) or keys is keys_of(LogFile)
+def _is_in_memory(value: Any) -> bool:
+    return isinstance(value, dict) and isinstance(value.get("file"), TableSnapshot)
 
 
 def _series_adjustment(key: str) -> int:
@@ -184,7 +186,7 @@ def apply_strategy(
             tables = ((_table(devices, each), _table(set_devices, each)) for each in devices)
             switches += [pair for pair in tables if _has_switch(pair[0].get("type"))]
         for table, own in (switches := [pair for pair in switches if pair[0]]):
-            table["enabled"] = own.get("enabled", strategy >= first)
+            table["enabled"] = own.get("enabled", bool(strategy >= first))
         if not switches and strategy >= first:
             warnings.append(f"strategy {strategy} uses [{name}], which the scenario does not have.")
     return warnings

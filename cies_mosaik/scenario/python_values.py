@@ -17,6 +17,7 @@ from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.fields import parse_series
 from cies_mosaik.timeseries.in_memory import TableSnapshot, counts_rows, snapshot_of
+from cies_mosaik.timeseries.log_file import LogFile
 from cies_mosaik.timeseries.zones import timezone_names
 
 DATA = "data"
@@ -50,7 +51,9 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
     if any(kind.__name__ == "pandapowerNet" for kind in type(value).__mro__):  # which is a dict
         return NetSnapshot.of(value)
     if isinstance(value, Mapping):
-        return _table(value, path)
+        if not (value and all(isinstance(name, datetime) for name in value)):
+            return _table(value, path)
+        value = pd.Series(value)
     if isinstance(value, Untimed):
         return Untimed(value)
     if isinstance(value, list | tuple | range):
@@ -117,10 +120,10 @@ def _of_pandas(data: Any, path: KeyPath) -> Any:
     column = data.iloc[:, 0] if is_column and data.ndim > 1 else data
     if is_column and key and get_origin(key.types[0]) is list and len(key.types) > 1:
         return _buses(column, path)
-    if not is_column or (key and key.table and data.ndim > 1):
+    if key and key.table and key.table is not LogFile:  # its columns or labels are the table's keys
+        return _table(dict(data.items()), path)
+    if not is_column or (key and key.table):
         return {"file": snapshot_of(data)}
-    if data.ndim == 1 and key and key.table:
-        return _table(data.to_dict(), path)
     if not (key and key.series) and data.index.inferred_type == "string":
         return _table(column.to_dict(), path)
     return series_of(data)

@@ -1,5 +1,6 @@
 """Check a document against the schema, and keep whatever is sound for the checks that follow."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,8 @@ def validate(document: dict[str, Any]) -> Validated:
             if meant := nearest(name, absent):
                 misspelt.add((*path, meant))
             remedy = suggest(name, [meant] if meant else keys_of(table))
+            if name.partition(".")[0] in keys_of(table):
+                remedy = "Put it in a table of its own; only an override has dots in its key."
             problems.append(f"{'.'.join((*path, name))}: unknown key. {remedy}")
             del content[name]
 
@@ -74,6 +77,7 @@ def _explain(detail: ErrorDetails, name: str, parent: type[Table] | None) -> str
             "Upgrade cies-mosaik, or write 1."
         )
     shown = repr(detail["input"]) if isinstance(detail["input"], str) else str(detail["input"])
+    shown = re.sub(r"^\{'file': <(Series|DataFrame)>\}$", r"a \1", shown)
     cause = "missing" if detail["type"] == "missing" else f"{shown[:60]} is not allowed"
     if parent is None or name not in keys_of(parent):
         return f"{cause}. Give a table."

@@ -68,6 +68,7 @@ SAME_LOAD = {
         "data": pd.concat({"north": LOAD, "south": 0 * LOAD}, names=["node", "time"]),
         "where": {"node": "north"},
     },
+    "as a dict by time": LOAD[::-1].to_dict(),
     "without times": pd.Series(KW),
     "as a frame without times": pd.DataFrame({"load": KW}),
     "as an array": np.array(KW),
@@ -240,6 +241,30 @@ def test_numpy_scalars_paths_and_none_in_a_dict(tmp_path, monkeypatch):
     scenario = load_scenario(document, {"pv.power_kw": {"file": "load.csv"}})
     assert scenario.series[BASE].tolist() == scenario.series["pv.power_kw"].tolist() == KW
     assert (scenario.spec.name, scenario.spec.looks_ahead) == ("mine", True)
+
+
+def test_pandas_objects_as_tables():
+    def tariff(given):
+        series = load_scenario(MINIMAL | {"tariff": given}, strategy=np.int64(1)).series
+        return series["tariff.grid_buy"].tolist(), series["tariff.feed_in"].tolist()
+
+    assert tariff(pd.Series({"grid_buy": 0.4, "feed_in": 0})) == ([0.4] * 24, [0] * 24)
+    frame = pd.DataFrame({"grid_buy": LOAD / 1000, "feed_in": 0})[::-1]
+    assert tariff(frame) == ([kw / 1000 for kw in KW], [0] * 24)
+    assert load_scenario("paper", strategy=np.int64(1)).spec.storage.enabled is False
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("paper", {"storage.max_kw": LOAD}), "a Series is not allowed. Give a number"),
+        (("paper", pd.Series({"time.days": 2})), "overrides: give a dict"),
+        ((MINIMAL | {"time.days": 2},), "only an override has dots"),
+    ],
+)
+def test_a_value_in_the_wrong_place(arguments, words):
+    (problem,) = problems_of(load_scenario, *arguments)
+    assert words in problem
 
 
 def test_communities_take_dicts_and_series(tmp_path):

@@ -80,6 +80,15 @@ def test_simulators_and_add_community_take_a_dict():
     assert shaped == pytest.approx(PRICE)
 
 
+def test_a_simulator_that_sends_kelvin_ends_the_run():
+    with new_world() as world:
+        community = world.start("Scheduler").Community(scenario=quick("paper"))
+        sensor = world.start("Input", step_size=3600).Constant(constant=277.15)
+        world.connect(sensor, community, ("value", "cooled_indoor_c"))
+        (problem,) = problems_of(world.run, until=3600, print_progress=False)
+    assert "subtract 273.15 to get 4 °C" in problem
+
+
 def test_compare_returns_its_table(tmp_path, capsys):
     scenario = quick(MINIMAL, {BASE: LOAD})
     table = cies_mosaik.compare(scenario, prices={"electricity": 0.3})
