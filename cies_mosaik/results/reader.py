@@ -1,5 +1,6 @@
 """Read a results folder into pandas tables."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -73,20 +74,24 @@ class Results:
         `to` may be left out for a file that ends in .xlsx or .dss. An existing file is replaced
         only with `overwrite`.
         """
-        from cies_mosaik.export import export_results
+        from cies_mosaik.export import export_run
+        from cies_mosaik.report.stored_run import run_in_memory
 
-        return export_results(self, self._input_files, file, to, overwrite=overwrite)
+        with run_in_memory(self, self._input_files) as run:
+            return export_run(run, file, to, overwrite=overwrite)
 
     def __repr__(self) -> str:
         summary = self.summary
         days = "1 day" if len(summary["days"]) == 1 else f"{len(summary['days'])} days"
         return f"<Results of {summary['name']!r}: {days}, {summary['status']}>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from cies_mosaik.report.overview import as_html
 
         tables = [name for name in layout.TABLES if getattr(self, name, None) is not None]
-        return as_html(self._page, ["totals", "days", *tables])
+        with suppress(InputError):  # a folder that lacks its inputs still has a plain repr
+            return as_html(self._page, ["totals", "days", *tables])
+        return None
 
     def plot(self, name: str, *, community: str | None = None, view: int = 0) -> "Figure":
         """The report's chart of that title or name; an unknown one lists those of this run.
