@@ -29,7 +29,7 @@ EXAMPLES = {
     "chp": {"max_kw": 20, "electrical_efficiency": 0.4, "heat_efficiency": 0.5},
     "absorption_chiller": {"max_kw": 10, "cop": 1.4},
     "store": {"capacity_kwh": 40, "max_kw": 10, "charge_efficiency": 0.9},
-    "ev_fleet": {"cars": [CAR], "max_kw": 50},
+    "ev_fleet": {"cars": [CAR | {"arrive": "02:00", "leave": "17:00"}], "max_kw": 50},
 }
 SITE = {
     "time": MINIMAL["time"],

@@ -197,7 +197,7 @@ def test_replanning_keeps_to_the_steps(tmp_path):
     assert "no multiple of the step of 60" in problems_of(cies_mosaik.load_scenario, scenario)[0]
 
 
-CHARGER_MW = [0.045] * 4 + [0] * 44
+CHARGER_MW = [0.055] * 4 + [0] * 44
 ENFORCED = {"grid.mode": "enforce", "game.fragility.variants": 0}
 
 

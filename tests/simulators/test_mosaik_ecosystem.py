@@ -275,7 +275,9 @@ def test_a_feeder_with_a_shorter_step_holds_each_hour_and_feeds_the_recorder(
 
     assert set(log.index) == {*range(0, 86400, step_size), *range(0, 86400, 3600)}
     assert hourly.grid.vm_min_pu.is_unique
-    assert log["Grid", "vm_min_pu"].tolist() == hourly.grid.vm_min_pu[log.index // 3600].tolist()
+    assert log["Grid", "vm_min_pu"].tolist() == pytest.approx(
+        hourly.grid.vm_min_pu[log.index // 3600].tolist(), abs=1e-12
+    )
     assert recorded.complete
     pd.testing.assert_frame_equal(recorded.grid, hourly.grid)
 
@@ -309,7 +311,7 @@ def test_the_recorder_keeps_each_elements_extremes(rising_day, tmp_path):
     assert lines.loading_percent.to_dict() == pytest.approx(loading.max().to_dict())
     assert buses.vm_min_pu.to_dict() == pytest.approx(vm_pu.min().to_dict())
     assert buses.vm_max_pu.to_dict() == pytest.approx(vm_pu.max().to_dict())
-    assert buses.vm_pu["Bus-19"] == pytest.approx(vm_pu["Bus-19"][44100])
+    assert (buses.vm_pu - 1).abs().to_dict() == pytest.approx((vm_pu - 1).abs().max().to_dict())
     assert results.grid.line_max_percent[12] == pytest.approx(loading.max().max())
     highest = results.summary["grid"]["highest_voltage_pu"]["value"]
     assert highest == pytest.approx(vm_pu.max().max())
