@@ -58,9 +58,9 @@ def with_preferred_bounds(site: Site) -> Site:
     reached, room = point * site.size_kw, ELBOW_ROOM_PER_KW * site.size_kw
     lower, upper = np.minimum(lower, reached - room), np.maximum(upper, reached + room)
     narrowed = {}
-    for key, name in wishes:
-        own, columns = site.assets[key].variables[name], problem.columns[key, name]
-        narrowed[key, name] = lower[columns].clip(own.lower), upper[columns].clip(max=own.upper)
+    for name in wishes:
+        own, columns = site.assets[name[0]].variables[name[1]], problem.columns[name]
+        narrowed[name] = lower[columns].clip(own.lower), upper[columns].clip(max=own.upper)
     return site.with_bounds(narrowed)
 
 

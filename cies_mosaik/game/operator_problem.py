@@ -63,7 +63,8 @@ class OperatorProblem(Problem):
         for name, gas in zip(self._sales, gas_per_sale, strict=True):
             self.variable(name, -np.inf, price=gas * site.tariff.gas)
         # What was done keeps the balances only to a solver's accuracy.
-        self._leeway_kw = LEEWAY_PER_KW * site.size_kw * (np.arange(site.steps) < site.steps_done)
+        is_done = np.arange(site.steps) < site.steps_done
+        self._leeway_kw: Array = np.where(is_done, LEEWAY_PER_KW * site.size_kw, 0.0)
         self._plant = site.plant if site.dispatches else ()
         for asset in self._plant:
             self.add_asset(asset, site.plant_wear_price, site.tariff.gas)

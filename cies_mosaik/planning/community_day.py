@@ -23,6 +23,7 @@ from cies_mosaik.scenario.loaded import Scenario
 
 
 class CommunityDay:
+    _plan: DayPlan
     game: SolvedGame
     """That of the plan which is being carried out."""
 

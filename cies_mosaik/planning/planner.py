@@ -96,7 +96,7 @@ class Planner:
                 for name, day in self._days.items()
             ]
 
-        if not self._scenario.spec.looks_ahead:
+        if not any(member.spec.looks_ahead for member in self._members.values()):
             return sites_of(1)
         try:
             return sites_of(2)

@@ -79,11 +79,12 @@ def _paper_flows(
     def key(table: str, name: str) -> float:
         return float(tables.get(table, {}).get(name, 1))
 
+    has_store = all(key("storage", name) for name in ("enabled", "capacity_kwh", "max_kw"))
     flows = {
         "pv": {"electricity_kw": -rows.pv_kw},
         "storage": {
             "electricity_kw": rows.charge_kw - rows.discharge_kw,
-            "stored_kwh": rows.stored_kwh,
+            "stored_kwh": rows.stored_kwh if has_store else np.nan,
         },
         "electric_heater": {
             "electricity_kw": rows.heater_kw,

@@ -129,6 +129,8 @@ def _set(table: dict[str, Any], key: str, value: Any) -> None:
             table[parent] = _adjusted(inner, key, value)
             return
         else:
+            if parents[-3:-2] == ["devices"]:  # a type that cannot be loaded is the real cause
+                device_type(table.get("type"))
             raise InputError(f"{key}: {parent} is not a table. Set {parent} as a whole.")
     if value is None:
         table.pop(name, None)

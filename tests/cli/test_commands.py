@@ -62,8 +62,9 @@ def test_bad_input_exits_2_with_every_problem(tmp_path):
 def test_an_infeasible_day_exits_2_with_only_its_explanation(tmp_path):
     done = run_command(tmp_path, "run", "--set", "turbine.max_kw=1")
     assert done.returncode == 2
-    assert done.stderr.splitlines()[1].startswith("Error: 2023-01-15 is infeasible: the turbine")
-    assert len(done.stderr.splitlines()) == 2
+    _, error = done.stderr.splitlines()
+    assert error.startswith("Error: 2023-01-15 is infeasible: the group 'residents' is short of")
+    assert "turbine.max_kw" in error
 
 
 def test_a_name_cannot_lead_out_of_the_results_folder(tmp_path):

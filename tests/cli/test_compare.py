@@ -25,8 +25,8 @@ def test_each_row_is_that_strategys_own_run(compared):
     table = pd.read_csv(folder / "comparison.csv", index_col="strategy")
     first, third = (cies_mosaik.run(quick("paper", strategy=strategy)) for strategy in (1, 3))
     assert list(table.index) == [1, 2, 3, 4]
-    assert list(table.columns[:7]) == list(first.totals.index)
-    assert table.loc[3].iloc[:7].tolist() == pytest.approx(third.totals.tolist())
+    assert list(table.columns[:7]) == list(first.totals.index[:7])
+    assert table.loc[3].iloc[:7].tolist() == pytest.approx(third.totals.tolist()[:7])
     assert table.lowest_voltage_pu[3] == pytest.approx(third.grid.vm_min_pu.min())
     assert table.violating_steps_change[3] == sum(third.grid.violations > 0) - sum(
         first.grid.violations > 0

@@ -180,7 +180,9 @@ def test_several_communities_take_the_form_each_with_its_own_blocks(tmp_path):
     stored = tomllib.loads((out / "time_of_use/scenario.toml").read_text("utf-8"))["communities"]
     assert [len(it["prices"]["electricity"]["blocks"]) for it in stored.values()] == [2, 3]
     north, south = (table[f"groups.{name}/residents.bill"] for name in communities)
-    assert north.drop("time_of_use").tolist() == pytest.approx(2 * south.drop("time_of_use"), 1e-4)
+    assert north.drop("time_of_use").tolist() == pytest.approx(
+        list(2 * south.drop("time_of_use")), 1e-4
+    )
     assert table.peak_kw.unscheduled == pytest.approx(150)
     changes = rows_of(out, "Change against flat prices (EUR)")
     *parts, total = (np.array(row, float) for row in changes.values())

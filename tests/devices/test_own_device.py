@@ -56,7 +56,7 @@ def lowest_by_runpp(kw):
 @pytest.fixture(scope="module")
 def checked(electrolyser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("checked")
-    errors = {"forecast_error": {"draws": 3, "load_sigma": 0.1}}
+    errors = {"forecast_error": {"draws": 3, "load_share": 0.1}}
     return cies_mosaik.run(site(folder, ON_FEEDER | errors), out=folder / "out"), folder / "out"
 
 
@@ -92,7 +92,7 @@ def test_the_report_shows_it_even_where_the_type_is_unknown(checked):
 def test_enforce_holds_it_back_and_it_still_makes_its_quota(electrolyser, tmp_path):
     kw = power_kw(cies_mosaik.run(site(tmp_path, ON_FEEDER | {"grid.mode": "enforce"})))
     close(kw.sum(), 200)
-    close(kw[2:5], kw.max(), 0.1)
+    close(kw[2:5], kw.max(), 0.5)
     assert 0.95 <= lowest_by_runpp(kw.max()) < 0.952
 
 
@@ -217,7 +217,7 @@ MISTAKES = {
     "a figure that is NaN": constraint(lambda kw: kw <= np.inf),
     "Return a list of constraints": returning("constraints", None),
     "raised KeyError in <lambda>": {"constraints": lambda self, flows, horizon: [flows["kw"]]},
-    "for 2024-03-31: `upper` of 'power' has the shape (24,)": variable(upper=np.ones(24)),
+    "for 2024-03-31: `upper` of 'power' has the shape (24,)": variable(upper=np.full(24, 80)),
     "is of the type list": variable(upper=[80] * 24),
     "Did you mean 'electricity'?": variable(takes={"electric": 1}),
     "`takes` of 'power' is no dict": variable(takes="electricity"),

@@ -44,6 +44,7 @@ def test_residents_with_no_choice_and_no_schemes(tmp_path):
         "carbon_cost": 0,
         "emissions_kg": None,
         "peak_correlation": None,
+        "welfare": pytest.approx(24 * (90 - 30 - 20) - 240),
     }
 
 

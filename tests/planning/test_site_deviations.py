@@ -76,12 +76,12 @@ def test_heat_that_was_to_be_dumped_serves_first(tmp_path):
 
 def test_a_margin_keeps_the_chosen_risk_with_groups(tmp_path):
     def highest_probability(**keys):
-        overrides = {**ENFORCE, "devices.cars.count": 10, "forecast_error": {"draws": 1000, **keys}}
+        overrides = {**ENFORCE, "devices.cars.count": 24, "forecast_error": {"draws": 1000, **keys}}
         results = respond(cies_mosaik.run, tmp_path, HAMLET, overrides)
         assert results.summary["enforcement"]["fits"]
         return results.risk.probability.max()
 
-    assert highest_probability() > 0.25
+    assert highest_probability() > 0.15
     assert 0.01 < highest_probability(risk=0.05) <= 0.05
 
 

@@ -35,6 +35,7 @@ LIFTING = {
     "tariff": {"grid_buy": 0.5, "feed_in": [0.05] * 17 + [0.4] * 3 + [0.05] * 4},
     "devices.engine.max_kw": 150,
     "devices.engine.dump_heat": True,
+    "grid.max_loading_percent": 200,
 }
 """In three evening hours the engine earns most at full power."""
 CENTRAL_PUMP = {"type": "heat_pump", "owner": "operator", "buses": "Bus R18", "max_kw": 150}
@@ -87,12 +88,14 @@ def test_the_buses_power_sums_to_the_plans_and_a_draw_with_no_error_is_the_plan(
 
 class TestEnforcedGroups:
     @pytest.fixture(scope="class")
-    def folder(self, tmp_path_factory):
+    @classmethod
+    def folder(cls, tmp_path_factory):
         return tmp_path_factory.mktemp("hamlet")
 
     @pytest.fixture(scope="class")
-    def results(self, folder):
-        overrides = {**ENFORCE, "devices.cars.count": 10, "time.days": 2}
+    @classmethod
+    def results(cls, folder):
+        overrides = {**ENFORCE, "devices.cars.count": 24, "time.days": 2}
         return respond(cies_mosaik.run, folder, HAMLET, overrides)
 
     def test_the_cars_that_sank_the_voltage_keep_it(self, results, folder):

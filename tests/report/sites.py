@@ -61,7 +61,7 @@ SITE = {
     "grid": {
         "network": "cigre_lv_residential",
         "mode": "enforce",
-        "vm_min_pu": 0.991,
+        "vm_min_pu": 0.9925,
         "background_scale": 0,
     },
     "forecast_error": {"draws": 10},

@@ -159,7 +159,7 @@ def test_the_names_of_groups_devices_and_types_stay_text(browser, site):
             ("[aria-label='Electricity: supply and use'] .legendtext", {KILN}),
             ("[aria-label$='s bill'] .xtick text", {SHOP}),
             ("[aria-label$='s net draw'] .legendtext", {SHOP}),
-            ("[aria-label='Network charges'] .ytick text", {KILN, f"Demand of {SHOP}"}),
+            ("[aria-label='Network charges'] .legendtext", {KILN, f"Demand of {SHOP}"}),
             ("[aria-label=Map] .legend2 .traces text", {SHOP}),
         ):
             assert names <= set(page.locator(selector).all_text_contents())

@@ -39,6 +39,7 @@ def test_the_feeder_comes_first_and_then_the_communities(enforced):
         "Enforcement",
         "Feeder",
         "Communities",
+        "Fragility",
         "One community",
         "Method",
     ]
@@ -70,7 +71,8 @@ def test_each_community_has_its_own_figures(enforced):
         ):
             assert trace["y"][:-1] == pytest.approx(prices.tolist(), abs=1e-4)
         check_figures(folder, name)
-        assert ("Stored electricity" in charts_of(folder, name)) == (name == "solar")
+        stores = results.devices[results.devices.community == name]
+        assert ("Stored electricity" in charts_of(folder, name)) == stores.stored_kwh.notna().any()
     assert f"“{next(iter(lost))}” gives up the most" in text_of(folder)
 
 

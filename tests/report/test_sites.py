@@ -161,11 +161,13 @@ def test_the_ladder_is_the_operators_and_lacks_the_groups_gas(site):
 
 def test_network_charges_are_drawn_for_each_connection(site):
     folder, results = site
-    (cells,) = charts_of(folder)["Network charges"]["figures"][0]["data"]
+    curves = {
+        it["name"]: it["y"] for it in charts_of(folder)["Network charges"]["figures"][0]["data"]
+    }
     for name, column in (("battery", "devices.battery"), ("Demand of houses", "groups.houses")):
         stored = results.network_charges[f"{column}_per_kwh"]
-        assert cells["z"][cells["y"].index(name)] == pytest.approx(stored.tolist(), abs=1e-3)
-    assert "stove" not in cells["y"]
+        assert curves[name][:-1] == pytest.approx(stored.tolist(), abs=1e-3)
+    assert "stove" not in curves
     assert rows_of(folder, "The limits that bind")["Bus R15"][-1] == "Demand of houses"
 
 

@@ -67,6 +67,7 @@ def test_new_results_leave_nothing_of_the_old(tmp_path, scenario):
     cies_mosaik.run(quick(scenario, {"grid.network": "ieee33"}), out=tmp_path / "out")
     cies_mosaik.solve(scenario, out=tmp_path / "out")
     tables = {"schedule.csv", "buildings.csv", "convergence.csv", "inputs.csv"}
+    tables |= {"groups.csv", "devices.csv", "schedule_unscheduled.csv"}
     assert set(contents(tmp_path / "out")) == {
         "summary.json",
         "scenario.toml",

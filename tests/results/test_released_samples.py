@@ -50,6 +50,8 @@ def run_at_stored_prices(folder):
         for community, rows in schedule.groupby("community")
         for carrier in ("electricity", "heat")
     }
+    # That release gave a turbine of 0 kW an allowance, which only one with some size earns now.
+    bounds["communities.heat_pumps.turbine.max_kw"] = 1e-6
     return cies_mosaik.run(cies_mosaik.load_scenario(scenario, bounds))
 
 

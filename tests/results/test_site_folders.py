@@ -68,7 +68,7 @@ def test_each_logged_stay_gets_its_energy_and_the_faulty_are_one_warning(logged)
     close([kw[first:last].sum() for first, last in stays], list(stays.values()))
     close(kw.sum(), sum(stays.values()))
     (warning,) = (text for text in results.summary["warnings"] if "sessions" in text)
-    assert "8 kWh" in warning
+    assert "8.0 kWh" in warning
 
 
 def test_the_folder_runs_again_from_its_own_scenario_anywhere(logged, tmp_path):

@@ -108,7 +108,7 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
     arguments = command("study", case, *SWEEP, "--workers", 2, "--out", tmp_path / "out")
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: len(stored_runs(tmp_path)) > 1 or process.poll() is not None)
+            wait_until(lambda: stored_runs(tmp_path) or process.poll() is not None)
             process.send_signal(signal.SIGSTOP)  # or it might finish while we look
             family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
             listening = [
