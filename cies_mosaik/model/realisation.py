@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from cies_mosaik.model.arrays import CARRIERS, COOLING, ELECTRICITY, HEAT, Array
 from cies_mosaik.model.asset import Asset, taken_kw
@@ -45,6 +44,8 @@ class Realisation:
 
 def correlated_noise(white: Array, step_hours: float, correlation_hours: float) -> Array:
     """Turn independent standard normal values into a stationary AR(1) path along each row."""
+    from scipy.signal import lfilter  # 25 MB and half a second, which only draws need
+
     kept = math.exp(-step_hours / correlation_hours)
     shocks = white * math.sqrt(1 - kept**2)
     shocks[:, 0] = white[:, 0]
