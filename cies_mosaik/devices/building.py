@@ -17,7 +17,7 @@ from cies_mosaik.model.building import (
 )
 from cies_mosaik.model.device import Balance, Component, Factor, Flows, Variable
 from cies_mosaik.model.fields import Celsius, Positive, Table
-from cies_mosaik.model.horizon import Horizon
+from cies_mosaik.model.horizon import Horizon, restarted
 from cies_mosaik.timeseries.fields import SignedPowerSeries, TemperatureSeries
 
 if TYPE_CHECKING:
@@ -131,7 +131,8 @@ class ThermalMass(Component):
         self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
     ) -> list["cp.Constraint"]:
         hours, extra_kwh = horizon.step_hours, flows["extra_kwh"]
-        lag = lag_matrix(retention(self.building.envelope, hours), horizon.steps) / hours
+        kept = retention(self.building.envelope, hours)
+        lag = lag_matrix(kept, horizon.steps, horizon.restarts) / hours
         rules = [lag @ extra_kwh == flows["net_heat"] - self.base_kw]
         if self.keys.comfort_price:
             rules.append(extra_kwh == flows["at_ease_kwh"] + flows["off_kwh"])
@@ -162,6 +163,10 @@ class ThermalMass(Component):
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
         return {"indoor_c": float(indoor_c[horizon.first_day][-1])}
+
+    def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
+        indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)
+        return restarted(horizon.state, step, float(indoor_c[step - 1]))
 
     def misses_kw(self, flows: Flows, horizon: Horizon) -> dict[str, Array | float]:
         indoor_c = temperatures_c(self.building, flows["net_heat"], horizon.step_hours)

@@ -96,6 +96,16 @@ def only(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> Any:
     return next(iter(sources.values()), None)
 
 
+def refuse_outputs(eid: str, entity_inputs: dict[str, Any], allowed: Collection[str]) -> None:
+    """mosaik does not tell inputs from outputs, so a connection into one would do nothing."""
+    for attribute in (attribute for attribute in entity_inputs if attribute not in allowed):
+        remedy = f"Its inputs are {', '.join(allowed)}." if allowed else "It has no inputs."
+        raise InputError(
+            f"{attribute} is an output of {eid}, but {' and '.join(entity_inputs[attribute])} "
+            f"is connected to it. {remedy}"
+        )
+
+
 def indoor_temperatures(
     entity_inputs: dict[str, dict[str, Any]], groups: Collection[GroupEntry]
 ) -> dict[str, float]:
@@ -104,19 +114,25 @@ def indoor_temperatures(
     for carrier, attribute in INDOOR_INPUTS.items():
         if only(entity_inputs, attribute) is not None:
             names = [group.buildings[carrier] for group in groups if carrier in group.buildings]
+            if not names:
+                raise InputError(
+                    f"{attribute} is connected, but no building is served {carrier} there. Name "
+                    f"one in demand.{carrier}.building, or leave the connection out."
+                )
             if len(names) > 1:
                 raise InputError(
                     f"{attribute} could mean {' or '.join(map(repr, names))}. Connect each "
                     "building to its Group, or its `state` to the Recorder."
                 )
-            temperatures |= dict.fromkeys(names, _celsius(entity_inputs, attribute))
+            ((source, value),) = entity_inputs[attribute].items()
+            temperatures[names[0]] = celsius(source, attribute, value)
     return temperatures
 
 
-def _celsius(entity_inputs: dict[str, dict[str, Any]], attribute: str) -> float:
-    value = total(entity_inputs, attribute)
+def celsius(source: str, attribute: str, sent: Any) -> float:
+    """An input that must be an indoor temperature."""
+    value = total({attribute: {source: sent}}, attribute)
     if not COLDEST_C <= value <= HOTTEST_C:
-        (source,) = entity_inputs[attribute]
         raise InputError(
             f"{source} sent {value:g} as {attribute}, which is no indoor temperature in °C. "
             + (kelvin_remedy(value) or f"Send one from {COLDEST_C} to {HOTTEST_C}.")
