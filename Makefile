@@ -3,13 +3,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs paper picture bench
+.PHONY: run test quick lint docs paper picture bench
 
 run: $(VENV)/.installed
 	$(BIN)/cies-mosaik run $(ARGS)
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto $(ARGS)
+
+# The model, the game, the readers and one co-simulation, in about a minute.
+QUICK = tests/model tests/scenario tests/timeseries tests/devices/test_contract.py \
+	tests/game/test_follower.py tests/game/test_reference_cases.py tests/grid/test_power_flow.py \
+	tests/simulators/test_cosimulation.py
+quick: $(VENV)/.installed-test
+	$(BIN)/pytest -n auto -q -k 'not any_value_under_any_key' $(QUICK) $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

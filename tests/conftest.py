@@ -1,9 +1,15 @@
 """Fixtures that several test packages use."""
 
+import gc
 import os
 import shutil
 
 import pytest
+
+# The tests already use every core, and idle threads of these libraries spin.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+gc.set_threshold(50_000)  # by default, much of the time goes into looking for garbage
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,6 +1,5 @@
 """Small scenarios and shortcuts that several test modules use."""
 
-import subprocess
 import sys
 from copy import deepcopy
 from datetime import date
@@ -12,6 +11,7 @@ import tomli_w
 
 import cies_mosaik
 from cies_mosaik.scenario.overrides import apply_overrides
+from tests.fork_server import run_python
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -63,7 +63,7 @@ def command(*arguments):
 
 
 def run_command(folder, *arguments):
-    return subprocess.run(command(*arguments), cwd=folder, capture_output=True, text=True)
+    return run_python(folder, *command(*arguments)[1:])
 
 
 def new_world(config=SIM_CONFIG, **options):

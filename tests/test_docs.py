@@ -3,13 +3,12 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 import tomllib
 
 import pytest
 
 from cies_mosaik.preflight import load_with_feeder
+from tests import fork_server
 from tests.support import MINIMAL, RELEASED, ROOT, run_command, write_scenario
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("[!.]*/*.md"), *ROOT.glob("tests/data/**/*.md")])
@@ -41,7 +40,7 @@ def blocks(language):
 
 
 def run_python(folder, *arguments):
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True)
+    done = fork_server.run_python(folder, *arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
 

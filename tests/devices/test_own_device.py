@@ -15,9 +15,10 @@ import cies_mosaik
 from cies_mosaik.devices import Device, NonNegative, PowerSeries, Variable, register
 from cies_mosaik.planning.planner import Planner
 from tests.devices.own_types import SOURCE, USAGE, install, registering
+from tests.fork_server import run_python
 from tests.plain_feeder import PlainFeeder
 from tests.site_support import close, device_rows
-from tests.support import MINIMAL, command, problems_of, write_scenario
+from tests.support import MINIMAL, command, problems_of, run_command, write_scenario
 
 # Each cheap hour is so much cheaper than the next that wear does not spread the power.
 PRICES = [0.5, 0.5, 0.1, 0.2, 0.3, *[0.5] * 19]
@@ -85,7 +86,7 @@ def test_it_keeps_its_plan_in_every_draw(checked):
 def test_the_report_shows_it_even_where_the_type_is_unknown(checked):
     _, out = checked
     (out / "report.html").unlink()
-    assert subprocess.run(command("report", out), capture_output=True).returncode == 0
+    assert run_command(out.parent, "report", out).returncode == 0
     assert "electrolyser" in (out / "report.html").read_text("utf-8")
 
 
@@ -118,9 +119,7 @@ def test_its_own_check_refuses_a_quota_that_does_not_fit(electrolyser, tmp_path)
 
 
 def test_the_manuals_program_runs(tmp_path):
-    done = subprocess.run(
-        [sys.executable, "-c", USAGE], cwd=install(tmp_path), capture_output=True, text=True
-    )
+    done = run_python(install(tmp_path), "-c", USAGE)
     assert float(done.stdout) == pytest.approx(120, abs=0.01), done.stderr
 
 
