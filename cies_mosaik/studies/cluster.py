@@ -35,21 +35,29 @@ _LOCAL_CONFIG: dict[str, Any] = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.scheduler.worker-ttl": None,  # a solver may block the heartbeat for long
+    "distributed.scheduler.allowed-failures": 1,  # and as many again when it is tried alone
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
+_DEADLY = "every worker that tried this run died. It may need more memory."
 _SAME_RELEASE = f"Install cies-mosaik {task.RELEASE}, as here, on every worker and restart them."
 
 
 class Cluster:
-    """Runs bundles. Nothing is started or connected to until the first one is submitted."""
+    """Runs bundles. Nothing is started or connected to until the first one is submitted.
+
+    Dask counts a worker's death against every bundle that the worker was given, started or not.
+    So one that Dask gives up on is only a suspect, and is tried again with no other under way.
+    """
 
     def __init__(self, address: str | None, workers: int | None, max_workers: int) -> None:
         self._address = address
         self._local_workers = min(workers or CPU_COUNT, max_workers)
         self._stack = ExitStack()
         self._client: Any = None
-        self._running: dict[Any, str] = {}
+        self._running: dict[Any, tuple[str, bytes]] = {}
+        self._suspects: dict[str, bytes] = {}
+        self._is_alone = False  # whether the running bundle has had no company
         self._workers = 0
         self._timeout_s = parse_timedelta(dask.config.get(_TIMEOUT_KEY))
 
@@ -61,13 +69,15 @@ class Cluster:
 
     @property
     def is_full(self) -> bool:
-        return len(self._running) >= _BUNDLES_PER_WORKER * max(self._workers, 1)
+        places = _BUNDLES_PER_WORKER * max(self._workers, 1)
+        return bool(self._suspects) or len(self._running) >= places
 
     def submit(self, key: str, archive: bytes) -> None:
         if self._client is None:
             self._connect()
         execute = _by_name("execute", archive, task.RELEASE)
-        self._running[self._client.submit(execute, task.__name__, pure=False)] = key
+        self._is_alone = not self._running
+        self._running[self._client.submit(execute, task.__name__, pure=False)] = key, archive
 
     def next_finished(self) -> tuple[str, str]:
         """The key of a submitted bundle, and its outcome as JSON.
@@ -77,24 +87,35 @@ class Cluster:
         try:
             while True:
                 self._workers = self._count_workers()
+                if not self._running:
+                    self.submit(*next(iter(self._suspects.items())))
                 with suppress(TimeoutError), self._client.as_current():
                     future, *_ = distributed.wait(list(self._running), 1, "FIRST_COMPLETED").done
                     outcome = self._outcome(future)
-                    return self._running.pop(future), outcome
+                    key, archive = self._running.pop(future)
+                    if outcome or self._is_alone:
+                        self._suspects.pop(key, None)
+                        return key, outcome or Outcome(FAILED, _DEADLY).to_json()
+                    self._suspects[key] = archive
                 self._wait_for_workers()
         except (CancelledError, OSError) as error:
             raise RunError("the connection to the Dask scheduler was lost.") from error
 
-    def _outcome(self, future: Any) -> str:
-        error = future.exception(self._timeout_s)
-        if isinstance(error, distributed.KilledWorker):
-            reason = "every worker that tried this run died. It may need more memory."
-            return Outcome(FAILED, reason).to_json()
-        if isinstance(error, InputError):
-            raise InputError(*error.problems)
-        if error and not isinstance(error, ImportError):
+    def _outcome(self, future: Any) -> str | None:
+        """The outcome as JSON, or None if Dask gave up after the deaths of workers."""
+        try:
+            # A finished result, too, is lost with its worker, and then waited for again.
+            release, outcome = future.result(self._timeout_s)
+        except distributed.KilledWorker:
+            return None
+        except InputError as error:
+            raise InputError(*error.problems) from None
+        except ImportError as error:
+            release, outcome = error, ""
+        except Exception as error:
+            if future.status != "error":  # the connection's, not the run's
+                raise
             return Outcome.of_error(error).to_json()
-        release, outcome = (error, "") if error else future.result(self._timeout_s)
         if problem := _release_problem("a worker", release):
             raise InputError(problem)
         return str(outcome)
