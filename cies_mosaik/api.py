@@ -13,6 +13,7 @@ from cies_mosaik.planning import Planner
 from cies_mosaik.preflight import FilePath, check_inputs, load_to_solve, load_with_feeder
 from cies_mosaik.progress import is_shown, progress_bar
 from cies_mosaik.report import report_or_warn
+from cies_mosaik.results.lock import locked
 from cies_mosaik.results.reader import Results, load_results
 from cies_mosaik.results.resuming import lacks_only_its_report
 from cies_mosaik.results.tables import Observed
@@ -116,12 +117,13 @@ def _record(
     progress: bool | None,
     restart: bool,
 ) -> Results:
-    if out is not None and not restart and lacks_only_its_report(Path(out), scenario, command):
-        logger.warning(f"{out} holds all days of this run; only its report is drawn.")
-        report_or_warn(out, results := load_results(out))
-        return results
-    with TemporaryDirectory() if out is None else nullcontext(out) as folder:
-        with closing(ResultsWriter(scenario, folder, with_unscheduled_feeder=True)) as writer:
+    with TemporaryDirectory() if out is None else nullcontext(out) as folder, locked(Path(folder)):
+        if not restart and lacks_only_its_report(Path(folder), scenario, command):
+            logger.warning(f"{out} holds all days of this run; only its report is drawn.")
+            report_or_warn(folder, results := load_results(folder))
+            return results
+        writer = ResultsWriter(scenario, folder, with_unscheduled_feeder=True, is_locked=True)
+        with closing(writer):
             rest, days = writer.resume(command, restart=restart), scenario.calendar.days
             if rest.days_done:
                 logger.warning(f"{out} holds {rest.days_done} of {days} days; the run goes on.")
@@ -135,8 +137,8 @@ def _record(
                 _keep_finished_days(writer, out, days, error)
                 raise
         results = load_results(folder)
-    if out is not None:
-        report_or_warn(out, results)
+        if out is not None:
+            report_or_warn(out, results)
     return results
 
 

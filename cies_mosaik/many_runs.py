@@ -74,11 +74,11 @@ def study(
     address, count = _address(cluster), None if workers is None else int(workers)
     with TemporaryDirectory() if out is None else nullcontext(out) as place:
         options = ExecutionOptions(Path(place), address, count, is_shown(progress), out is not None)
-        sweep = run_sweep(base_case, axes, lambda _: options)
-        if out is not None:
-            with warn_if_it_fails(out):
-                write_page(sweep.folder.path, pages.stored_page(sweep.folder.path))
-        return sweep.table()
+        with run_sweep(base_case, axes, lambda _: options) as sweep:
+            if out is not None:
+                with warn_if_it_fails(out):
+                    write_page(sweep.folder.path, pages.stored_page(sweep.folder.path))
+            return sweep.table()
 
 
 def _address(cluster: Any) -> str | None:

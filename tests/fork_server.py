@@ -21,6 +21,7 @@ from types import ModuleType
 
 LIBRARIES = (
     "cvxpy",
+    "deap.tools",
     "jinja2",
     "mosaik",
     "pandapower.networks",

@@ -1,6 +1,7 @@
 """The options and messages that several commands share."""
 
 import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import click
 
 Command = Callable[..., None]
+
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
 
 strategy_option = click.option(
     "--strategy",
@@ -62,7 +65,9 @@ def overrides_of(assignments: tuple[str, ...], **game: Any) -> dict[str, Any]:
 
 
 def default_folder(name: str) -> Path:
-    return Path("results", re.sub(r"[^\w-]+", "_", name)[:100] or "scenario")
+    stem = re.sub(r"[^\w-]+", "_", name)[:100] or "scenario"
+    is_reserved = sys.platform == "win32" and _WINDOWS_DEVICE.fullmatch(stem)
+    return Path("results", f"{stem}_" if is_reserved else stem)
 
 
 def results_location(folder: str | Path) -> str:

@@ -83,8 +83,8 @@ def study(
 
     base_case = _base_case(scenario, {"forecast_error.draws": draws}, **options)
     options_for = partial(_execution_options, "study", out, cluster, workers)
-    sweep = run_sweep(base_case, parse_axes(vary, base_case.overrides), options_for)
-    _report_and_exit(sweep.folder.path, {outcome.status for _, outcome in sweep.runs()})
+    with run_sweep(base_case, parse_axes(vary, base_case.overrides), options_for) as sweep:
+        _report_and_exit(sweep.folder.path, {outcome.status for _, outcome in sweep.runs()})
 
 
 @click.command()
@@ -133,9 +133,9 @@ def capacity(
         ScanGrid.between(low, high, resolution),
     )
     options_for = partial(_execution_options, "capacity", out, cluster, workers)
-    found = find_capacity(base_case, key, scan_grid, scan, options_for)
-    points = [point for case in found.points.values() for point in case.values()]
-    _report_and_exit(found.folder.path, {point.outcome.status for point in points})
+    with find_capacity(base_case, key, scan_grid, scan, options_for) as found:
+        points = [point for case in found.points.values() for point in case.values()]
+        _report_and_exit(found.folder.path, {point.outcome.status for point in points})
 
 
 def _check_workers(workers: int | None, cluster: str | None) -> None:

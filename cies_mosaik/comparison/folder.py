@@ -16,6 +16,7 @@ from cies_mosaik.report.comparison_rows import INFEASIBLE
 from cies_mosaik.report.stored_run import StoredRun, open_run
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import read_csv, to_csv_text
+from cies_mosaik.results.lock import locked
 from cies_mosaik.results.resuming import days_to_keep, is_finished
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.loaded import Scenario
@@ -38,7 +39,19 @@ def compare(
 ) -> tuple[dict[Key, StoredRun], dict[Key, str]]:
     """The variants' runs, and the reason for each that was infeasible."""
     _check_folder(kind, out, scenarios)
-    folder, runs, errors = Path(out), {}, {}
+    with locked(Path(out)):
+        return _run_variants(kind, scenarios, Path(out), announce, restart, progress)
+
+
+def _run_variants(
+    kind: Kind[Key],
+    scenarios: Mapping[Key, Scenario],
+    folder: Path,
+    announce: Callable[[str], None],
+    restart: bool,
+    progress: bool,
+) -> tuple[dict[Key, StoredRun], dict[Key, str]]:
+    runs, errors = {}, {}
     done = set() if restart else _finished(kind, folder, scenarios)
     for key, scenario in scenarios.items():
         announce(kind.heading(key) + " is done" * (key in done))

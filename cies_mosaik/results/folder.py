@@ -7,9 +7,10 @@ on from them.
 
 import json
 import os
-import sys
+import time
+import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +26,7 @@ SESSIONS = "sessions.csv"
 FEEDER = "feeder.json"
 REPORT = "report.html"
 PARTIAL = "partial"
+LOCK = ".cies-mosaik.lock"
 TABLES = (
     "schedule",
     "schedule_unscheduled",
@@ -54,6 +56,7 @@ TABLES = (
 )
 _UNFINISHED_SUFFIX = ".cies-mosaik-tmp"
 DESKTOP_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_RETRY_AFTER_S = (0.05, 0.2, 0.75)
 
 
 def write_atomically(path: Path, pieces: Iterable[str | bytes]) -> None:
@@ -64,15 +67,38 @@ def write_atomically(path: Path, pieces: Iterable[str | bytes]) -> None:
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Readers find the old file or the whole new one, never a part."""
-    unfinished = path.with_name(f".{path.name}{_UNFINISHED_SUFFIX}")
+    unfinished = path.with_name(f".{uuid.uuid4().hex[:16]}{_UNFINISHED_SUFFIX}")
     try:
-        with unfinished.open("wb") as file:
+        with unfinished.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        unfinished.replace(path)
+        _replace(path, unfinished)
     finally:
         unfinished.unlink(missing_ok=True)
+
+
+def _replace(path: Path, new: Path) -> None:
+    """Windows refuses while a program has either file open, as a virus scanner briefly does."""
+    for seconds in _RETRY_AFTER_S:
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(seconds)
+    try:
+        new.replace(path)
+    except PermissionError as error:
+        raise PermissionError(
+            f"{path} cannot be replaced ({error.strerror}). If a program has it open, close it "
+            "there and try again."
+        ) from error
+
+
+def remove_unfinished(folder: Path) -> None:
+    """Delete what a killed writer left half written. Only for the holder of the folder's lock."""
+    for path in folder.glob(f".*{_UNFINISHED_SUFFIX}"):
+        with suppress(OSError):
+            path.unlink()
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -94,30 +120,6 @@ def day_files(folder: Path) -> list[Path]:
 
 def stored_days(folder: Path) -> Iterator[dict[str, Any]]:
     return (json.loads(path.read_text(encoding="utf-8")) for path in day_files(folder))
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keep other processes out of a folder. The claim ends with this process, however that ends."""
-    if sys.platform == "win32":  # it has no locks on folders
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{folder} already takes the results of another run. Wait for that one to end, "
-                "or name another folder."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def named_folder(out: str | os.PathLike[str]) -> Path:
@@ -164,10 +166,10 @@ def replaceable_files(folder: Path) -> list[Path]:
         ]
         ours = {*(folder / name for name in names), *day_files(folder)}
     entries = [*folder.iterdir(), *folder.glob(f"{PARTIAL}/*")]
-    files = []
+    files, harmless = [], (LOCK, *DESKTOP_LITTER)
     for entry in sorted(entries):
         if entry in ours or entry.name.endswith(_UNFINISHED_SUFFIX):
             files.append(entry)
-        elif entry.name not in DESKTOP_LITTER and not (summary and entry == folder / PARTIAL):
+        elif entry.name not in harmless and not (summary and entry == folder / PARTIAL):
             raise InputError(f"{folder} holds {entry.name!r}, which is no result of ours. {remedy}")
     return files

@@ -18,6 +18,7 @@ from cies_mosaik.planning.assessment import Assessor
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.day_record import day_record
 from cies_mosaik.results.joining import joined_figures, joined_tables
+from cies_mosaik.results.lock import locked
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.results.resuming import RESTART, days_to_keep, origin
 from cies_mosaik.results.sources import input_files, series_sources
@@ -43,10 +44,18 @@ _open_writers: "WeakValueDictionary[Path, ResultsWriter]" = WeakValueDictionary(
 
 
 class ResultsWriter:
-    """Earlier results in the folder stay until the first new day is ready."""
+    """Earlier results in the folder stay until the first new day is ready.
+
+    It locks the folder from that day until it is closed, unless the caller holds the lock.
+    """
 
     def __init__(
-        self, scenario: Scenario, out: str | PathLike[str], *, with_unscheduled_feeder: bool = False
+        self,
+        scenario: Scenario,
+        out: str | PathLike[str],
+        *,
+        with_unscheduled_feeder: bool = False,
+        is_locked: bool = False,
     ) -> None:
         layout.check_folder(out, input_files(scenario))  # refuse now, not after the work
         self._scenario, self._folder = scenario, Path(out).resolve()
@@ -58,11 +67,12 @@ class ResultsWriter:
                 "own folder, or shut the earlier world down."
             )
         self._assessor = Assessor(scenario, with_unscheduled_feeder=with_unscheduled_feeder)
-        self._claim = ExitStack()
+        self._lock = ExitStack()
         self._days: list[Summary] = []
         self._tables: list[str] = []
         self._origin: dict[str, Any] | None = None
-        self._is_claimed = self._has_begun = self._is_closed = False
+        self._is_locked = is_locked
+        self._has_begun = self._is_closed = False
 
     @property
     def days_done(self) -> int:
@@ -75,9 +85,7 @@ class ResultsWriter:
     def resume(self, command: str, *, restart: bool) -> Scenario:
         """Take up the folder's unfinished run, if any. Returns the scenario of what is left."""
         self._origin = origin(self._scenario, command)
-        if not self._folder.is_dir():
-            return self._scenario
-        self._claim_folder()
+        self._lock_folder()
         days = 0 if restart else days_to_keep(self._folder, self._scenario, command)
         carried = {}
         summaries = []
@@ -112,14 +120,14 @@ class ResultsWriter:
                 if self.is_complete or not (can_go_on and self._origin):
                     shutil.rmtree(self._folder / layout.PARTIAL)
         finally:
-            self._claim.close()
+            self._lock.close()
             if _open_writers.get(self._folder) is self:
                 del _open_writers[self._folder]
 
-    def _claim_folder(self) -> None:
-        if not self._is_claimed:
-            self._claim.enter_context(layout.claimed(self._folder))
-            self._is_claimed = True
+    def _lock_folder(self) -> None:
+        if not self._is_locked:
+            self._lock.enter_context(locked(self._folder))
+            self._is_locked = True
 
     def _join_days(self, reason: str) -> None:
         # A day counts once it is in both places; an interrupt can fall between the two.
@@ -136,9 +144,8 @@ class ResultsWriter:
         self._is_closed = True
 
     def _begin(self, *, with_feeder: bool) -> None:
+        self._lock_folder()
         earlier = layout.replaceable_files(self._folder)
-        self._folder.mkdir(parents=True, exist_ok=True)
-        self._claim_folder()
         kept = layout.day_files(self._folder)[: self.days_done]
         for path in reversed(layout.day_files(self._folder)[self.days_done :]):
             path.unlink()

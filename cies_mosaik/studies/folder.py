@@ -4,12 +4,14 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import escaped
+from cies_mosaik.results.lock import locked
 from cies_mosaik.studies.outcome import PENDING, Outcome
 
 FORMAT_VERSION = 1
@@ -52,6 +54,15 @@ def check_folder(out: str | Path) -> None:
                 f"{folder} holds {name!r}, which is no part of a study. "
                 "Choose a new or empty folder for the results."
             )
+
+
+@contextmanager
+def locked_study(out: str | Path) -> Iterator[None]:
+    """Keep other writers out of a folder that may take a study."""
+    check_folder(out)
+    with locked(Path(out)):
+        layout.remove_unfinished(Path(out, RUNS))
+        yield
 
 
 class StudyFolder:

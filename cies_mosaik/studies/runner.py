@@ -13,7 +13,7 @@ from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.studies import own_types
 from cies_mosaik.studies.base_case import BaseCase, Variant
 from cies_mosaik.studies.cluster import Cluster
-from cies_mosaik.studies.folder import Manifest, StudyFolder, check_folder
+from cies_mosaik.studies.folder import Manifest, StudyFolder
 from cies_mosaik.studies.outcome import FAILED, Outcome
 from cies_mosaik.studies.progress import RunCounter, run_counter
 from cies_mosaik.studies.task import RELEASE
@@ -121,8 +121,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 def open_runner(
     base_case: BaseCase, sample: Scenario, options: ExecutionOptions, max_workers: int
 ) -> Iterator[Runner]:
-    """`sample` is a valid variant. At most `max_workers` local workers are started."""
-    check_folder(options.out)
+    """For a locked folder. `sample` is a valid variant. At most `max_workers` workers start."""
     own_types.describe(sample)  # refuses a type that no worker could import
     for warning in sample.warnings:
         logger.warning(warning)

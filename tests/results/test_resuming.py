@@ -3,7 +3,6 @@
 import random
 import shutil
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -136,20 +135,6 @@ def test_after_an_infeasible_day_the_mended_scenario_just_runs(tmp_path):
     problems_of(cies_mosaik.solve, small, out=tmp_path)
     assert not cies_mosaik.load_results(tmp_path).complete
     assert cies_mosaik.solve(quick("flats", {"time.days": 2}), out=tmp_path).complete
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no locks on folders")
-def test_a_folder_that_another_process_writes_is_refused(tmp_path):
-    path = write_scenario(tmp_path, {"time.days": 3000})
-    with subprocess.Popen(command("solve", path, "--out=out"), cwd=tmp_path) as process:
-        while not (tmp_path / "out/partial/day-0001.json").exists():
-            assert process.poll() is None
-            time.sleep(0.01)
-        try:
-            (problem,) = problems_of(cies_mosaik.solve, path, out=tmp_path / "out")
-        finally:
-            process.kill()
-    assert "already takes the results of another run" in problem
 
 
 def test_a_damaged_day_is_named(tmp_path, stopped):

@@ -111,6 +111,7 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
             wait_until(lambda: stored_runs(tmp_path) or process.poll() is not None)
             process.send_signal(signal.SIGSTOP)  # or it might finish while we look
             family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
+            second = study(case, "--vary", f"{BASE}=1,2")
             listening = [
                 connection.laddr.ip
                 for member in family
@@ -121,6 +122,7 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
             process.send_signal(signal.SIGTERM)
             process.send_signal(signal.SIGCONT)
         said = process.communicate(timeout=120)[1]
+    assert (second.exit_code, "another run or study" in second.stderr) == (2, True)
     assert set(listening) == {"127.0.0.1"}
     assert process.returncode == 130
     assert "The same command resumes." in said
@@ -128,7 +130,9 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
     assert set(table(tmp_path).status) == {"ok", "pending"}
 
     before = stored_runs(tmp_path)
+    (tmp_path / "out/runs/.half.cies-mosaik-tmp").touch()
     assert f"{len(before)} of them from before" in study(case, *SWEEP).stderr
+    assert not list((tmp_path / "out").rglob(".*"))
     assert before.items() < stored_runs(tmp_path).items()
     assert (tmp_path / "out/study.csv").read_bytes() == unbroken
 
