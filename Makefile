@@ -33,7 +33,7 @@ paper: $(VENV)/.installed
 picture: $(VENV)/.installed-test
 	$(BIN)/python tools/build_readme_picture.py
 
-BENCH ?= methods power_flow series year district study released
+BENCH ?= methods groups power_flow series year district study released
 bench: $(VENV)/.installed-test
 	for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name $(ARGS) || exit; done
 

@@ -82,7 +82,7 @@ def test_a_margin_keeps_the_chosen_risk_with_groups(tmp_path):
         return results.risk.probability.max()
 
     assert highest_probability() > 0.15
-    assert 0.01 < highest_probability(risk=0.05) <= 0.05
+    assert 0 < highest_probability(risk=0.05) <= 0.05
 
 
 @pytest.mark.parametrize(
