@@ -127,9 +127,11 @@ def test_local_workers_keep_to_loopback_and_a_stopped_study_resumes(study, unbro
     assert process.returncode == 130
     assert "The same command resumes." in said
     assert "Traceback" not in said
-    assert set(table(tmp_path).status) == {"ok", "pending"}
+    before, statuses = stored_runs(tmp_path), table(tmp_path).status.tolist()
+    assert statuses.count("pending") == 12 - statuses.count("ok") > 0
+    # The signal may fall between a run's file and its row.
+    assert statuses.count("ok") in (len(before) - 1, len(before))
 
-    before = stored_runs(tmp_path)
     (tmp_path / "out/runs/.half.cies-mosaik-tmp").touch()
     assert f"{len(before)} of them from before" in study(case, *SWEEP).stderr
     assert not list((tmp_path / "out").rglob(".*"))
