@@ -10,6 +10,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
+from cies_mosaik.grid.own_limits import limit_warnings
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.state import grid_state
 from cies_mosaik.timeseries.calendar import Calendar
@@ -30,7 +31,7 @@ def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     steps = _extreme_steps(feeder, calendar.steps)
     states = {step: state_under(feeder.background(step)) for step in steps}
     unscaled = state_under(replace(feeder.background(steps[0]), scale=1.0))["overview"]
-    warnings = []
+    warnings = list(limit_warnings(feeder.limits, feeder.net))
     if not unscaled["converged"] and not state_under(Background(0.0))["overview"]["converged"]:
         cause = (
             "the feeder's power flow has no solution, even with its loads off. Look for tiny "

@@ -11,6 +11,7 @@ from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import LIMITED, PowerFlow
 from cies_mosaik.grid.state import ROUNDING, element_id, element_names, grid_state
+from cies_mosaik.grid.switches import result_rows
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import EXCESS_PER_UNIT
 
@@ -22,7 +23,8 @@ class Side:
     """One kind of limit, and the elements that it holds for."""
 
     kind: str
-    limit: float
+    limit: Array
+    """For each of the elements."""
     elements: slice
 
     def breaks(self, values: Array) -> np.ndarray:
@@ -37,19 +39,25 @@ class GridEvaluator:
         self, feeder: PlacedFeeder, flow: PowerFlow, others_mva: Mapping[int, Phasors] | None = None
     ) -> None:
         """`others_mva` is what else is drawn at some buses, in each step."""
-        self._feeder, self._flow, net, grid = feeder, flow, flow.net, feeder.grid
+        self._feeder, self._flow, net = feeder, flow, flow.net
         self.elements = [
             {"element": element_id(table, index), "name": name}
             for table, _ in LIMITED
-            for index, name in zip(net[table].index, element_names(net, table), strict=True)
+            for index, name in zip(
+                result_rows(net, table).index, element_names(net, table), strict=True
+            )
         ]
         self.buses = slice(0, len(net.bus))
-        self.lines = slice(self.buses.stop, self.buses.stop + len(net.line))
+        self.lines = slice(self.buses.stop, len(self.elements) - len(net.trafo) - len(net.trafo3w))
         self.transformers = slice(self.lines.stop, len(self.elements))
+        ids = [element["element"] for element in self.elements]
         self.sides = [
-            Side("undervoltage", grid.vm_min_pu, self.buses),
-            Side("overvoltage", grid.vm_max_pu, self.buses),
-            Side("overload", grid.max_loading_percent, slice(self.buses.stop, len(self.elements))),
+            Side(kind, feeder.limits.of(kind, ids[elements]), elements)
+            for kind, elements in (
+                ("undervoltage", self.buses),
+                ("overvoltage", self.buses),
+                ("overload", slice(self.buses.stop, len(ids))),
+            )
         ]
         buses, mva_per_kw = feeder.draws_mva_per_kw
         others_mva = others_mva or {}

@@ -12,6 +12,7 @@ from pandapower.topology import create_nxgraph
 
 from cies_mosaik.grid.networks import Net, json_network
 from cies_mosaik.grid.state import element_id
+from cies_mosaik.grid.switches import result_rows
 
 Point = tuple[float, float]
 
@@ -29,7 +30,7 @@ class Layout:
 
     positions: dict[str, Point]
     branches: dict[str, tuple[str, ...]]
-    """The buses of each line and transformer."""
+    """The buses of each line and transformer, and of each switch that counts as a line."""
     switches: list[tuple[str, ...]]
     """The buses of each closed switch between two."""
     supplies: list[str]
@@ -62,12 +63,21 @@ def feeder_layout(net: Net) -> Layout:
             element_id(table, index): _bus_ids(buses)
             for table, ends in _BRANCH_ENDS.items()
             for index, *buses in net[table][ends].itertuples()
-        },
+        }
+        | dict(_switch_ends(net)),
         switches=[_bus_ids(ends) for ends in closed[["bus", "element"]].to_numpy().tolist()],
         supplies=list(_bus_ids(slacks)),
         from_coordinates=placed,
         to_scale=to_scale,
     )
+
+
+def _switch_ends(net: Net) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """That of a line or transformer sits at its bus."""
+    for index, kind, bus, other in result_rows(net, "switch")[
+        ["et", "bus", "element"]
+    ].itertuples():
+        yield element_id("switch", index), _bus_ids([bus, other if kind == "b" else bus])
 
 
 def _bus_ids(buses: list[int]) -> tuple[str, ...]:

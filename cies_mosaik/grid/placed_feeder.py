@@ -11,6 +11,7 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net, stored_network
+from cies_mosaik.grid.own_limits import with_own_limits
 from cies_mosaik.grid.placement import Shares, place_community
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
@@ -39,9 +40,10 @@ class PlacedFeeder:
         setpoints = {key: profiled.at(step) for key, profiled in self.profiles.items()}
         return Background(float(self.background_scale[step]), setpoints)
 
-    @property
+    @cached_property
     def limits(self) -> Limits:
-        return Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
+        limits = Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
+        return with_own_limits(limits, self.net) if self.grid.net_limits else limits
 
     @cached_property
     def flow(self) -> PowerFlow:

@@ -10,17 +10,18 @@ from numpy.typing import NDArray
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.choice import MismatchError, checked_pgm
-from cies_mosaik.grid.engines.conversion import BRANCH_TABLES
 from cies_mosaik.grid.engines.own_power import Phasors, own_elements
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp
+from cies_mosaik.grid.losses import balance_mw, branch_losses_mw, has_electronics
 from cies_mosaik.grid.networks import Net, working_copy
+from cies_mosaik.grid.switches import result_rows
 from cies_mosaik.model.arrays import Array
 
 AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
 LIMITED = [
     ("bus", "vm_pu"),
-    *((table, "loading_percent") for table in ("line", "trafo", "trafo3w")),
+    *((table, "loading_percent") for table in ("line", "switch", "trafo", "trafo3w")),
 ]
 """The results that limits hold for."""
 CONFIRMED_FAILURES = 3
@@ -47,7 +48,8 @@ class PowerFlow:
         """The generators that are set from outside, by index."""
         self._position = {int(bus): position for position, bus in enumerate(net.bus.index)}
         self._bus_in_service = net.bus.in_service.to_numpy(bool)
-        self._rows = {table: len(net[table]) for table in net if f"res_{table}" in net}
+        self._rows = {table: len(result_rows(net, table)) for table in net if f"res_{table}" in net}
+        self._has_electronics = has_electronics(net)
         self._elements = own_elements(net)
         self._background = Background()
         self._results: Results = {}
@@ -151,7 +153,7 @@ class PowerFlow:
     def result(self, table: str, column: str) -> "pd.Series[float]":
         """`values`, by the elements' indices."""
         values = self.values(table, column)
-        return pd.Series(values, index=self.net[table].index[: len(values)])
+        return pd.Series(values, index=result_rows(self.net, table).index[: len(values)])
 
     def solved_net(self) -> Net:
         """A copy of the net in the last step, with its added loads and the results of `runpp`."""
@@ -160,8 +162,11 @@ class PowerFlow:
 
     @property
     def losses_kw(self) -> float:
-        losses_mw = sum(np.nansum(self.values(table, "pl_mw")) for table in BRANCH_TABLES)
-        return 1000 * float(losses_mw) if self.converged else np.nan
+        if not self.converged:
+            return np.nan
+        if self._has_electronics:
+            return 1000 * balance_mw(self.net, self.values, self.draw_mva.real)
+        return 1000 * branch_losses_mw(self.values)
 
     def cut_off(self) -> NDArray[np.bool_]:
         """The buses without supply at which something draws or feeds power in the last step."""

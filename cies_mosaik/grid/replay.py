@@ -58,7 +58,7 @@ class Replay:
             flow.solve(dict(zip(buses, draw_mva, strict=True)), background)
             solved.converged[step], solved.vm_pu[step] = flow.converged, flow.values("bus", "vm_pu")
             solved.highest_percent[step] = (
-                _highest(flow, "line"),
+                _highest(flow, "line", "switch"),
                 _highest(flow, "trafo", "trafo3w"),
             )
             for own in elements:

@@ -94,7 +94,7 @@ class _Reviewer:
                 wanted = smooth & self._can_bind(step, side, constant, per_kw)
                 for row in np.flatnonzero(wanted).tolist():
                     yield self._label(side, row) | {
-                        "aim": side.limit - MARGIN_PU / EXCESS_PER_UNIT[side.kind],
+                        "aim": float(side.limit[row]) - MARGIN_PU / EXCESS_PER_UNIT[side.kind],
                         "constant": float(constant[row]),
                         "per_kw": per_kw[row].tolist(),
                         "measured": float(measured[row]) if share == 1 else None,
@@ -102,7 +102,7 @@ class _Reviewer:
 
     def _label(self, side: Side, row: int) -> dict[str, Any]:
         element = self._evaluator.elements[side.elements.start + row]
-        return {**element, "kind": side.kind, "limit": side.limit}
+        return {**element, "kind": side.kind, "limit": float(side.limit[row])}
 
     def _can_bind(self, step: int, side: Side, constant: Array, per_kw: Array) -> np.ndarray:
         per_unit = EXCESS_PER_UNIT[side.kind]

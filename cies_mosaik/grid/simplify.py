@@ -7,12 +7,14 @@ import pandas as pd
 from pandapower.results import reset_results
 
 from cies_mosaik.grid.notes import add_note, some_rows
+from cies_mosaik.grid.switches import make_measurable
 
 
 def simplify(net: Any) -> None:
     drop_controllers(net)
     _make_loads_constant(net)
     _forget_empty_ratings(net)
+    make_measurable(net)
     reset_results(net)
 
 

@@ -1,8 +1,8 @@
 """One step's power flow, held against the limits, as plain data."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.power_flow import PowerFlow
+from cies_mosaik.grid.switches import result_rows
 from cies_mosaik.model.arrays import Array
 
 ELEMENT_TYPES = {
     "bus": "Bus",
     "line": "Line",
+    "switch": "Switch",
     "trafo": "Transformer",
     "trafo3w": "Transformer3w",
     "ext_grid": "ExternalGrid",
@@ -34,9 +36,15 @@ _BRANCH_COLUMNS = {"loading_percent": ("loading_percent", 1), "losses_kw": ("pl_
 # For each table of ours: pandapower's tables, and the columns.
 _TABLES = {
     "buses": (["bus"], _BUS_COLUMNS),
-    "lines": (["line"], {**_BRANCH_COLUMNS, "i_ka": ("i_ka", 1)}),
+    "lines": (["line", "switch"], {**_BRANCH_COLUMNS, "i_ka": ("i_ka", 1)}),
     "transformers": (["trafo", "trafo3w"], _BRANCH_COLUMNS),
 }
+_LIMIT_COLUMNS = (
+    ("buses", "lower_limit_pu", "undervoltage"),
+    ("buses", "upper_limit_pu", "overvoltage"),
+    ("lines", "limit_percent", "overload"),
+    ("transformers", "limit_percent", "overload"),
+)
 # A slack that is set to the limit itself must not break it by the last digit.
 ROUNDING = 1e-9
 NO_SOLUTION = {"element": "Grid", "name": "the whole feeder", "kind": "not_converged"}
@@ -52,6 +60,18 @@ class Limits:
     vm_min_pu: float = 0.95
     vm_max_pu: float = 1.05
     max_loading_percent: float = 100.0
+    own: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By kind of violation and element id, those that take the place of the general ones."""
+
+    def general(self, kind: str) -> float:
+        voltages = {"undervoltage": self.vm_min_pu, "overvoltage": self.vm_max_pu}
+        return voltages.get(kind, self.max_loading_percent)
+
+    def of(self, kind: str, elements: Sequence[str]) -> Array:
+        general = self.general(kind)
+        if own := self.own.get(kind):
+            return np.array([own.get(element, general) for element in elements], dtype=float)
+        return np.full(len(elements), general, dtype=float)
 
 
 def element_id(table: str, index: int) -> str:
@@ -62,13 +82,15 @@ def element_names(net: Net, table: str) -> list[str]:
     """The elements' names; their ids where they have none."""
     return [
         element_id(table, index) if pd.isna(name) or name == "" else str(name)
-        for index, name in net[table].name.items()
+        for index, name in result_rows(net, table).name.items()
     ]
 
 
 def grid_state(flow: PowerFlow, limits: Limits) -> dict[str, Any]:
     """`overview` is a row of grid.csv, `engine` names the engine; the rest are tables."""
     labels, figures = _labels(flow), _figures(flow)
+    for table, column, kind in _LIMIT_COLUMNS if limits.own else ():
+        figures[table][column] = limits.of(kind, labels[table]["element"])
     violations = [
         dict(zip(("element", "name", "kind", "value", "limit"), violation, strict=True))
         for violation in _violations(flow, limits, labels, figures)
@@ -103,7 +125,9 @@ def _labels(flow: PowerFlow) -> dict[str, Columns]:
         net = flow.net
         _labels_by_flow[flow] = {
             ours: {
-                "element": [element_id(table, i) for table in tables for i in net[table].index],
+                "element": [
+                    element_id(table, i) for table in tables for i in result_rows(net, table).index
+                ],
                 "name": [name for table in tables for name in element_names(net, table)],
             }
             for ours, (tables, _) in _TABLES.items()
@@ -135,12 +159,15 @@ def _violations(
         return labels[table]["element"][row], labels[table]["name"][row]
 
     vm_pu = figures["buses"]["vm_pu"]
-    low, high = vm_pu < limits.vm_min_pu - ROUNDING, vm_pu > limits.vm_max_pu + ROUNDING
+    lowest_pu = limits.of("undervoltage", labels["buses"]["element"])
+    highest_pu = limits.of("overvoltage", labels["buses"]["element"])
+    low, high = vm_pu < lowest_pu - ROUNDING, vm_pu > highest_pu + ROUNDING
     for row in np.flatnonzero(low | high | flow.cut_off()).tolist():
         kind = "overvoltage" if high[row] else "undervoltage" if low[row] else "cut_off"
-        limit = limits.vm_max_pu if high[row] else limits.vm_min_pu
+        limit = float(highest_pu[row] if high[row] else lowest_pu[row])
         yield *element("buses", row), kind, float(vm_pu[row]), limit
     for table in ("lines", "transformers"):
         percent = figures[table]["loading_percent"]
-        for row in np.flatnonzero(percent > limits.max_loading_percent).tolist():
-            yield *element(table, row), "overload", float(percent[row]), limits.max_loading_percent
+        most = limits.of("overload", labels[table]["element"])
+        for row in np.flatnonzero(percent > most).tolist():
+            yield *element(table, row), "overload", float(percent[row]), float(most[row])

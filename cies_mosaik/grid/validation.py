@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower.topology import unsupplied_buses
 
 from cies_mosaik.grid.notes import notes_of, some_rows
+from cies_mosaik.grid.switches import switch_figure
 
 # Far above any real conductor or transformer; MATPOWER's cases use such ratings for "no limit".
 PLACEHOLDER_KA = 10
@@ -139,6 +140,7 @@ def feeder_warnings(net: Any) -> Iterator[str]:
     yield from rating_warnings(net)
     yield from _voltage_level_warnings(net)
     yield from _tap_warnings(net)
+    yield from _unchecked_warnings(net)
     buses = _in_service(net, "bus")
     if len(island := buses[buses.index.isin(dead_buses(net))]):
         yield (
@@ -200,6 +202,26 @@ def _tap_warnings(net: Any) -> Iterator[str]:
                 f"tap_pos has no effect for {some_rows('trafo', idle)}, as in a plain runpp, since "
                 "there is no tap_changer_type. Set that to 'Ratio' if the tap should count."
             )
+
+
+def _unchecked_warnings(net: Any) -> Iterator[str]:
+    switches = net.switch
+    if len(idle := switches[(switches.et != "b") & switch_figure(switches, "z_ohm").notna()]):
+        yield (
+            f"z_ohm has no effect for {some_rows('switch', idle)}, as in a plain runpp, since only "
+            "a switch between two buses has an impedance. Give it a bus of its own."
+        )
+    rating = switches.reindex(columns=["in_ka"]).in_ka
+    if len(unread := switches[rating.notna() & pd.to_numeric(rating, errors="coerce").isna()]):
+        yield f"in_ka is no number for {some_rows('switch', unread)}, so it is unchecked. Give one."
+    for table in ("bus_dc", "line_dc", "dcline"):
+        if len(net.get(table, ())) and len(direct := _in_service(net, table)):
+            yield (
+                f"no limit is checked for {some_rows(table, direct)}, as it carries direct "
+                "current. `export-net` gives a step's results for it."
+            )
+    if not (net.get("user_pf_options") or {}).get("ac", True):
+        yield "the feeder was saved with the option ac=False, but every power flow here is AC."
 
 
 def _shipped_twin(net: Any) -> str | None:

@@ -34,7 +34,9 @@ def feeder_map(run: StoredRun, feeder: FeederTables, buses: Elements) -> Chart |
 
     layout = map_layout(run.folder / FEEDER)
     branches = elements_of(run, feeder.branches, "loading_percent")
-    if {*buses.ids, *branches.ids} != {*layout.positions, *layout.branches}:
+    stored, drawn = {*buses.ids, *branches.ids}, {*layout.positions, *layout.branches}
+    # The first release stored no switches.
+    if stored - drawn or any(not element.startswith("Switch") for element in drawn - stored):
         return None
     return _map(run, feeder, layout, buses, branches)
 
@@ -56,6 +58,8 @@ def _map(
         [],
         "It opens at the worst step. A diamond is a bus out of limits, a ring a transformer.",
     )
+    if any(branch.startswith("Switch") for branch in branches.ids):
+        note = note.removesuffix(".") + " or a switch."
     idle = ~(branches.values > 0).any(axis=0)  # such as an open tie, which must not look closed
     loadings = np.where(idle, np.nan, branches.values)
     if idle.any():

@@ -51,12 +51,16 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
     net = snapshot(
         site.net, site.background(step), dict(zip(site.net.bus.index, draw_mva, strict=True))
     )
-    if difference := _difference(net, grid.iloc[step], stored):
+    lines = [] if results.lines is None else results.lines.element.unique()
+    has_switches = any(line.startswith("Switch") for line in lines)  # not in the first release
+    if difference := _difference(net, grid.iloc[step], stored, has_switches):
         raise _changed(folder, difference)
     return net, time
 
 
-def _difference(net: "Net", overview: "pd.Series[float]", buses: pd.DataFrame) -> str | None:
+def _difference(
+    net: "Net", overview: "pd.Series[float]", buses: pd.DataFrame, has_switches: bool
+) -> str | None:
     if "vm_min_pu" in buses:  # the step holds the extremes of several moments, and this is one
         if not net.converged:
             return "it does not converge" if overview["converged"] else None
@@ -70,10 +74,13 @@ def _difference(net: "Net", overview: "pd.Series[float]", buses: pd.DataFrame) -
     ours_pu = net.res_bus.vm_pu.reindex(net.bus.index)
     if not np.allclose(ours_pu, buses.vm_pu, rtol=0, atol=TOLERANCE_PU, equal_nan=True):
         return "its voltages differ"
-    loadings = [
-        pd.Series([value for table in tables for value in net[table].loading_percent]).max()
-        for tables in (["res_line"], ["res_trafo", "res_trafo3w"])
-    ]
+    lines = [*net.res_line.loading_percent]
+    if has_switches:
+        from cies_mosaik.grid.switches import switch_results
+
+        lines += [*switch_results(net)["loading_percent"]]
+    transformers = [*net.res_trafo.loading_percent, *net.res_trafo3w.loading_percent]
+    loadings = [pd.Series(percent, dtype=float).max() for percent in (lines, transformers)]
     recorded = [overview["line_max_percent"], overview["trafo_max_percent"]]
     if not np.allclose(loadings, recorded, rtol=0, atol=TOLERANCE_PERCENT, equal_nan=True):
         return "its loadings differ"

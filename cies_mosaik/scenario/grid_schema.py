@@ -59,7 +59,9 @@ class Grid(Placement):
     vm_max_pu: Annotated[float, Field(ge=0, le=2)] = 1.05
     """The highest voltage allowed."""
     max_loading_percent: Positive = 100
-    """The highest loading allowed of a line or transformer."""
+    """The highest loading allowed of a line, transformer or rated switch."""
+    net_limits: bool = False
+    """Whether an element's own `min_vm_pu`, `max_vm_pu` or `max_loading_percent` holds for it."""
     mode: Literal["check", "enforce"] = "check"
     """`check` reports where the limits break; `enforce` makes the schedule keep them."""
     power_flow: Literal["auto", "power-grid-model", "pandapower"] = "auto"

@@ -8,6 +8,7 @@ from cies_mosaik.grid.engines.conversion import unrepresented
 from cies_mosaik.grid.engines.own_power import Elements, Phasors
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp
+from cies_mosaik.grid.switches import result_rows
 
 # A tenth of what the manual promises, and for other columns about a watt.
 TOLERANCES = {"vm_pu": 1e-6, "va_degree": 1e-4, "loading_percent": 1e-3}
@@ -71,5 +72,5 @@ def _compare(results: Results, runpp: Runpp) -> None:
             row = int(np.argmin(agree))
             raise MismatchError(
                 f"power-grid-model gives {values[row]:.7g} for {column} of {table} "
-                f"{runpp.net[table].index[row]}, and runpp {expected[row]:.7g}"
+                f"{result_rows(runpp.net, table).index[row]}, and runpp {expected[row]:.7g}"
             )

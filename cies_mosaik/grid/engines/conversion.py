@@ -20,7 +20,7 @@ from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors, Positions
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.model.arrays import Array
 
-BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
 REPRESENTED_TABLES = {*BRANCH_TABLES, *SCALED_TABLES, "bus", "ext_grid", "shunt", "ward"} - {"gen"}
 UNREPRESENTED_OPTIONS = (
     "distributed_slack",

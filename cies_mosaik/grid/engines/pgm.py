@@ -11,6 +11,7 @@ from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.conversion import circuit_of, pgm_input
 from cies_mosaik.grid.engines.own_power import Elements, Phasors, Positions
 from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.switches import Switches
 from cies_mosaik.model.arrays import Array
 
 Results: TypeAlias = dict[tuple[str, str], Array]
@@ -43,6 +44,7 @@ class Pgm:
         self._bus_supplied = circuit.supplied[circuit.node_of_bus] & self._bus_in_service
         self._shunt_mva = _shunts_at_1_pu(net)
         self._rated_ka = dict(_rated_currents(net))
+        self._switches = Switches(net)
         self._source_bus = net.bus.index.get_indexer(net.ext_grid.bus)
         self._source_node = circuit.node_of_bus[self._source_bus]
         running = net.ext_grid.in_service.to_numpy(bool) & self._bus_supplied[self._source_bus]
@@ -145,7 +147,15 @@ class Pgm:
         end_mw = (voltage_pu[circuit.ends] * np.conj(current_pu)).real
         base_ka = np.where(circuit.supplied, 1 / (math.sqrt(3) * circuit.node_kv), np.nan)
         end_ka = np.abs(current_pu) * base_ka[circuit.ends][..., None]
+        if self._switches.count:
+            results = self._switches.results(
+                lambda table: _terminals(table, end_ka[:, circuit.branches_of[table]]),
+                end_mw[:, circuit.branches_of.get("switch", slice(0))].sum(axis=0),
+            )
+            yield from ((("switch", column), values) for column, values in results.items())
         for table, rows in circuit.branches_of.items():
+            if table == "switch":
+                continue
             terminal_ka = _terminals(table, end_ka[:, rows])
             yield (table, "pl_mw"), _terminals(table, end_mw[:, rows]).sum(axis=0)
             if table == "line":

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,39 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors
 from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.switches import switch_results
 from cies_mosaik.model.arrays import Array
 
 DEFAULT_TOLERANCE = 1e-8
 # Stored with a net, these would start each solve from the one before.
-WARM_START_OPTIONS = ("init", "init_vm_pu", "init_va_degree", "recycle")
+WARM_START_OPTIONS = ("init", "init_vm_pu", "init_va_degree")
+# These say how to calculate, not what the feeder is. Saved, each wins over our own choice.
+SOLVER_OPTIONS = (
+    "ac",
+    "check_connectivity",
+    "copy_constraints_to_ppc",
+    "init_results",
+    "lightsim2grid",
+    "mode",
+    "numba",
+    "only_v_results",
+    "recycle",
+    "run_control",
+    "tolerance_mva",
+)
+USUAL_ITERATIONS = 10
 
 
 def kept_options(net: Net) -> dict[str, Any]:
-    """The power flow options that were saved with the net, without a warm start or a tolerance."""
+    """The power flow options that were saved with the net, but for those that spoil a result."""
     options = dict(net.get("user_pf_options") or {})
-    options.pop("tolerance_mva", None)  # it would win over an argument that equals the default
+    if isinstance(most := options.get("max_iteration"), Real) and float(most) < USUAL_ITERATIONS:
+        del options["max_iteration"]
     return {
         name: value
         for name, value in options.items()
-        if name not in WARM_START_OPTIONS or (name != "recycle" and str(value) != "results")
+        if name not in SOLVER_OPTIONS
+        and not (name in WARM_START_OPTIONS and str(value) == "results")
     }
 
 
@@ -65,6 +84,8 @@ class Runpp:
 
     def values(self, table: str, column: str) -> Array:
         """The results of the solve that last converged, without the added loads."""
+        if table == "switch":
+            return switch_results(self.net)[column]
         rows = self.net[table].index[: self._own_loads if table == "load" else None]
         return np.array(self.net[f"res_{table}"][column].reindex(rows), dtype=float)
 

@@ -14,6 +14,7 @@ from cies_mosaik.report.stored_run import FeederTables, StoredRun
 from cies_mosaik.report.violations import violations_table
 
 MOST_DAYS = 10
+_PLURALS = {"Bus": "buses", "Switch": "switches"}
 _BREACHES = {
     "lowest_voltage_pu": "The voltage at {name} falls to {value}",
     "highest_voltage_pu": "The voltage at {name} rises to {value}",
@@ -55,9 +56,11 @@ def finding(run: StoredRun) -> str:
 def _extent(run: StoredRun, violations: pd.DataFrame) -> str:
     if not len(violations):
         return "Nothing comes nearer to a limit."
-    kinds = violations["element"].drop_duplicates().str.extract(r"^(Bus|Line|Transformer)")[0]
+    kinds = (
+        violations["element"].drop_duplicates().str.extract(r"^(Bus|Line|Switch|Transformer)")[0]
+    )
     elements = [
-        wording.count(how_many, str(kind).lower(), "buses" if kind == "Bus" else "")
+        wording.count(how_many, str(kind).lower(), _PLURALS.get(str(kind), ""))
         for kind, how_many in kinds.value_counts().sort_index().items()
     ]
     opening = f"Limits break at {wording.listed(elements)}" if elements else "That happens"
