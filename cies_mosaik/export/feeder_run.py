@@ -57,6 +57,9 @@ def _replay(run: StoredRun) -> "Replay":
             "buses.csv. Put that back, or run the scenario again."
         )
 
+    from cies_mosaik.grid.control.profiles import with_controller_profiles
+    from cies_mosaik.grid.control.recorded import with_recorded
+    from cies_mosaik.grid.control.taps import with_tap_changer
     from cies_mosaik.grid.networks import load_network
     from cies_mosaik.grid.placed_feeder import default_background
     from cies_mosaik.grid.profiles import run_profiles
@@ -74,12 +77,13 @@ def _replay(run: StoredRun) -> "Replay":
     if not np.isfinite(draw_kva).all():
         raise InputError("buses.csv has gaps in the added power. Run the scenario again.")
     scale = default_background(net, first.scenario.layout, first.spec.grid or grid)
-    return Replay(
-        net,
-        np.asarray(draw_kva / 1000, dtype=complex),
-        run.inputs.get("grid.background_scale", np.full(calendar.steps, scale)),
-        run_profiles(net, calendar),
-    )
+    scales = run.inputs.get("grid.background_scale", np.full(calendar.steps, scale))
+    profiles = run_profiles(net, calendar)
+    if grid.controllers:
+        net = with_tap_changer(net, grid.tap_changer)
+        profiles = with_controller_profiles(net, profiles, calendar.steps, calendar)
+        profiles = with_recorded(net, profiles, scales, run.results.controls, calendar.steps)
+    return Replay(net, np.asarray(draw_kva / 1000, dtype=complex), scales, profiles)
 
 
 def _calendar(run: StoredRun) -> Calendar:

@@ -11,6 +11,7 @@ from textwrap import wrap
 
 import numpy as np
 
+from cies_mosaik.errors import InputError
 from cies_mosaik.export.feeder_run import checked_replay
 from cies_mosaik.report.stored_run import StoredRun
 
@@ -24,6 +25,11 @@ _OWN_CLASSES = ("Load", "Generator", "PVSystem", "Storage")
 def content(run: StoredRun) -> bytes:
     replay, solved, verdict = checked_replay(run)
     assert run.feeder is not None
+    if any(column not in ("p_mw", "q_mvar", "scaling") for _, column in replay.profiles):
+        raise InputError(
+            "in this run, controllers moved taps, shunts or a source's voltage, which a script of "
+            "load shapes cannot repeat. Export to pandapower, or run without them."
+        )
     given, times = run.feeder.bus_names, run.timeline.times
     minutes, names = run.spec.time.step_minutes, _bus_names(given)
 

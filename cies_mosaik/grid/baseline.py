@@ -10,9 +10,10 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.notes import some, some_rows
-from cies_mosaik.grid.own_limits import limit_warnings
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
+from cies_mosaik.grid.power_flow import PANDAPOWER, PowerFlow
 from cies_mosaik.grid.state import grid_state
+from cies_mosaik.grid.unused import unused_warnings
 from cies_mosaik.timeseries.calendar import Calendar
 
 # No feeder in use comes near this under its own loads, while kW taken for MW go far beyond it.
@@ -31,8 +32,13 @@ def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     steps = _extreme_steps(feeder, calendar.steps)
     states = {step: state_under(feeder.background(step)) for step in steps}
     unscaled = state_under(replace(feeder.background(steps[0]), scale=1.0))["overview"]
-    warnings = list(limit_warnings(feeder.limits, feeder.net))
-    if not unscaled["converged"] and not state_under(Background(0.0))["overview"]["converged"]:
+    warnings = list(unused_warnings(feeder, calendar))
+    if not unscaled["converged"] and feeder.controls and _solves_uncontrolled(feeder, steps[0]):
+        cause = (
+            "the feeder has a solution without its controllers, but they never come to rest. Give "
+            "a tap changer a band that is wider than its step, and inverters a flatter curve."
+        )
+    elif not unscaled["converged"] and not state_under(Background(0.0))["overview"]["converged"]:
         cause = (
             "the feeder's power flow has no solution, even with its loads off. Look for tiny "
             "impedances, wrong voltage levels and phase shifts, as pandapower.diagnostic does."
@@ -46,6 +52,12 @@ def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:
     if cause:
         warnings.append(cause)
     return [*warnings, *_violation_warnings(states, calendar)]
+
+
+def _solves_uncontrolled(feeder: PlacedFeeder, step: int) -> bool:
+    flow = PowerFlow(feeder.net, PANDAPOWER)
+    flow.solve({}, replace(feeder.background(step), scale=1.0))
+    return flow.converged
 
 
 def _extreme_steps(feeder: PlacedFeeder, count: int) -> list[int]:

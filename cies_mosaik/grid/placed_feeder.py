@@ -1,5 +1,6 @@
 """A scenario's feeder: its net, the community's place on it, and its background over time."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,10 @@ import numpy as np
 
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.control.controls import Controls, controls_of, inverter_key
+from cies_mosaik.grid.control.flow import ControlledFlow
+from cies_mosaik.grid.control.profiles import holds_power_profiles, with_controller_profiles
+from cies_mosaik.grid.control.taps import with_tap_changer
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net, stored_network
 from cies_mosaik.grid.own_limits import with_own_limits
@@ -19,7 +24,7 @@ from cies_mosaik.grid.state import Limits
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.scenario.translation import Layout
+from cies_mosaik.scenario.translation import Layout, bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,9 @@ class PlacedFeeder:
     """By community and connection, the P + jQ that it draws."""
     background_scale: Array
     profiles: Mapping[tuple[str, str], Profiled]
+    controls: Controls | None = None
+    inverter_connections: frozenset[tuple[str, str]] = frozenset()
+    """The renewables that follow `grid.inverters`. They draw at the `inverter_key` of a bus."""
 
     def background(self, step: int) -> Background:
         """`step` counts from the start of the scenario."""
@@ -48,7 +56,12 @@ class PlacedFeeder:
     @cached_property
     def flow(self) -> PowerFlow:
         """Set up and checked once. Solve in a `copy.copy` of it."""
-        return PowerFlow(self.net, self.grid.power_flow)
+        return self.flow_by(self.grid.power_flow)
+
+    def flow_by(self, engine: str) -> PowerFlow:
+        if self.controls:
+            return ControlledFlow(self.net, engine, self.controls)
+        return PowerFlow(self.net, engine)
 
     @cached_property
     def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
@@ -57,6 +70,9 @@ class PlacedFeeder:
             {bus: direction * share / 1000 for bus, share in self.shares[community][name].items()}
             for (community, name), direction in self.mva_per_mw.items()
         ]
+        for place, connection in enumerate(self.mva_per_mw):
+            if connection in self.inverter_connections:
+                rows[place] = {inverter_key(bus): mva for bus, mva in rows[place].items()}
         buses = sorted({bus for row in rows for bus in row})
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
 
@@ -67,7 +83,8 @@ _last: list[tuple[Sequence[object], PlacedFeeder]] = []
 
 def default_background(net: Net, layout: Layout, grid: Grid) -> float:
     """The factor on the feeder's own power where `grid.background_scale` is left out."""
-    return 0.0 if layout.takes_place_of_loads(grid) and not has_profiles(net) else 1.0
+    varies = has_profiles(net) or (grid.controllers and holds_power_profiles(net))
+    return 0.0 if layout.takes_place_of_loads(grid) and not varies else 1.0
 
 
 def load_feeder(scenario: Scenario) -> PlacedFeeder:
@@ -103,4 +120,40 @@ def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
         raise InputError(*problems)
     default_scale = np.full(scenario.outlook.steps, default_background(net, scenario.layout, grid))
     scale = scenario.outlook_series.get("grid.background_scale", default_scale)
-    return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)
+    if not grid.controllers:
+        return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)
+    net = with_tap_changer(net, grid.tap_changer)
+    renewables_kw = (
+        _renewables_kw(scenario) if grid.inverters and grid.inverters.of != "feeder" else {}
+    )
+    peak_kw: dict[int, float] = defaultdict(float)
+    for (community, connection_name), kw in renewables_kw.items():
+        for bus, share in shares[community][connection_name].items():
+            peak_kw[bus] += share * kw
+    with collecting(problems):
+        controls = controls_of(net, grid, peak_kw)
+    with collecting(problems):
+        profiles = with_controller_profiles(
+            net, profiles, scenario.calendar.steps, scenario.outlook
+        )
+    if problems:
+        raise InputError(*problems)
+    return PlacedFeeder(
+        grid, net, shares, mva_per_mw, scale, profiles, controls, frozenset(renewables_kw)
+    )
+
+
+def _renewables_kw(scenario: Scenario) -> dict[tuple[str, str], float]:
+    """By community and connection, the most that its renewables can give in any step."""
+    peaks_kw: dict[tuple[str, str], float] = defaultdict(float)
+    for name, member in scenario.members.items():
+        for entry in member.layout.devices.values():
+            if entry.device.kind != "pv" or entry.first_day is None:
+                continue
+            steps = slice(0, scenario.calendar.steps)
+            device = bound(entry.device, entry.key, member.outlook_series, member.logs, steps)
+            fixed_kw = device.fixed_kw(scenario.calendar.horizon(0, scenario.calendar.days))
+            if (peak_kw := -float(np.min(fixed_kw.get("electricity", 0.0)))) > 0:
+                own = next(one for one in member.layout.connections if entry.key in one.keys)
+                peaks_kw[name, own.name] += peak_kw
+    return peaks_kw

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -154,6 +155,10 @@ class PowerFlow:
         """`values`, by the elements' indices."""
         values = self.values(table, column)
         return pd.Series(values, index=result_rows(self.net, table).index[: len(values)])
+
+    def control_state(self) -> dict[str, Any]:
+        """What a flow with controllers adds to a step's state."""
+        return {}
 
     def solved_net(self) -> Net:
         """A copy of the net in the last step, with its added loads and the results of `runpp`."""

@@ -12,6 +12,8 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.control.flow import RetunedFlow
+from cies_mosaik.grid.control.stored import KEY as KEPT_CONTROLS
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors, own_elements
 from cies_mosaik.grid.engines.runpp import DEFAULT_TOLERANCE, kept_options
 from cies_mosaik.grid.networks import Net
@@ -44,7 +46,7 @@ class Replay:
     profiles: Mapping[tuple[str, str], Profiled]
 
     def solve(self) -> Replayed:
-        flow, elements = PowerFlow(self.net), own_elements(self.net)
+        flow, elements = RetunedFlow(self.net), own_elements(self.net)
         steps, buses = len(self.draw_mva), self.net.bus.index.tolist()
         solved = Replayed(
             np.zeros(steps, dtype=bool),
@@ -73,9 +75,16 @@ class Replay:
         """A copy whose controllers set every step's power. Without them, it stands in step 0."""
         net = deepcopy(self.net)
         net.pop("profiles", None)
+        net.pop(KEPT_CONTROLS, None)
         for (table, column), one in self.profiles.items():
-            _control(net, table, column, net[table].index, one.factors, one.profile_of, one.rated)
+            factors = one.factors
+            if column == "scaling":
+                factors = factors * self.background_scale[:, None]
+            net[table][column] = net[table][column].astype(float)
+            _control(net, table, column, net[table].index, factors, one.profile_of, one.rated)
         for table in (table for table in SCALED_TABLES if len(net[table])):
+            if (table, "scaling") in self.profiles:
+                continue
             rows, scale = net[table].index, self.background_scale
             scaling = np.array(net[table].scaling, dtype=float)
             if np.ptp(scale):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cies_mosaik.grid.control.evaluation import Positions, evaluator_of
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.evaluation import GridEvaluator, Side
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
@@ -27,10 +28,18 @@ NO_EFFECT_PU = 1e-5
 
 
 def review_plan(
-    feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal, others_mva: Mapping[int, Phasors]
+    feeder: PlacedFeeder,
+    flow: PowerFlow,
+    proposal: Proposal,
+    others_mva: Mapping[int, Phasors],
+    positions: Positions | None = None,
 ) -> Review:
-    """`others_mva` is what else is announced at some buses, for each step of the run."""
-    reviewer = _Reviewer(GridEvaluator(feeder, flow, others_mva), proposal)
+    """`others_mva` is what else is announced at some buses, for each step of the run.
+
+    `positions` has those of the controllers under the plans so far, and takes this plan's.
+    """
+    evaluator = evaluator_of(feeder, flow, {} if positions is None else positions, others_mva)
+    reviewer = _Reviewer(evaluator, proposal)
     first, count = proposal["first_step"], len(proposal["power_kw"][0])
     steps = range(proposal["steps_done"], count)
     violations = [{"step": step, **row} for step in steps for row in reviewer.violations(step)]

@@ -1,4 +1,4 @@
-"""The parts of a net that a run does without, each with a note that says so."""
+"""The parts of a net that a plain power flow does without: kept aside, or left with a note."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.results import reset_results
 
+from cies_mosaik.grid.control.stored import keep, records_of
 from cies_mosaik.grid.notes import add_note, some_rows
 from cies_mosaik.grid.switches import make_measurable
 
@@ -19,30 +20,28 @@ def simplify(net: Any) -> None:
 
 
 def drop_controllers(net: Any) -> None:
-    for table in ("output_writer", "protection"):
-        net.pop(table, None)
-    if not len(controllers := net.get("controller", ())):
-        return
-    if len(active := controllers[controllers.in_service.astype(bool)]):
+    """Those in service are kept as plain data, for `grid.controllers`."""
+    net.pop("output_writer", None)
+    if len(devices := net.pop("protection", ())):
         add_note(
             net,
-            f"the feeder's controllers do not run, as in a plain runpp "
-            f"({some_rows('controller', active)}): taps and powers stay as they were saved. "
-            "grid.background_scale can vary the loads over time.",
+            f"the feeder's protection does not act ({some_rows('protection', devices)}). A fuse "
+            "is checked by the in_ka of its switch, so give that.",
         )
+    if not len(controllers := net.get("controller", ())):
+        return
+    keep(net, "controllers", records_of(controllers[controllers.in_service.astype(bool)]))
     net["controller"] = pp.create_empty_network(add_stdtypes=False).controller
 
 
 def _make_loads_constant(net: Any) -> None:
-    """pandapower applies the mean of a bus's shares to all power there, the community's too."""
+    """pandapower applies the mean of a bus's shares to all power there, the community's too.
+
+    So the shares are kept aside, and `grid.controllers` applies each to its own load.
+    """
     shares = net.load.filter(regex="^const_[zi]_").fillna(0)
-    if len(dependent := net.load[net.load.in_service & shares.ne(0).any(axis=1)]):
-        add_note(
-            net,
-            f"the power of {some_rows('load', dependent)} depends on the voltage, but is taken as "
-            "constant, as pandapower would make the community's power depend on it too. At "
-            "0.95 pu that overstates such a load by up to 11%.",
-        )
+    dependent = shares[net.load.in_service & shares.ne(0).any(axis=1)].astype(float)
+    keep(net, "loads", dependent.rename_axis("index").reset_index().to_dict("records"))
     net.load[shares.columns] = 0.0
 
 

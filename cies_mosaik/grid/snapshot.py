@@ -8,6 +8,7 @@ import pandapower as pp
 from pandapower.results import reset_results
 
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.control.stored import KEY as KEPT_CONTROLS
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES
 from cies_mosaik.grid.engines.runpp import kept_options
 from cies_mosaik.grid.networks import Net
@@ -18,6 +19,7 @@ def snapshot(feeder: Net, background: Background, draw_mva: Mapping[int, complex
     """With results, if it converges. `draw_mva` is drawn from outside the feeder's own elements."""
     net = deepcopy(feeder)
     net.pop("profiles", None)
+    net.pop(KEPT_CONTROLS, None)
     net.user_pf_options = kept_options(net)
     for (table, column), values in background.setpoints.items():
         net[table][column] = values

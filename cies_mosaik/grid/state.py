@@ -112,6 +112,7 @@ def grid_state(flow: PowerFlow, limits: Limits) -> dict[str, Any]:
         },
         "violations": violations,
         "engine": flow.engine,
+        **flow.control_state(),
     }
 
 

@@ -19,6 +19,7 @@ from cies_mosaik.scenario.loaded import Scenario
 
 if TYPE_CHECKING:
     from cies_mosaik.grid.evaluation import GridEvaluator
+    from cies_mosaik.grid.placed_feeder import PlacedFeeder
     from cies_mosaik.grid.risk import Risk
 
 Accounts = dict[str, dict[str, Array]]
@@ -47,6 +48,8 @@ class Assessor:
     def __init__(self, scenario: Scenario, *, with_unscheduled_feeder: bool = False) -> None:
         """The unscheduled feeder is a fair comparison only in a world that holds nothing else."""
         self._scenario, self._with_unscheduled_feeder = scenario, with_unscheduled_feeder
+        self.positions: dict[str, list[float]] = {}
+        """Where the last day left the controllers of each feeder that a run follows."""
 
     def assess(
         self, day_index: int, plans: Plans, thermostats_kw: Array, *, with_feeder: bool
@@ -65,7 +68,8 @@ class Assessor:
             if with_feeder:
                 from cies_mosaik.grid.risk import day_risk
 
-                assessment.risk = day_risk(self._evaluator, steps.start, power_kw + thermostats_kw)
+                evaluator = self._evaluator("simulated", steps.start)
+                assessment.risk = day_risk(evaluator, steps.start, power_kw + thermostats_kw)
         if any(member.spec.actuals for member in scenario.members.values()):
             assessment.actual, power_kw = self._realise(
                 day_index,
@@ -74,17 +78,22 @@ class Assessor:
             )
             if with_feeder:
                 actual_kw = power_kw[0] + thermostats_kw
-                assessment.actual_grid = self._evaluator.states(steps.start, actual_kw)
+                assessment.actual_grid = self._states("actual", steps.start, actual_kw)
         if with_feeder and self._with_unscheduled_feeder:
             rows = [kw for one in plans.values() for kw in one["unscheduled_connections"].values()]
-            assessment.unscheduled_grid = self._evaluator.states(steps.start, np.array(rows))
+            assessment.unscheduled_grid = self._states("unscheduled", steps.start, np.array(rows))
+        if with_feeder and scenario.spec.enforces_limits and self._feeder.controls:
+            # A resumed run's reviews go on from where the plans, not the thermostats, left them.
+            rows = [kw for one in plans.values() for kw in one["connections"].values()]
+            self._states("planned", steps.start, np.array(rows))
         spreads = (member.spec.game.fragility.spread for member in scenario.members.values())
         assessment.variants_spread = max(spreads)
         if with_feeder and (variants_kw := _variants_power_kw(plans)):
             from cies_mosaik.grid.risk import day_risk
 
             power_kw = np.array(variants_kw) + thermostats_kw
-            assessment.variants_grid = day_risk(self._evaluator, steps.start, power_kw).cases
+            evaluator = self._evaluator("simulated", steps.start)
+            assessment.variants_grid = day_risk(evaluator, steps.start, power_kw).cases
         return assessment
 
     def _realise(
@@ -103,10 +112,29 @@ class Assessor:
             powers_kw.append(np.broadcast_to(power_kw, (cases.cases, *power_kw.shape[-2:])))
         return figures, np.concatenate(powers_kw, axis=1)
 
+    def _states(self, which: str, first_step: int, power_kw: Array) -> list[dict[str, Any]]:
+        states = self._evaluator(which, first_step).states(first_step, power_kw)
+        if "position" in states[-1]:
+            self.positions[which] = states[-1]["position"]
+        return states
+
+    def _evaluator(self, which: str, first_step: int) -> "GridEvaluator":
+        """With the controllers where the day before left them on that feeder."""
+        from cies_mosaik.grid.control.evaluation import evaluator_of
+
+        if not self._feeder.controls:
+            return self._plain_evaluator
+        positions = {first_step: self.positions.get(which)}
+        return evaluator_of(self._feeder, self._feeder.flow, positions)
+
     @cached_property
-    def _evaluator(self) -> "GridEvaluator":
+    def _plain_evaluator(self) -> "GridEvaluator":
         from cies_mosaik.grid.evaluation import GridEvaluator
+
+        return GridEvaluator(self._feeder, copy(self._feeder.flow))
+
+    @cached_property
+    def _feeder(self) -> "PlacedFeeder":
         from cies_mosaik.grid.placed_feeder import load_feeder
 
-        feeder = load_feeder(self._scenario)
-        return GridEvaluator(feeder, copy(feeder.flow))
+        return load_feeder(self._scenario)

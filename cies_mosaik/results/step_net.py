@@ -1,5 +1,6 @@
 """One step of stored results as a pandapower net, checked against those results."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -36,6 +37,7 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
             "again."
         )
 
+    from cies_mosaik.grid.control.recorded import with_recorded
     from cies_mosaik.grid.placed_feeder import load_feeder
     from cies_mosaik.grid.snapshot import snapshot
     from cies_mosaik.grid.state import element_id
@@ -48,6 +50,11 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
         raise _changed(folder, "its buses or steps are others")
     stored = stored.loc[elements]
     draw_mva = (stored.added_p_kw.to_numpy() + 1j * stored.added_q_kvar.to_numpy()) / 1000
+    if site.controls:
+        profiles = with_recorded(
+            site.net, dict(site.profiles), site.background_scale, results.controls, len(grid)
+        )
+        site = replace(site, profiles=profiles)
     net = snapshot(
         site.net, site.background(step), dict(zip(site.net.bus.index, draw_mva, strict=True))
     )

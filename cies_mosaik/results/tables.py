@@ -81,24 +81,27 @@ def risk_table(times: list[str], rows: list[dict[str, Any]]) -> Columns:
 
 
 def grid_tables(times: list[str], states: Sequence[GridState]) -> dict[str, Columns]:
-    """The tables with a row for each step and each violation."""
+    """The tables with a row for each step, each violation, and each controlled element."""
     steps = zip(times, states, strict=True)
     violations = [{"time": time, **row} for time, state in steps for row in state["violations"]]
     overviews = [state["overview"] for state in states]
     return {
         "grid": {"time": times, **_of_rows(overviews, overviews[0])},
         "violations": _of_rows(violations, VIOLATION_COLUMNS),
+        **({"controls": _by_element(times, states, "controls")} if "controls" in states[0] else {}),
     }
 
 
 def element_tables(times: list[str], states: Sequence[GridState]) -> dict[str, Columns]:
     """The tables with a row for each step and element."""
+    tables = ("buses", "lines", "transformers")
+    return {table: _by_element(times, states, table) for table in tables}
+
+
+def _by_element(times: list[str], states: Sequence[GridState], table: str) -> Columns:
     return {
-        table: {
-            "time": [time for time in times for _ in states[0][table]["name"]],
-            **stacked([state[table] for state in states], states[0][table]),
-        }
-        for table in ("buses", "lines", "transformers")
+        "time": [time for time in times for _ in states[0][table]["name"]],
+        **stacked([state[table] for state in states], states[0][table]),
     }
 
 

@@ -5,6 +5,7 @@ import json
 import platform
 import shutil
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib.metadata import version
 from itertools import islice
 from os import PathLike
@@ -87,17 +88,21 @@ class ResultsWriter:
         self._origin = origin(self._scenario, command)
         self._lock_folder()
         days = 0 if restart else days_to_keep(self._folder, self._scenario, command)
-        carried = {}
+        carried, positions = {}, {}
         summaries = []
         try:
             for day in islice(layout.stored_days(self._folder), days):
                 summaries.append(day["summary"])
                 self._tables, carried = list(day["tables"]), day["carried"]
+                positions = day.get("control_positions", {})
         except (ValueError, LookupError) as error:
             damaged = layout.day_file(self._folder, len(summaries))
             raise InputError(f"{damaged} is damaged. Delete that file, {RESTART}") from error
         self._days = summaries
-        return self._scenario.after(days, carried) if days else self._scenario
+        if not days:
+            return self._scenario
+        self._assessor.positions = dict(positions)
+        return replace(self._scenario.after(days, carried), control_positions=positions)
 
     def add_day(self, plans: Plans, observed: Observed) -> None:
         with_feeder = bool(observed.grid)
@@ -105,6 +110,9 @@ class ResultsWriter:
             self.days_done, plans, observed.thermostats_kw(plans), with_feeder=with_feeder
         )
         day = day_record(self._scenario.calendar, self.days_done, plans, observed, assessment)
+        if with_feeder and "position" in observed.grid[-1]:
+            self._assessor.positions["simulated"] = observed.grid[-1]["position"]
+            day["control_positions"] = self._assessor.positions
         if not self._has_begun:
             self._begin(with_feeder=with_feeder)
         content = json.dumps(day, allow_nan=False)

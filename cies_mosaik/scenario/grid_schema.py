@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cies_mosaik.model.fields import Buses, Efficiency, Positive, Table
+from cies_mosaik.scenario.control_schema import Inverters, TapChanger
 from cies_mosaik.shipped import shipped_feeders
 from cies_mosaik.timeseries.fields import FactorSeries
 from cies_mosaik.timeseries.in_memory import Snapshot, text_or
@@ -66,6 +67,20 @@ class Grid(Placement):
     """`check` reports where the limits break; `enforce` makes the schedule keep them."""
     power_flow: Literal["auto", "power-grid-model", "pandapower"] = "auto"
     """The engine; `auto` takes power-grid-model for a feeder that it represents exactly."""
+    controllers: bool = False
+    """Whether [controllers](controllers.md) run, and loads that depend on the voltage do so."""
+    tap_changer: TapChanger | None = None
+    inverters: Inverters | None = None
+
+    @model_validator(mode="after")
+    def _runs_its_controllers(self) -> Self:
+        for key in ("tap_changer", "inverters"):
+            if getattr(self, key) and not self.controllers:
+                raise ValueError(
+                    f"{key} is given, but no controller runs. Set controllers = true, or leave "
+                    f"{key} out."
+                )
+        return self
 
     @model_validator(mode="after")
     def _has_a_voltage_band(self) -> Self:

@@ -42,6 +42,8 @@ class Scenario:
     days_done: int = field(default=0, repr=False)
     carried_over: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
     """In a resumed run, the `planned`, `unscheduled` and `simulated` state after `days_done`."""
+    control_positions: Mapping[str, list[float]] = field(default_factory=dict, repr=False)
+    """Likewise where the controllers stand, on each of the feeders that a run follows."""
 
     @cached_property
     def series(self) -> dict[str, Array]:

@@ -212,7 +212,10 @@ class Feeder(SingleModelSimulator):
         if len(proposal["power_kw"]) != len(feeder.mva_per_mw):
             raise InputError("the proposal is for other communities. Give both the same scenario.")
         others_mva = self._announced.draws_mva() if self._announced else {}
-        return review_plan(feeder, self._grid.flow, proposal, others_mva)
+        positions = self._grid.planned_positions
+        for step in [step for step in positions if step < proposal["first_step"]]:
+            del positions[step]
+        return review_plan(feeder, self._grid.flow, proposal, others_mva, positions)
 
     def _time_after(self, time: int) -> int | None:
         own, scenario = self._step_size, self._grid.source.ticks_per_step

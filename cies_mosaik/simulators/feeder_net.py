@@ -8,6 +8,8 @@ import numpy as np
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.control.evaluation import Positions
+from cies_mosaik.grid.control.flow import ControlledFlow
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.simulators.feeder_entities import KINDS
@@ -23,8 +25,21 @@ class FeederNet:
         self._net = source.net
         self._is_changed = self._is_lent = self._is_running = False
         self._find_rows()
+        self.planned_positions: Positions = {}
+        """Those of the controllers under the plans that this Feeder has reviewed."""
+        if isinstance(self.flow, ControlledFlow) and (scenario := source.scenario):
+            carried = scenario.control_positions
+            first_step = scenario.calendar.day_starts[scenario.days_done]
+            self.planned_positions[first_step] = carried.get("planned")
+            self.flow.position = np.array(carried.get("simulated", self.flow.first_position))
 
     def to_change(self) -> Net:
+        if isinstance(self.flow, ControlledFlow):
+            raise InputError(
+                "under grid.controllers, a script cannot change the Feeder's net, as by get_net "
+                "before the run, ControlledGen or disable_elements. Change the net before you give "
+                "it to the scenario, or connect power to a Bus."
+            )
         if self._net is self.source.net:
             self._net = deepcopy(self._net)
         self._is_changed = True

@@ -11,10 +11,12 @@ from weakref import WeakValueDictionary
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid import networks
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.own_limits import limit_warnings
 from cies_mosaik.grid.placed_feeder import PlacedFeeder, load_feeder
 from cies_mosaik.grid.power_flow import AUTO, PowerFlow
 from cies_mosaik.grid.profiles import YEAR, run_profiles
 from cies_mosaik.grid.state import Limits
+from cies_mosaik.grid.unused import control_left_out, unused_warnings
 from cies_mosaik.grid.validation import feeder_warnings
 from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
 from cies_mosaik.scenario.loaded import Scenario
@@ -62,7 +64,7 @@ def open_source(
     if kind == "scenario":
         return _of_scenario(read_scenario(value), seconds_per_tick, power_flow)
     net = _read_net(kind, value, params or {})
-    _tell(feeder_warnings(net))
+    _tell([*feeder_warnings(net), *control_left_out(net), *limit_warnings(Limits(), net)])
     background = _simbench_year(net, seconds_per_tick) if kind == "simbench" else _as_saved
     engine = power_flow or AUTO
     return Source(net, engine, PowerFlow(net, engine), Limits(), background)
@@ -79,12 +81,13 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     if source := _in_use.get(key):
         return source
     feeder, clock = load_feeder(scenario), Clock(scenario, seconds_per_tick)
-    _tell(each for each in feeder_warnings(feeder.net) if each not in scenario.warnings)
+    warnings = [*feeder_warnings(feeder.net), *unused_warnings(feeder, scenario.calendar)]
+    _tell(each for each in warnings if each not in scenario.warnings)
     engine = power_flow or feeder.grid.power_flow
     _in_use[key] = source = Source(
         feeder.net,
         engine,
-        feeder.flow if engine == feeder.grid.power_flow else PowerFlow(feeder.net, engine),
+        feeder.flow if engine == feeder.grid.power_flow else feeder.flow_by(engine),
         feeder.limits,
         lambda time: feeder.background(clock.step(time)),
         clock.ticks_per_step,

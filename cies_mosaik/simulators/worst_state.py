@@ -33,6 +33,7 @@ def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridSta
     added = {name: max(states, key=_severity)["buses"][name] for name in ADDED}
     return {
         **states[0],
+        **{name: states[-1][name] for name in ("position", "controls") if name in states[0]},
         "overview": overview,
         "buses": _buses([state["buses"] for state in states]) | added,
         **{

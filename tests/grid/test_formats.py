@@ -18,6 +18,7 @@ from pandapower.timeseries import DFData, OutputWriter
 
 from cies_mosaik.grid import networks
 from cies_mosaik.grid.networks import json_network, load_network, to_json_text
+from cies_mosaik.grid.unused import control_left_out
 from cies_mosaik.grid.validation import feeder_warnings
 from tests.support import problems_of
 
@@ -41,7 +42,7 @@ def refusal(folder, name, content):
 
 
 def warnings_of(net):
-    return "\n".join(feeder_warnings(net))
+    return "\n".join([*feeder_warnings(net), *control_left_out(net)])
 
 
 def write_workbook(path, sheets):

@@ -14,6 +14,8 @@ Positions: TypeAlias = NDArray[np.intp]
 
 # What `Background.scale` multiplies.
 SCALED_TABLES = ("load", "sgen", "gen", "motor", "storage", "asymmetric_load", "asymmetric_sgen")
+# Setpoints in these leave the circuit as it is.
+POWER_COLUMNS = ("p_mw", "q_mvar", "scaling")
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,8 @@ class Elements:
 
     table: str
     bus: Positions
-    factor: NDArray[np.float64]
-    """`scaling`, or 0 out of service."""
+    in_service: NDArray[np.bool_]
+    scaling: NDArray[np.float64]
     nominal_mva: Phasors
 
     @property
@@ -32,10 +34,19 @@ class Elements:
         return -1 if self.table.endswith("gen") else 1
 
     def power_mva(self, background: Background) -> Phasors:
+        return self.set_mva(background) * self.factors(background)
+
+    def set_mva(self, background: Background) -> Phasors:
+        """Before any scaling."""
         p_mw = background.setpoints.get((self.table, "p_mw"), self.nominal_mva.real)
         q_mvar = background.setpoints.get((self.table, "q_mvar"), self.nominal_mva.imag)
+        return np.asarray(p_mw + 1j * q_mvar, dtype=complex)
+
+    def factors(self, background: Background) -> NDArray[np.float64]:
+        """All scaling, or 0 out of service."""
         scale = background.scale if self.table in SCALED_TABLES else 1.0
-        return np.asarray((p_mw + 1j * q_mvar) * (scale * self.factor), dtype=complex)
+        scaling = background.setpoints.get((self.table, "scaling"), self.scaling)
+        return scale * scaling * self.in_service
 
 
 def own_elements(net: Net) -> list[Elements]:
@@ -43,7 +54,8 @@ def own_elements(net: Net) -> list[Elements]:
         Elements(
             table,
             net.bus.index.get_indexer(rows.bus),
-            np.array(rows.in_service * rows.get("scaling", 1.0), dtype=float),
+            rows.in_service.to_numpy(bool),
+            np.array(rows.get("scaling", 1.0), dtype=float),
             np.array(_nominal_mva(table, rows), dtype=complex),
         )
         for table in (*SCALED_TABLES, "ward", "xward")

@@ -9,7 +9,7 @@ from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, i
 
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.conversion import circuit_of, pgm_input
-from cies_mosaik.grid.engines.own_power import Elements, Phasors, Positions
+from cies_mosaik.grid.engines.own_power import POWER_COLUMNS, Elements, Phasors, Positions
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.switches import Switches
 from cies_mosaik.model.arrays import Array
@@ -168,7 +168,7 @@ class Pgm:
 
 
 def _sets_only_power(background: Background) -> bool:
-    return all(column in ("p_mw", "q_mvar") for _, column in background.setpoints)
+    return all(column in POWER_COLUMNS for _, column in background.setpoints)
 
 
 def _terminals(table: str, at_ends: Array) -> Array:

@@ -74,8 +74,9 @@ def _read_sheets(content: bytes) -> Sheets:
             sheet["geo"] = sheet.geo.mask(sheet.geo.isin(["null", "NaN"]))
         sheets[name] = sheet
     sheets.pop("output_writer", None)
-    if "controller" in sheets:  # only counted, so their cells need no decoding
-        sheets["controller"] = sheets["controller"].filter(["in_service"])
+    if "controller" in sheets:  # under another name, pandapower leaves their cells alone
+        described = sheets["controller"].rename(columns={"object": "described"})
+        sheets["controller"] = described.filter(["in_service", "level", "described"])
     return {name.strip(): sheet for name, sheet in sheets.items() if not name.startswith("res_")}
 
 

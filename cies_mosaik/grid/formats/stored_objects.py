@@ -1,7 +1,8 @@
 """The Python objects in pandapower's files, vetted before pandapower sees them.
 
 pandapower imports whatever module a file names. Here each object is kept because it is plain
-data, or left out because a power flow does not use it, or else the file is refused.
+data, or described as such if it is a controller, or left out because a power flow does not use it,
+or else the file is refused.
 """
 
 import json
@@ -9,6 +10,7 @@ import re
 from typing import Any
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.grid.control.stored import PACKAGE, described_in_file
 
 _TABLES = "DataFrame|Series"
 # For each module, a pattern of the classes that pandapower may build.
@@ -72,6 +74,8 @@ def _vetted_object(stored: dict[str, Any], left_out: bool) -> Any:
     if re.fullmatch(_TABLES, kind) and str(stored.get("_object")).lstrip()[:1] not in ("{", "["):
         raise InputError(_NOT_JSON)
     content = {key: vetted(part, left_out=left_out or not is_kept) for key, part in stored.items()}
+    if module.startswith(PACKAGE) and not left_out:
+        return described_in_file(stored)
     return content if is_kept else None
 
 

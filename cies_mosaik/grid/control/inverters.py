@@ -1,0 +1,123 @@
+"""Inverters that follow pandapower's models of reactive power, for many cases at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandapower.control.controller.DERController import QModels
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.grid.control.elements import levels_of, rows_of
+from cies_mosaik.grid.control.stored import Q_MODELS, Record
+from cies_mosaik.grid.engines.own_power import Phasors, Positions
+from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.notes import some_rows
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.scenario import control_schema
+
+DAMPING = 2.0
+
+
+@dataclass(frozen=True)
+class Inverters:
+    """Power is P + jQ in MVA that they give, with a row for each case and a column for each."""
+
+    rows: Positions | None
+    """In the net's sgen table. None for the site's renewables, which have one at each bus."""
+    bus: Positions
+    rated_mva: Array
+    q_model: Any
+    levels: tuple[float, ...] = (0.0,)
+    damping: float = DAMPING
+    most_mva: Array | float = np.inf
+    q_first: bool = True
+    has_own_profile: bool = False
+    """pandapower then takes P to the profile's value in the same damped rounds as Q."""
+
+    def wanted_mva(self, available_mva: Phasors, vm_pu: Array) -> Phasors:
+        p_mw, q_mvar = np.maximum(available_mva.real, 0), available_mva.imag
+        if self.q_model is not None:
+            q_pu = self.q_model.step(vm_pu=vm_pu.ravel(), p_pu=(p_mw / self.rated_mva).ravel())
+            q_mvar = np.broadcast_to(q_pu, p_mw.size).reshape(p_mw.shape) * self.rated_mva
+        most = self.most_mva
+        if self.q_first:
+            q_mvar = np.clip(q_mvar, -most, most)
+            p_mw = np.minimum(p_mw, np.sqrt(most**2 - q_mvar**2))
+        else:
+            p_mw = np.minimum(p_mw, most)
+            room_mvar = np.sqrt(most**2 - p_mw**2)
+            q_mvar = np.clip(q_mvar, -room_mvar, room_mvar)
+        return np.asarray(p_mw + 1j * q_mvar)
+
+
+def _built(model: Record | None) -> Any:
+    if model is None:
+        return None
+    if model["name"] not in Q_MODELS:
+        raise InputError(f"has a q_model of its own. Use one of {', '.join(Q_MODELS)}.")
+    if model["argument"] is None:
+        raise InputError(
+            f"has lost the curve of its {model['name']}, which pandapower does not save. Give the "
+            'curve under [grid.inverters] with of = "feeder", or give the net itself in Python.'
+        )
+    if isinstance(model["argument"], list):
+        raise InputError("has a q_model with several values. Give each its own controller.")
+    return getattr(QModels, model["name"])(model["argument"])
+
+
+def inverters_of(net: Net, record: Record) -> Inverters:
+    if record["element"] != "sgen":
+        raise InputError(f"acts on a {record['element']}. Only those of an sgen can run.")
+    if record["has_area"]:
+        raise InputError("has a pqv_area, which cannot run. Put its limits into the q_model.")
+    rows = rows_of(net, "sgen", record["element_index"])
+    sgens = net.sgen.iloc[rows]
+    if len(unrated := sgens[~(sgens.sn_mva.astype(float) > 0)]):
+        raise InputError(f"needs the rating of {some_rows('sgen', unrated)}. Set sn_mva.")
+    most_mva = np.broadcast_to(np.array(record["saturate_sn_mva"], dtype=float), len(rows))
+    if not record["damping_coef"] >= 1:
+        raise InputError("has a damping_coef below 1, so it would overshoot. Give 2.")
+    return Inverters(
+        rows,
+        net.bus.index.get_indexer(sgens.bus),
+        sgens.sn_mva.to_numpy(float),
+        _built(record["q_model"]),
+        levels_of(record),
+        float(record["damping_coef"]),
+        np.where(np.isnan(most_mva), np.inf, most_mva),
+        bool(record["q_prio"]),
+        "p_mw" in record["profiles"],
+    )
+
+
+def _curve(keys: control_schema.Inverters) -> Any:
+    if keys.cos_phi is None:
+        return QModels.QModelQVCurve({"vm_points_pu": keys.vm_pu, "q_points_pu": keys.q_pu})
+    absorbing = [-value for value in keys.cos_phi]
+    return QModels.QModelCosphiPCurve({"p_points_pu": keys.p_pu, "cosphi_points": absorbing})
+
+
+def feeder_inverters(net: Net, keys: control_schema.Inverters) -> Inverters:
+    """Every static generator in service. One without `sn_mva` is rated at its `p_mw`."""
+    stated_mva = net.sgen.sn_mva.to_numpy(float)
+    rated_mva = np.where(stated_mva > 0, stated_mva, net.sgen.p_mw.to_numpy(float))
+    rows = np.flatnonzero(net.sgen.in_service.to_numpy(bool))
+    if not len(rows):
+        raise InputError(
+            'grid.inverters.of: the feeder has no static generator in service. Give "site".'
+        )
+    if len(unrated := net.sgen.iloc[rows[~(rated_mva[rows] > 0)]]):
+        raise InputError(f"grid.inverters: {some_rows('sgen', unrated)} has no rating. Set sn_mva.")
+    bus = net.bus.index.get_indexer(net.sgen.bus)[rows]
+    return Inverters(rows, bus, rated_mva[rows], _curve(keys))
+
+
+def site_inverters(
+    net: Net, keys: control_schema.Inverters, peak_kw: Mapping[int, float]
+) -> Inverters:
+    """`peak_kw` has the renewables' highest power at each bus index that has some."""
+    rated_kw = np.array(list(peak_kw.values()), dtype=float)
+    if keys.rated_kw and len(rated_kw):
+        rated_kw *= keys.rated_kw / rated_kw.sum()
+    return Inverters(None, net.bus.index.get_indexer(list(peak_kw)), rated_kw / 1000, _curve(keys))
