@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cies_mosaik.errors import InputError, collecting
+from cies_mosaik.game.methods.exact import require_scip
 from cies_mosaik.results.folder import check_folder
 from cies_mosaik.results.sources import input_files
 from cies_mosaik.scenario.given_prices import (
@@ -60,6 +61,14 @@ def load_to_solve(scenario: ScenarioSource) -> Scenario:
     return loaded
 
 
+def check_solver(scenario: Scenario) -> None:
+    """Refuse a scenario whose prices need a solver that is not installed."""
+    for member in scenario.members.values():
+        game = member.spec.game
+        if (game.method, game.objective) == ("exact", "profit") and member.given_prices is None:
+            require_scip()
+
+
 def check_inputs(
     load: Callable[[], Scenario], out: FilePath | None, prices: PricesSource | GivenPrices | None
 ) -> Scenario:
@@ -71,6 +80,9 @@ def check_inputs(
     if scenario:
         with collecting(problems):
             scenario = with_given_prices(scenario, prices)
+        if prices is None:
+            with collecting(problems):
+                check_solver(scenario)
     elif prices is not None:
         with collecting(problems):
             check_prices(prices)

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.extras import require
 from cies_mosaik.report.stored_run import StoredRun
 from cies_mosaik.results import folder as layout
 
@@ -17,6 +18,8 @@ def export_run(
 ) -> Path:
     path = Path(file)
     name = _format_of(path, to)
+    if name == "xlsx":
+        require("openpyxl", "writing a workbook")
     if not run.results.complete:
         raise InputError(
             f"the run of {run.summary['name']!r} is incomplete ({run.summary['stopped_because']}). "

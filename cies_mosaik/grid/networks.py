@@ -16,6 +16,7 @@ import pandapower as pp
 import pandapower.networks
 
 from cies_mosaik.errors import InputError, nearest, suggest
+from cies_mosaik.extras import require
 from cies_mosaik.grid.formats import pandapower_json, simbench_codes
 from cies_mosaik.grid.formats.files import PICKLE_REFUSAL
 from cies_mosaik.grid.notes import add_note, notes_of
@@ -181,6 +182,8 @@ def _repeatable_built_in(function: str) -> Net:
 def _from_file(path: Path, format_name: str) -> _Converted:
     if not (path.is_file() or path.is_dir()):
         raise InputError(f"there is no file {path}. Check the path.")
+    if format_name == "cgmes":  # pandapower's converter imports it at once
+        require("lxml", f"{path}: a CGMES model")
     reader = import_module(f"cies_mosaik.grid.formats.{format_name}")
     try:
         return _converted(reader.convert, reader.source(path))

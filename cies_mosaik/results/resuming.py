@@ -4,7 +4,6 @@ import hashlib
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.resolved import prices_csv, resolved_inputs
 from cies_mosaik.results.sources import input_files
+from cies_mosaik.results.versions import installed_versions
 from cies_mosaik.scenario.loaded import Scenario
 
 RESTART = "name another folder, or add --restart to discard those days."
@@ -81,8 +81,9 @@ def _changes(
     earlier = summary["origin"]
     if earlier["command"] != command:
         yield f"it was started by `{earlier['command']}`"
+    installed = installed_versions()
     for package, number in summary["versions"].items():
-        if package != "python" and number != version(package):
+        if package != "python" and number != installed.get(package):
             yield f"it was started with {package} {number}"
     texts = resolved_inputs(scenario, with_feeder=command == "run")
     stored = {name: _text(folder / name) for name in texts}

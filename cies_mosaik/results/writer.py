@@ -2,10 +2,8 @@
 
 import gc
 import json
-import platform
 import shutil
 from contextlib import ExitStack
-from importlib.metadata import version
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -24,21 +22,8 @@ from cies_mosaik.results.resuming import RESTART, days_to_keep, origin
 from cies_mosaik.results.sources import input_files, series_sources
 from cies_mosaik.results.summary import Summary
 from cies_mosaik.results.tables import Observed
+from cies_mosaik.results.versions import installed_versions
 from cies_mosaik.scenario.loaded import Scenario
-
-PACKAGES = (
-    "cies-mosaik",
-    "mosaik",
-    "pandapower",
-    "power-grid-model",
-    "cvxpy",
-    "piqp",
-    "osqp",
-    "clarabel",
-    "pyscipopt",
-    "deap",
-    "numpy",
-)
 
 _open_writers: "WeakValueDictionary[Path, ResultsWriter]" = WeakValueDictionary()
 
@@ -175,10 +160,7 @@ class ResultsWriter:
             "has_sessions": bool(self._scenario.logs),
             "warnings": list(self._scenario.warnings),
             "sources": series_sources(self._scenario),
-            "versions": {
-                "python": platform.python_version(),
-                **{package: version(package) for package in PACKAGES},
-            },
+            "versions": installed_versions(),
         }
         text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
         layout.write_atomically(self._folder / layout.SUMMARY, [text, "\n"])

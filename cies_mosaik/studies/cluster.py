@@ -11,6 +11,7 @@ from operator import methodcaller
 from typing import Any, Self
 
 from cies_mosaik.errors import InputError, RunError
+from cies_mosaik.extras import require
 from cies_mosaik.studies import task
 from cies_mosaik.studies.outcome import FAILED, Outcome
 
@@ -21,10 +22,9 @@ try:
     from dask.utils import parse_timedelta
     from distributed.utils import silence_logging_cmgr
     from toolz import compose
-except ImportError as error:
-    raise InputError(
-        "studies run on Dask, which is not installed. Run `pip install distributed`."
-    ) from error
+except ImportError:
+    require("distributed", "a study")
+    raise
 
 logger = logging.getLogger("cies_mosaik")
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.game.methods.exact import require_scip
 from cies_mosaik.studies.axes import Axis
 from cies_mosaik.studies.base_case import BaseCase
 from cies_mosaik.studies.bisection import ScanGrid
@@ -26,6 +27,8 @@ def run_sweep(
     The folder stays locked while the caller reads it.
     """
     sample, count = base_case.first_valid(variants(axes)), count_variants(axes)
+    if any(axis.key.endswith("game.method") and "exact" in axis.labels for axis in axes):
+        require_scip()
     keys: list[str | None] = [None] * count
     options = options_for(sample.spec.name)
     with locked_study(options.out):

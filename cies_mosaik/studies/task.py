@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from zipfile import ZipFile
 
 import cies_mosaik
+from cies_mosaik.errors import InputError, collecting
 
 SCENARIO_FOLDER, PRICES_STEM, OWN_TYPES = "scenario", "prices", "device_types.json"
 
@@ -46,15 +47,21 @@ def execute(archive: bytes, expected_release: str) -> tuple[str, str]:
 
 
 def _run(folder: Path) -> str:
+    from cies_mosaik.preflight import check_solver
     from cies_mosaik.studies import own_types
     from cies_mosaik.studies.outcome import Outcome
 
     own_types.require((folder / OWN_TYPES).read_text("utf-8"))
     files = folder / SCENARIO_FOLDER
+    prices, lacking = next(folder.glob(f"{PRICES_STEM}*"), None), list[str]()
     try:
         scenario = cies_mosaik.load_scenario(files, {"game.fragility.variants": 0})
-        results = cies_mosaik.run(scenario, prices=next(folder.glob(f"{PRICES_STEM}*"), None))
-        outcome = Outcome.of_results(scenario, results)
+        if prices is None:
+            with collecting(lacking, "on a worker, "):
+                check_solver(scenario)
+        outcome = Outcome.of_results(scenario, cies_mosaik.run(scenario, prices=prices))
     except Exception as error:  # whatever it is, it must not stop the other runs
+        if lacking:
+            raise InputError(*lacking) from None
         outcome = Outcome.of_error(error)
     return outcome.without_paths(files, folder).to_json()

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.extras import require
 from cies_mosaik.timeseries.cells import Sheet, split_text
 from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.limits import MAX_UNPACKED_BYTES, check_size
@@ -95,6 +96,7 @@ def _workbook_sheet(content: bytes, source: str, wanted: str | None) -> Sheet:
 
 
 def _parquet_sheet(content: bytes, source: str) -> Sheet:
+    require("pyarrow", f"{source}: a Parquet file")
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.parquet as pq

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cies_mosaik.extras import require
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.conventions import Sunlight
 
@@ -42,6 +43,7 @@ def power_per_kw_peak(
 
     `weather` holds the irradiance by role, `temperature` and perhaps `wind`.
     """
+    require("pvlib", "PV power from the weather")
     from pvlib import pvsystem, solarposition, temperature
 
     times = pd.to_datetime(seconds, unit="s", utc=True)

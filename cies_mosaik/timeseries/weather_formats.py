@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.extras import require
 from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
 from cies_mosaik.timeseries.conventions import Format, Sunlight
 from cies_mosaik.timeseries.stamps import ANY_YEAR
@@ -39,6 +40,7 @@ def epw(sheet: Sheet) -> tuple[Table, Format] | None:
     labels = [folded(row[0]) for row in sheet.rows[:HEAD_ROWS]]
     if "location" not in labels or "data periods" not in labels:
         return None
+    require("pvlib", f"{sheet.source}: an EPW file")
     from pvlib.iotools import read_epw
 
     top, last = labels.index("location"), labels.index("data periods")
@@ -77,6 +79,7 @@ def tmy3(sheet: Sheet) -> tuple[Table, Format] | None:
     names = [name.strip() for name in sheet.rows[top]]
     if not (temperature := _starting(names, "dry-bulb (")):
         return None
+    require("pvlib", f"{sheet.source}: a TMY3 file")
     from pvlib.iotools import read_tmy3
 
     body = [n for n in range(top + 1, len(sheet.rows)) if sheet.rows[n][0].strip()[:1].isdigit()]
@@ -133,6 +136,7 @@ def pvgis(table: Table, names: list[str]) -> Format | None:
 
 def pvgis_json_sheet(text: str, source: str) -> Sheet:
     """PVGIS's JSON, laid out as its CSV is. A line is then a record's number."""
+    require("pvlib", f"{source}: PVGIS's JSON")
     from pvlib.iotools import read_pvgis_hourly, read_pvgis_tmy
 
     read = read_pvgis_tmy if '"tmy_hourly"' in text else read_pvgis_hourly

@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import islice
 
+from cies_mosaik.extras import require
 from cies_mosaik.timeseries.cells import Sheet
 from cies_mosaik.timeseries.limits import check_size
 from cies_mosaik.timeseries.numbers import is_number
@@ -19,6 +20,7 @@ _FIRST_DAY = "1900-01-01"
 
 class Workbook:
     def __init__(self, content: bytes, source: str) -> None:
+        require("python_calamine", f"{source}: a workbook")
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
         self._source = source

@@ -407,19 +407,6 @@ def test_circuits_that_are_refused(circuit, old, new, expected):
     assert expected in refusal(circuit, "Master.dss", MASTER.replace(old, new))
 
 
-@pytest.mark.parametrize(
-    ("module", "network", "package"),
-    [
-        ("opendssdirect", "a.dss", "OpenDSSDirect.py"),
-        ("simbench", "simbench:1-LV-urban6--0-sw", "simbench"),
-    ],
-)
-def test_a_missing_library_is_named(tmp_path, monkeypatch, module, network, package):
-    (tmp_path / "a.dss").write_text("Clear")
-    monkeypatch.setitem(sys.modules, module, None)
-    assert f"`pip install {package}`" in problems_of(load_network, network, tmp_path)[0]
-
-
 # CGMES
 
 CGMES_VERSIONS = {

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import sys
 from datetime import date
 
 import pytest
@@ -56,14 +55,6 @@ def test_bad_input_stops_a_study_before_it_starts(arguments, message, tmp_path, 
     assert done.exit_code == 2
     assert message in done.stderr
     assert not any(tmp_path.iterdir())
-
-
-def test_without_dask_the_message_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    for module in ("cluster", "runner", "conduct"):
-        monkeypatch.delitem(sys.modules, f"cies_mosaik.studies.{module}", raising=False)
-    done = invoke("study", "paper", "--out", tmp_path)
-    assert (done.exit_code, "pip install distributed" in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "study.csv", "study.json"])

@@ -11,6 +11,7 @@ import pandapower as pp
 from pandapower.converter.opendss import from_opendss
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.extras import require
 from cies_mosaik.grid.formats.comparison import compare_voltages
 from cies_mosaik.grid.formats.ideal_lines import mend_ideal_lines
 from cies_mosaik.grid.formats.opendss_script import building_commands
@@ -29,12 +30,9 @@ def source(path: Path) -> str:
 
 
 def convert(script: str) -> pp.pandapowerNet:
-    try:
-        from opendssdirect import DSSException, dss
-    except ImportError as error:
-        raise InputError(
-            "needs OpenDSS, which is not installed. Run `pip install OpenDSSDirect.py`."
-        ) from error
+    require("opendssdirect", "is an OpenDSS circuit, and so")
+    from opendssdirect import DSSException, dss
+
     dss.Basic.AllowChangeDir(False)
     dss.Basic.AllowEditor(False)
     with TemporaryDirectory() as folder:

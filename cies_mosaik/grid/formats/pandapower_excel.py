@@ -13,6 +13,7 @@ import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.extras import require
 from cies_mosaik.grid.formats.files import read_bytes
 from cies_mosaik.grid.formats.pandapower_json import upgraded
 from cies_mosaik.grid.formats.stored_objects import vetted
@@ -57,6 +58,7 @@ def convert(content: bytes) -> pp.pandapowerNet:
 
 
 def _read_sheets(content: bytes) -> Sheets:
+    require("openpyxl", "is a workbook, and so")
     sheets = pd.read_excel(
         io.BytesIO(content),
         sheet_name=None,

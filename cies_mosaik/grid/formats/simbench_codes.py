@@ -4,16 +4,14 @@ import pandapower as pp
 import pandas as pd
 
 from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.extras import require
 from cies_mosaik.grid.formats.net_cache import cached_net
 
 
 def convert(code: str) -> pp.pandapowerNet:
-    try:
-        import simbench
-    except ImportError as error:
-        raise InputError(
-            "SimBench's grids are not installed. Run `pip install simbench`."
-        ) from error
+    require("simbench", "a SimBench grid")
+    import simbench
+
     # simbench itself answers some wrong codes with another grid.
     if code not in (codes := simbench.collect_all_simbench_codes()):
         raise InputError(f"SimBench has no grid {code!r}. {suggest(code, codes)}")

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from cies_mosaik.extras import require
 from cies_mosaik.game.follower import Follower
 from cies_mosaik.game.methods.common import Bound, Proposal
 from cies_mosaik.game.methods.exact.ranges import Ranges, multiplier_budget, variable_ranges
-from cies_mosaik.game.methods.exact.scip_model import ScipModel
 from cies_mosaik.game.methods.search import search
 from cies_mosaik.game.methods.search.explorer import Explorer
 from cies_mosaik.game.methods.search.moves import active_set_of, point_of, prices_of
@@ -31,7 +31,12 @@ SAFETY_MARGIN = 1e-4
 """These two, in scaled money and as a share, are added to a bound for its solver's rounding."""
 
 
+def require_scip() -> None:
+    require("pyscipopt", 'game.method: "exact"')
+
+
 def exact(follower: Follower, settings: Game, report: Callable[[float], None]) -> Proposal:
+    require_scip()
     searched = search(follower, settings, lambda _: None)
     explorer, unit = Explorer(follower), money_unit(follower.site)
     explorer.walk_from(explorer.respond(searched.finalists[-1].prices))
@@ -84,6 +89,8 @@ def _scip_bound(
     explorer: Explorer, ranges: Ranges, seconds: float, report: Callable[[float], None]
 ) -> float:
     """SCIP's scaled bound; −∞ if it calls the day infeasible. Its prices go to `explorer`."""
+    from cies_mosaik.game.methods.exact.scip_model import ScipModel
+
     deadline, system = time.monotonic() + seconds, explorer.system
     unit = money_unit(explorer.follower.site)
     v = point_of(system, explorer.best)
