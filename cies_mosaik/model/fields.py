@@ -2,7 +2,7 @@
 
 import re
 from datetime import time
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 
@@ -84,3 +84,6 @@ def _parse_buses(value: Any, _: object) -> Any:
 
 
 Buses = Annotated[list[str | int] | dict[str, float], WrapValidator(_parse_buses)]
+
+PHASES = ("a", "b", "c")
+Phase = Literal["a", "b", "c", "abc"]
