@@ -32,11 +32,14 @@ def load_with_feeder(
     """`load_scenario`, with the problems of the feeder and its buses in the same list."""
 
     def check_placement(placement: Placement, folder: Path, layout: Layout) -> list[str]:
+        from cies_mosaik.grid.phases.checks import all_warnings
+        from cies_mosaik.grid.phases.placement import on_phases
         from cies_mosaik.grid.placement import place_community
-        from cies_mosaik.grid.validation import feeder_warnings
 
-        net, _ = place_community(placement, folder, layout)
-        return list(feeder_warnings(net))
+        net, shares = place_community(placement, folder, layout)
+        if placement.unbalanced:
+            on_phases(net, placement, layout, shares)
+        return list(all_warnings(net, placement.unbalanced))
 
     loaded = read_scenario(scenario, overrides, strategy=strategy, check_placement=check_placement)
     if loaded.spec.grid is None:

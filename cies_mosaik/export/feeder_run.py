@@ -50,6 +50,12 @@ def _replay(run: StoredRun) -> "Replay":
             f"the results of {run.summary['name']!r} have no feeder. Use `run` on a scenario that "
             "has [grid], or export to xlsx or openadr."
         )
+    if grid.unbalanced:
+        raise InputError(
+            f"the results of {run.summary['name']!r} have three phases (grid.unbalanced), and "
+            "this export would add them up. Use `export-net` for one step, or export to xlsx: "
+            "its buses have the power that was added on each phase."
+        )
     buses = run.feeder.buses
     if not (run.folder / FEEDER).is_file() or "added_p_kw" not in buses:
         raise InputError(

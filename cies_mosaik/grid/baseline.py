@@ -18,6 +18,7 @@ from cies_mosaik.timeseries.calendar import Calendar
 # No feeder in use comes near this under its own loads, while kW taken for MW go far beyond it.
 ABSURD_LOADING_PERCENT = 500
 _UNITS = {"undervoltage": "{:.3f} pu", "overvoltage": "{:.3f} pu", "overload": "{:.0f}%"}
+_UNITS["unbalance"] = "{:.1f}%"
 
 
 def baseline_warnings(feeder: PlacedFeeder, calendar: Calendar) -> list[str]:

@@ -12,6 +12,7 @@ from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import LIMITED, PowerFlow
 from cies_mosaik.grid.state import ROUNDING, element_id, element_names, grid_state
 from cies_mosaik.grid.switches import result_rows
+from cies_mosaik.grid.terminals import Terminal
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import EXCESS_PER_UNIT
 
@@ -35,8 +36,14 @@ class Side:
 class GridEvaluator:
     """Steps count from the scenario's start. `power_kw` has a value for each connection."""
 
+    unbalance: slice | None = None
+    """Where a three-phase power flow has its buses' unbalance."""
+
     def __init__(
-        self, feeder: PlacedFeeder, flow: PowerFlow, others_mva: Mapping[int, Phasors] | None = None
+        self,
+        feeder: PlacedFeeder,
+        flow: PowerFlow,
+        others_mva: Mapping[Terminal, Phasors] | None = None,
     ) -> None:
         """`others_mva` is what else is drawn at some buses, in each step."""
         self._feeder, self._flow, net = feeder, flow, flow.net

@@ -69,7 +69,7 @@ def working_copy(net: Net) -> Net:
     return own
 
 
-def stored_network(network: str | NetSnapshot, folder: Path) -> Net:
+def stored_network(network: str | NetSnapshot, folder: Path, *, unbalanced: bool = False) -> Net:
     """One object for as long as the source is the same: never change it. Figures are unchecked."""
     if isinstance(network, NetSnapshot):
         return _converted(_as_if_saved, network).net
@@ -84,6 +84,8 @@ def stored_network(network: str | NetSnapshot, folder: Path) -> Net:
         raise InputError(f"{path} {PICKLE_REFUSAL}")
     if network.strip() and path.is_dir():
         return _from_file(path, "cgmes").net
+    if suffix == ".dss" and unbalanced:
+        return _from_file(path, "opendss_circuit").net
     if suffix in _FORMATS:
         return _from_file(path, _FORMATS[suffix]).net
     files = f"a file that ends in {', '.join(_FORMATS)}"

@@ -1,6 +1,7 @@
 """The limits that a net states for single elements, as for pandapower's optimal power flow."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -38,7 +39,7 @@ def with_own_limits(limits: Limits, net: Any) -> Limits:
             )
         indices = values.index.tolist()
         own[kind] |= {element_id(table, i): v for i, v in zip(indices, values, strict=True)}
-    limits = Limits(limits.vm_min_pu, limits.vm_max_pu, limits.max_loading_percent, own)
+    limits = replace(limits, own=own)
     buses = [element_id("bus", index) for index in net.bus.index]
     if len(crossed := net.bus[limits.of("undervoltage", buses) > limits.of("overvoltage", buses)]):
         raise InputError(

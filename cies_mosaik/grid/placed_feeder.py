@@ -1,9 +1,10 @@
 """A scenario's feeder: its net, the community's place on it, and its background over time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import is_
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net, stored_network
 from cies_mosaik.grid.own_limits import with_own_limits
+from cies_mosaik.grid.phases.flow import power_flow_of
+from cies_mosaik.grid.phases.placement import PhaseShares, on_phases
 from cies_mosaik.grid.placement import Shares, place_community
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
 from cies_mosaik.grid.state import Limits
+from cies_mosaik.grid.terminals import Terminal, bus_and_phase
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
@@ -34,6 +38,8 @@ class PlacedFeeder:
     """By community and connection, the P + jQ that it draws."""
     background_scale: Array
     profiles: Mapping[tuple[str, str], Profiled]
+    by_phase: dict[str, dict[str, PhaseShares]] = field(default_factory=dict)
+    """`shares` with their phases, under `grid.unbalanced`."""
 
     def background(self, step: int) -> Background:
         """`step` counts from the start of the scenario."""
@@ -43,21 +49,23 @@ class PlacedFeeder:
     @cached_property
     def limits(self) -> Limits:
         limits = Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
+        limits = replace(limits, max_unbalance_percent=self.grid.max_unbalance_percent)
         return with_own_limits(limits, self.net) if self.grid.net_limits else limits
 
     @cached_property
     def flow(self) -> PowerFlow:
         """Set up and checked once. Solve in a `copy.copy` of it."""
-        return PowerFlow(self.net, self.grid.power_flow)
+        return power_flow_of(self.net, self.grid.power_flow, unbalanced=self.grid.unbalanced)
 
     @cached_property
-    def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
+    def draws_mva_per_kw(self) -> tuple[list[Terminal], Phasors]:
         """Some buses, and a row for each connection of each community with its P + jQ at them."""
+        shares: Mapping[str, Mapping[str, Mapping[Any, float]]] = self.by_phase or self.shares
         rows = [
-            {bus: direction * share / 1000 for bus, share in self.shares[community][name].items()}
+            {bus: direction * share / 1000 for bus, share in shares[community][name].items()}
             for (community, name), direction in self.mva_per_mw.items()
         ]
-        buses = sorted({bus for row in rows for bus in row})
+        buses = sorted({bus for row in rows for bus in row}, key=bus_and_phase)
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
 
 
@@ -75,7 +83,7 @@ def load_feeder(scenario: Scenario) -> PlacedFeeder:
     if (grid := scenario.spec.grid) is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
     try:
-        net = stored_network(grid.network, scenario.path.parent)
+        net = stored_network(grid.network, scenario.path.parent, unbalanced=grid.unbalanced)
     except InputError as error:
         raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
     made_from = (net, scenario.spec, scenario.outlook_series)
@@ -88,11 +96,13 @@ def load_feeder(scenario: Scenario) -> PlacedFeeder:
 
 
 def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
-    shares, mva_per_mw = {}, {}
+    shares, mva_per_mw, by_phase = {}, {}, {}
     for name, member in scenario.members.items():
         net, shares[name] = place_community(
             member.spec.grid or grid, member.path.parent, member.layout
         )
+        if grid.unbalanced:
+            by_phase[name] = on_phases(net, member.spec.grid or grid, member.layout, shares[name])
         for connection in member.layout.connections:
             kvar_per_kw = member.spec.households_kvar_per_kw * connection.is_reactive
             mva_per_mw[name, connection.name] = connection.sign * complex(1, kvar_per_kw)
@@ -103,4 +113,4 @@ def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
         raise InputError(*problems)
     default_scale = np.full(scenario.outlook.steps, default_background(net, scenario.layout, grid))
     scale = scenario.outlook_series.get("grid.background_scale", default_scale)
-    return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)
+    return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles, by_phase)

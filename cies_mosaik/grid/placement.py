@@ -12,6 +12,7 @@ from pandapower.topology import create_nxgraph
 from cies_mosaik.errors import InputError, collecting, suggest
 from cies_mosaik.grid.networks import Net, stored_network, working_copy
 from cies_mosaik.grid.notes import add_note, some_rows
+from cies_mosaik.grid.phases.checks import phase_problems
 from cies_mosaik.grid.validation import dead_buses, figure_problems, slack_buses
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.translation import HEAD, Layout
@@ -25,11 +26,14 @@ def place_community(
 ) -> tuple[Net, dict[str, Shares]]:
     """The feeder, and the shares of each connection and of each of the paper's four kinds."""
     try:
-        net = working_copy(stored_network(placement.network, folder))
+        net = working_copy(
+            stored_network(placement.network, folder, unbalanced=placement.unbalanced)
+        )
     except InputError as error:
         raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
 
-    problems = [f"grid.network: {problem}" for problem in figure_problems(net)]
+    faults = (*figure_problems(net), *phase_problems(net, placement.unbalanced))
+    problems = [f"grid.network: {problem}" for problem in faults]
     dead = dead_buses(net) if slack_buses(net) else set()
     shares: dict[str, Shares] = {}
     for key, buses in layout.buses.items() if layout else ():

@@ -16,6 +16,7 @@ from cies_mosaik.grid.engines.runpp import Runpp
 from cies_mosaik.grid.losses import balance_mw, branch_losses_mw, has_electronics
 from cies_mosaik.grid.networks import Net, working_copy
 from cies_mosaik.grid.switches import result_rows
+from cies_mosaik.grid.terminals import Terminal
 from cies_mosaik.model.arrays import Array
 
 AUTO, FAST, PANDAPOWER = ENGINES = ("auto", "power-grid-model", "pandapower")
@@ -46,7 +47,9 @@ class PowerFlow:
         """What the last step drew from outside, in the order of the buses."""
         self.gen_mw: Mapping[int, float] = {}
         """The generators that are set from outside, by index."""
-        self._position = {int(bus): position for position, bus in enumerate(net.bus.index)}
+        self._position: dict[Terminal, int] = {
+            int(bus): position for position, bus in enumerate(net.bus.index)
+        }
         self._bus_in_service = net.bus.in_service.to_numpy(bool)
         self._rows = {table: len(result_rows(net, table)) for table in net if f"res_{table}" in net}
         self._has_electronics = has_electronics(net)
@@ -74,12 +77,12 @@ class PowerFlow:
             ) from None
         return pgm, "it matches runpp on this feeder"
 
-    def solve(self, draw_mva: Mapping[int, complex], background: Background) -> None:
+    def solve(self, draw_mva: Mapping[Terminal, complex], background: Background) -> None:
         """`draw_mva` is the net power, P + jQ, that is drawn at each bus index."""
         next(self.solve_steps(list(draw_mva), np.array([list(draw_mva.values())]), [background]))
 
     def solve_steps(
-        self, buses: Sequence[int], draws_mva: Phasors, backgrounds: Sequence[Background]
+        self, buses: Sequence[Terminal], draws_mva: Phasors, backgrounds: Sequence[Background]
     ) -> Iterator["PowerFlow"]:
         """Yields this flow as `solve` leaves it for each row of draws, but solves them at once."""
         everywhere = self._at_every_bus(buses, draws_mva)
@@ -94,14 +97,14 @@ class PowerFlow:
     def _collapses(self) -> bool:
         return self._pgm is not None and self._pgm.collapses(self.draw_mva, self._background)
 
-    def _at_every_bus(self, buses: Sequence[int], draws_mva: Phasors) -> Phasors:
+    def _at_every_bus(self, buses: Sequence[Terminal], draws_mva: Phasors) -> Phasors:
         everywhere = np.zeros((len(draws_mva), len(self._position)), dtype=complex)
         everywhere[:, [self._position[bus] for bus in buses]] = draws_mva
         return everywhere
 
     def solve_many(
         self,
-        buses: Sequence[int],
+        buses: Sequence[Terminal],
         draws_mva: Phasors,
         background: Background,
         *,

@@ -12,11 +12,13 @@ import numpy as np
 
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.evaluation import GridEvaluator, Side
+from cies_mosaik.grid.phases.evaluation import evaluator_of
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.state import NO_SOLUTION
+from cies_mosaik.grid.terminals import Terminal, bus_and_phase
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import EXCESS_PER_UNIT, MARGIN_PU, Proposal, Review
+from cies_mosaik.model.network import EXCESS_PER_UNIT, IN_PERCENT, MARGIN_PU, Proposal, Review
 
 NUDGE = 1e-3
 """The change of power that a slope is measured over, as a share of the largest power."""
@@ -27,17 +29,22 @@ NO_EFFECT_PU = 1e-5
 
 
 def review_plan(
-    feeder: PlacedFeeder, flow: PowerFlow, proposal: Proposal, others_mva: Mapping[int, Phasors]
+    feeder: PlacedFeeder,
+    flow: PowerFlow,
+    proposal: Proposal,
+    others_mva: Mapping[Terminal, Phasors],
 ) -> Review:
     """`others_mva` is what else is announced at some buses, for each step of the run."""
-    reviewer = _Reviewer(GridEvaluator(feeder, flow, others_mva), proposal)
+    reviewer = _Reviewer(evaluator_of(feeder, flow, others_mva, for_tangents=True), proposal)
     first, count = proposal["first_step"], len(proposal["power_kw"][0])
     steps = range(proposal["steps_done"], count)
     violations = [{"step": step, **row} for step in steps for row in reviewer.violations(step)]
     bound_steps = steps if violations or proposal["constrained"] else ()
     limits = [{"step": step, **row} for step in bound_steps for row in reviewer.tangents(step)]
     announced = {
-        f"{name} at {bus}": part(mva[first : first + count]).tolist()
+        f"{name} at {''.join(map(str, bus_and_phase(bus)))}": part(
+            mva[first : first + count]
+        ).tolist()
         for bus, mva in others_mva.items()
         for name, part in (("P", np.real), ("Q", np.imag))
     }
@@ -88,7 +95,7 @@ class _Reviewer:
             # At the kink of a loading near 0, differences make no tangent.
             smooth = planned > 2 * self._nudge_kw * np.abs(slopes).max(axis=1, initial=0)
             # A loading has no sign, so its tangent's mirror image holds when the flow turns round.
-            for mirror in (1, -1) if side.kind == "overload" else (1,):
+            for mirror in (1, -1) if side.kind in IN_PERCENT else (1,):
                 per_kw = mirror * slopes
                 constant = mirror * planned + (measured - planned) - per_kw @ point_kw
                 wanted = smooth & self._can_bind(step, side, constant, per_kw)

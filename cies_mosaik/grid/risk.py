@@ -9,7 +9,7 @@ import numpy as np
 from cies_mosaik.grid.evaluation import GridEvaluator
 from cies_mosaik.grid.state import NO_SOLUTION
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.network import WORSE_OF_TWO
+from cies_mosaik.model.network import UNBALANCE, WORSE_OF_TWO
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ def day_risk(evaluator: GridEvaluator, first_step: int, power_kw: Array) -> Risk
         "line_max_percent": evaluator.lines,
         "trafo_max_percent": evaluator.transformers,
     }
+    if evaluator.unbalance:
+        extremes[UNBALANCE] = evaluator.unbalance
     worst = {name: np.full(count, np.nan) for name in extremes}
     for step, state in enumerate(evaluator.states(first_step, power_kw[0])):
         cut_off = _cut_off(state["violations"])

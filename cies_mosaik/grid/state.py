@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.phases.flow import ThreePhaseFlow
+from cies_mosaik.grid.phases.state import add_phases
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.switches import result_rows
 from cies_mosaik.model.arrays import Array
@@ -62,9 +64,11 @@ class Limits:
     max_loading_percent: float = 100.0
     own: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """By kind of violation and element id, those that take the place of the general ones."""
+    max_unbalance_percent: float = 2.0
 
     def general(self, kind: str) -> float:
         voltages = {"undervoltage": self.vm_min_pu, "overvoltage": self.vm_max_pu}
+        voltages["unbalance"] = self.max_unbalance_percent
         return voltages.get(kind, self.max_loading_percent)
 
     def of(self, kind: str, elements: Sequence[str]) -> Array:
@@ -72,6 +76,11 @@ class Limits:
         if own := self.own.get(kind):
             return np.array([own.get(element, general) for element in elements], dtype=float)
         return np.full(len(elements), general, dtype=float)
+
+    @staticmethod
+    def beyond(kind: str, values: Array, limit: Array) -> Array:
+        """Above 0 where a value breaks its limit."""
+        return (limit - values if kind == "undervoltage" else values - limit) - ROUNDING
 
 
 def element_id(table: str, index: int) -> str:
@@ -95,7 +104,7 @@ def grid_state(flow: PowerFlow, limits: Limits) -> dict[str, Any]:
         dict(zip(("element", "name", "kind", "value", "limit"), violation, strict=True))
         for violation in _violations(flow, limits, labels, figures)
     ]
-    return {
+    state = {
         "overview": {
             "converged": flow.converged,
             "vm_min_pu": _extreme(np.fmin, figures["buses"]["vm_pu"]),
@@ -113,6 +122,9 @@ def grid_state(flow: PowerFlow, limits: Limits) -> dict[str, Any]:
         "violations": violations,
         "engine": flow.engine,
     }
+    if isinstance(flow, ThreePhaseFlow):
+        add_phases(state, flow, limits)
+    return state
 
 
 def _extreme(of_two: np.ufunc, values: Array) -> float:

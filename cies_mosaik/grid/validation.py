@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower.topology import unsupplied_buses
 
+from cies_mosaik.grid.formats.opendss_session import is_circuit
 from cies_mosaik.grid.notes import notes_of, some_rows
 from cies_mosaik.grid.switches import switch_figure
 
@@ -86,6 +87,8 @@ def figure_problems(net: Any) -> Iterator[str]:
     """What stops a run."""
     if not slack_buses(net):
         yield "the feeder has no slack. Add an ext_grid that is in service, at a bus that is."
+    if is_circuit(net):  # its figures are in its script
+        return
     for key in ("f_hz", "sn_mva"):
         if not (isinstance(net[key], Real) and 0 < net[key] < np.inf):
             yield f"the feeder's {key} is {net[key]!r}. Give a number above 0."
@@ -134,7 +137,7 @@ def dead_buses(net: Any) -> set[int]:
     return {int(bus) for bus in (*islanded, *net.bus.index[~net.bus.in_service.astype(bool)])}
 
 
-def feeder_warnings(net: Any) -> Iterator[str]:
+def feeder_warnings(net: Any, *, unbalanced: bool = False) -> Iterator[str]:
     """All that a user should know of a feeder that can run."""
     yield from notes_of(net)
     yield from rating_warnings(net)
@@ -147,11 +150,12 @@ def feeder_warnings(net: Any) -> Iterator[str]:
             f"an island with no path to a slack holds {some_rows('bus', island)}, so what is "
             "connected there gets no power. Connect it, or take its buses out of service."
         )
-    for table in ("asymmetric_load", "asymmetric_sgen"):
-        if len(unbalanced := _in_service(net, table)):
+    for table in () if unbalanced else ("asymmetric_load", "asymmetric_sgen"):
+        if len(uneven := _in_service(net, table)):
             yield (
-                f"the power flow is balanced, so the phases of {some_rows(table, unbalanced)} "
-                "are added up. The worst phase can be worse than the results."
+                f"the power flow is balanced, so the phases of {some_rows(table, uneven)} "
+                "are added up. The worst phase can be worse than the results. Set "
+                "grid.unbalanced = true to see it."
             )
 
 

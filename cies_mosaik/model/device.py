@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.model.fields import Buses, Table
+from cies_mosaik.model.fields import Buses, Phase, Table
 from cies_mosaik.model.horizon import Horizon
 
 if TYPE_CHECKING:
@@ -173,6 +173,8 @@ class Device(Table, Component):
     """A group, or `"operator"`."""
     buses: Buses | None = None
     """Where it sits; by default with its group, or at the feeder's head if it is the operator's."""
+    phase: Phase | None = None
+    """Its [phase](three_phases.md) under `grid.unbalanced`; by default its owner's."""
 
     @property
     def has_size(self) -> bool:

@@ -105,8 +105,8 @@ class Assessor:
 
     @cached_property
     def _evaluator(self) -> "GridEvaluator":
-        from cies_mosaik.grid.evaluation import GridEvaluator
+        from cies_mosaik.grid.phases.evaluation import evaluator_of
         from cies_mosaik.grid.placed_feeder import load_feeder
 
         feeder = load_feeder(self._scenario)
-        return GridEvaluator(feeder, copy(feeder.flow))
+        return evaluator_of(feeder, copy(feeder.flow))

@@ -17,6 +17,7 @@ _WORDS = {
     "undervoltage": "{name} at {value:.5f} pu",
     "overvoltage": "{name} at {value:.5f} pu",
     "overload": "{name} at {value:.1f} %",
+    "unbalance": "{name} with an unbalance of {value:.2f} %",
     "cut_off": "{name}, which is cut off,",
     "not_converged": "a power flow with no solution",
 }

@@ -54,7 +54,10 @@ def total_rows(runs: Sequence[StoredRun | None]) -> dict[str, Row]:
 
 def grid_rows(runs: Sequence[StoredRun | None]) -> dict[str, Row]:
     def figure(run: StoredRun | None, key: str) -> float | None:
-        found = run.summary["grid"][key] if run and run.summary["grid"] else None
+        found = run.summary["grid"].get(key) if run and run.summary["grid"] else None
         return found["value"] if isinstance(found, dict) else found
 
-    return {it.key: Row(it, [figure(run, it.key) for run in runs]) for it in GRID_FIGURES}
+    rows = {it.key: Row(it, [figure(run, it.key) for run in runs]) for it in GRID_FIGURES}
+    if not any(run and run.spec.grid and run.spec.grid.unbalanced for run in runs):
+        del rows["highest_unbalance_percent"]
+    return rows

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.report import palette
 from cies_mosaik.scenario.grid_schema import Grid
 
@@ -19,6 +20,7 @@ class FeederLimits:
     vm_min_pu: float
     vm_max_pu: float
     loading_percent: float
+    unbalance_percent: float = 2.0
 
     @property
     def band_pu(self) -> tuple[float, float]:
@@ -38,7 +40,9 @@ class FeederLimits:
         """For each row of grid.csv, the largest share of a limit that is used."""
         voltages = self.voltage_strain(grid[["vm_min_pu", "vm_max_pu"]].to_numpy(float))
         loadings = grid[["line_max_percent", "trafo_max_percent"]].to_numpy(float)
-        used = np.nan_to_num(np.hstack([voltages, loadings / self.loading_percent])).max(axis=1)
+        unbalance = grid.reindex(columns=[UNBALANCE]).to_numpy(float) / self.unbalance_percent
+        shares = np.hstack([voltages, loadings / self.loading_percent, unbalance])
+        used = np.nan_to_num(shares).max(axis=1)
         return np.where(grid["converged"] & (grid["cut_off_buses"] == 0), used, np.inf)
 
     def voltage_scale(self, vm_pu: Array, prefix: str = "z") -> dict[str, Any]:
@@ -54,8 +58,8 @@ class FeederLimits:
         within = palette.LOW, palette.NOMINAL, palette.HIGH
         return _scale(stops, [*palette.TOO_LOW, *within, *palette.TOO_HIGH], prefix)
 
-    def loading_scale(self, percent: Array) -> dict[str, Any]:
-        limit = self.loading_percent
+    def loading_scale(self, percent: Array, limit: float | None = None) -> dict[str, Any]:
+        limit = limit or self.loading_percent
         last = float(np.nan_to_num(percent).max(initial=limit * (1 + BEYOND_SHARE)))
         stops = [0, limit, limit + 1e-6, last]
         return _scale(stops, [palette.NOMINAL, palette.LOADING[2], *palette.TOO_LOW[::-1]], "z")
@@ -80,4 +84,5 @@ def limits_of(grid: Grid | None, *violations: pd.DataFrame) -> FeederLimits:
         float(seen.get("undervoltage", stated.vm_min_pu)),
         float(seen.get("overvoltage", stated.vm_max_pu)),
         float(seen.get("overload", stated.max_loading_percent)),
+        float(seen.get("unbalance", stated.max_unbalance_percent)),
     )

@@ -1,7 +1,8 @@
-"""The four extremes by which a feeder is judged."""
+"""The extremes by which a feeder is judged."""
 
 from dataclasses import dataclass
 
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.report import wording
 from cies_mosaik.report.limits import FeederLimits
 
@@ -22,13 +23,17 @@ class Measure:
 
     @property
     def digits(self) -> int:
-        return 4 if self.is_voltage else 1
+        return 4 if self.is_voltage else 2 if self.column == UNBALANCE else 1
 
     @property
     def axis_title(self) -> str:
+        if self.column == UNBALANCE:
+            return "Unbalance (%)"
         return "Voltage (pu)" if self.is_voltage else "Loading (%)"
 
     def limit(self, limits: FeederLimits) -> float:
+        if self.column == UNBALANCE:
+            return limits.unbalance_percent
         if not self.is_voltage:
             return limits.loading_percent
         return limits.vm_min_pu if self.lower_is_worse else limits.vm_max_pu
@@ -55,4 +60,6 @@ MEASURES = (
     Measure(
         "highest_trafo_loading_percent", "trafo_max_percent", "Highest transformer loading", "%"
     ),
+    Measure("highest_unbalance_percent", UNBALANCE, "Highest unbalance", "%"),
 )
+"""A summary has the last only if the power flow had three phases."""

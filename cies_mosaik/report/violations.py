@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from cies_mosaik.model.network import IN_PERCENT
 from cies_mosaik.report import wording
 from cies_mosaik.report.page import Table
 from cies_mosaik.report.stored_run import StoredRun
@@ -14,6 +15,7 @@ KINDS = {
     "undervoltage": "Voltage too low",
     "overvoltage": "Voltage too high",
     "overload": "Overloaded",
+    "unbalance": "Voltage unbalanced",
     "cut_off": "Cut off",
     "not_converged": "No power flow solution",
 }
@@ -32,10 +34,11 @@ def violations_table(run: StoredRun, violations: pd.DataFrame, title: str, store
     def rows() -> Iterator[list[str]]:
         for _, row in shown.sort_values("kind", kind="stable").iterrows():
             times = groups.get_group((row["element"], row["kind"]))["time"]
-            unit, known = "%" if row["kind"] == "overload" else "pu", pd.notna(row["value"])
+            unit, known = "%" if row["kind"] in IN_PERCENT else "pu", pd.notna(row["value"])
+            phase = row.get("phase")
             yield [
                 row["name"],
-                KINDS[row["kind"]],
+                KINDS[row["kind"]] + (f" on phase {phase}" if isinstance(phase, str) else ""),
                 wording.beside_limit(row["value"], row["limit"], unit) if known else "",
                 f"{row['limit']:g} {unit}" if known else "",
                 run.timeline.moment(row["time"]) if known else "",

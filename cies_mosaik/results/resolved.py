@@ -88,7 +88,8 @@ def feeder_json(scenario: Scenario, network: str | NetSnapshot) -> str:
     from cies_mosaik.grid.networks import stored_network, to_json_text, working_copy
     from cies_mosaik.grid.profiles import keep_days_of_run
 
-    net = working_copy(stored_network(network, scenario.path.parent))
+    unbalanced = bool(scenario.spec.grid and scenario.spec.grid.unbalanced)
+    net = working_copy(stored_network(network, scenario.path.parent, unbalanced=unbalanced))
     keep_days_of_run(net, scenario.outlook)
     return to_json_text(net)
 

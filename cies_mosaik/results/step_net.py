@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.errors import InputError, RunError
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.fields import PHASES
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.reader import load_results
 from cies_mosaik.scenario.loading import read_scenario
 
 if TYPE_CHECKING:
+    from cies_mosaik.grid.background import Background
     from cies_mosaik.grid.networks import Net
 
 # Ten times what the engines may differ by.
@@ -47,6 +50,11 @@ def step_net(folder: Path, step: int) -> tuple["Net", pd.Timestamp]:
     if sorted(elements) != sorted(stored.index) or step >= len(site.background_scale):
         raise _changed(folder, "its buses or steps are others")
     stored = stored.loc[elements]
+    if site.grid.unbalanced:
+        net = _three_phase_net(site.net, site.background(step), stored)
+        if difference := _three_phase_difference(net, grid.iloc[step], stored):
+            raise _changed(folder, difference)
+        return net, time
     draw_mva = (stored.added_p_kw.to_numpy() + 1j * stored.added_q_kvar.to_numpy()) / 1000
     net = snapshot(
         site.net, site.background(step), dict(zip(site.net.bus.index, draw_mva, strict=True))
@@ -85,6 +93,40 @@ def _difference(
     if not np.allclose(loadings, recorded, rtol=0, atol=TOLERANCE_PERCENT, equal_nan=True):
         return "its loadings differ"
     return None
+
+
+def _of_phases(buses: pd.DataFrame, column: str) -> Array:
+    return buses.reindex(columns=[column.format(phase) for phase in PHASES]).to_numpy(float)
+
+
+def _three_phase_net(feeder: "Net", background: "Background", buses: pd.DataFrame) -> "Net":
+    from cies_mosaik.grid.phases.snapshot import three_phase_snapshot
+
+    draw_kva = _of_phases(buses, "added_p_{}_kw") + 1j * _of_phases(buses, "added_q_{}_kvar")
+    if not np.isfinite(draw_kva).all():
+        raise InputError("buses.csv lacks the power added on each phase. Run the scenario again.")
+    return three_phase_snapshot(feeder, background, np.asarray(draw_kva / 1000, dtype=complex))
+
+
+def _three_phase_difference(
+    net: "Net", overview: "pd.Series[float]", buses: pd.DataFrame
+) -> str | None:
+    is_one_moment = "moments" not in buses or buses.moments.isna().all()
+    if not net.converged:
+        return "it does not converge" if overview["converged"] else None
+    if not overview["converged"]:
+        return "only one of the two converges" if is_one_moment else None
+    ours_pu = _of_phases(net.res_bus_3ph.reindex(net.bus.index), "vm_{}_pu")
+    lowest_pu = highest_pu = _of_phases(buses, "vm_{}_pu")
+    if not is_one_moment:  # the step holds the extremes of several, and this is one of them
+        lowest_pu, highest_pu = buses[["vm_min_pu"]].to_numpy(), buses[["vm_max_pu"]].to_numpy()
+    if (np.fmax(lowest_pu - ours_pu, ours_pu - highest_pu) > TOLERANCE_PU).any():
+        return "its voltages differ"
+    loadings = [net[f"res_{table}_3ph"].get("loading_percent") for table in ("line", "trafo")]
+    highest = np.array([pd.Series(percent, dtype=float).max() for percent in loadings])
+    beyond = highest - [overview["line_max_percent"], overview["trafo_max_percent"]]
+    differs = (abs(beyond) if is_one_moment else beyond) > TOLERANCE_PERCENT
+    return "its loadings differ" if differs.any() else None
 
 
 def _changed(folder: Path, how: str) -> RunError:

@@ -20,6 +20,7 @@ EXTREMES = {
     "highest_voltage_pu": ("buses", "vm_max_pu", 1),
     "highest_line_loading_percent": ("lines", "loading_percent", 1),
     "highest_trafo_loading_percent": ("transformers", "loading_percent", 1),
+    "highest_unbalance_percent": ("buses", "unbalance_percent", 1),
 }
 SOLVER_SUMS = ("seconds", "objective", "bound", "price_step_cost")
 ENFORCEMENT_SUMS = ("rounds", "violating_steps", "unenforced_violating_steps")
@@ -39,8 +40,10 @@ def summarise_grid(times: list[str], states: Sequence[GridState], step_hours: fl
         "losses_kwh": float(np.nansum(losses_kw)) * step_hours,
     }
     for key, (table, column, sign) in EXTREMES.items():
+        if column == "unbalance_percent" and column not in states[0][table]:
+            continue
         summary[key] = None
-        # Only a Feeder with a shorter step has a bus's lowest and highest voltage apart.
+        # Only three phases, or a Feeder's shorter step, set a bus's lowest and highest apart.
         known = column if column in states[0][table] else "vm_pu"
         values = np.array([state[table][known] for state in states], dtype=float)
         if not np.isnan(values).all():
@@ -199,6 +202,8 @@ def _combine_grids(grids: Sequence[Summary]) -> Summary | None:
         return None
     combined = {key: sum(grid[key] for grid in grids) for key in GRID_SUMS}
     for key, (_, _, sign) in EXTREMES.items():
+        if key not in grids[0]:
+            continue
         extremes = [grid[key] for grid in grids if grid[key]]
         pick = max if sign > 0 else min
         combined[key] = pick(extremes, key=lambda extreme: extreme["value"], default=None)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.planning import DayPlan, Plans
 from cies_mosaik.planning.columns import Columns
 
@@ -85,9 +86,10 @@ def grid_tables(times: list[str], states: Sequence[GridState]) -> dict[str, Colu
     steps = zip(times, states, strict=True)
     violations = [{"time": time, **row} for time, state in steps for row in state["violations"]]
     overviews = [state["overview"] for state in states]
+    phase = ["phase"] if UNBALANCE in overviews[0] else []
     return {
         "grid": {"time": times, **_of_rows(overviews, overviews[0])},
-        "violations": _of_rows(violations, VIOLATION_COLUMNS),
+        "violations": _of_rows(violations, [*VIOLATION_COLUMNS, *phase]),
     }
 
 

@@ -15,11 +15,13 @@ _EXTREMES = {
     "highest_voltage_pu": ("Highest voltage", "{:.4f} pu"),
     "highest_line_loading_percent": ("Highest line loading", "{:.1f} %"),
     "highest_trafo_loading_percent": ("Highest transformer loading", "{:.1f} %"),
+    "highest_unbalance_percent": ("Highest unbalance", "{:.2f} %"),
 }
 _KINDS = {
     "undervoltage": "down to {lowest:.{digits}f} pu",
     "overvoltage": "up to {highest:.{digits}f} pu",
     "overload": "up to {highest:.1f} %",
+    "unbalance": "unbalanced by up to {highest:.2f} %",
     "cut_off": "cut off",
     "not_converged": "no power flow solution",
 }
@@ -37,7 +39,7 @@ def feeder_lines(results: Results) -> Iterator[str]:
     clock = "%H:%M" if len(results.summary["days"]) == 1 else "%Y-%m-%d %H:%M"
     yield f"The feeder {verdict(grid)}."
     for key, (label, form) in _EXTREMES.items():
-        if extreme := grid[key]:
+        if extreme := grid.get(key):
             when = datetime.fromisoformat(extreme["time"]).strftime(clock)
             yield f"  {label:<28}{form.format(extreme['value']):>10}  {extreme['name']}, {when}"
     if unscheduled:
@@ -74,6 +76,8 @@ def _violations(violations: pd.DataFrame, step: pd.Timedelta, clock: str) -> Ite
         digits = 4 if severity(rows) > 1e-4 else 6
         lowest, highest = rows["value"].min(), rows["value"].max()
         what = _KINDS[rows["kind"].iloc[0]].format(lowest=lowest, highest=highest, digits=digits)
+        if "phase" in rows and (phases := sorted(rows["phase"].dropna().unique())):
+            what += f" on phase {', '.join(phases)}"
         spells = rows["time"].groupby((rows["time"].diff() != step).cumsum())
         spans = [_span(times.min(), times.max(), step, clock) for _, times in spells]
         most = MOST_SPANS if clock == "%H:%M" else 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from cies_mosaik.model.arrays import CARRIERS, Array
+from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.schema import ScenarioFile
 from cies_mosaik.scenario.translation import Layout
 
@@ -60,6 +61,15 @@ def _unused_settings(spec: ScenarioFile, layout: Layout) -> Iterator[str]:
     for table in ("pv", "storage", "turbine") if spec.grid and layout.is_named else ():
         if getattr(spec.grid, table) and not getattr(spec, table):
             yield f"grid.{table}: this places only [{table}]. Other devices sit at their `buses`."
+    if not (spec.grid and spec.grid.unbalanced):
+        keys = dict.fromkeys(f"{key}.phase" for key, one in layout.phases.values() if one != "abc")
+        if spec.grid and spec.grid.max_unbalance_percent != Grid(network="").max_unbalance_percent:
+            keys["grid.max_unbalance_percent"] = None
+        if keys:
+            yield (
+                f"{', '.join(keys)}: no effect, as the phases are added up. The worst phase can be "
+                "worse than the results. Set grid.unbalanced = true."
+            )
     if spec.game.objective == "welfare" and spec.game.robust:
         yield "game.robust: the planner's prices are marginal costs, and know of no variants."
     if spec.game.objective == "welfare" and spec.game.price_step:

@@ -41,6 +41,8 @@ class Placement(Table):
     """Where `[storage]` sits; at the feeder's head if left out."""
     turbine: Buses | None = None
     """Where `[turbine]` sits; at the feeder's head if left out."""
+    unbalanced: bool = False
+    """Whether the power flow has [three phases](three_phases.md), each with its own limits."""
 
     @property
     def is_in_memory(self) -> bool:
@@ -62,6 +64,8 @@ class Grid(Placement):
     """The highest loading allowed of a line, transformer or rated switch."""
     net_limits: bool = False
     """Whether an element's own `min_vm_pu`, `max_vm_pu` or `max_loading_percent` holds for it."""
+    max_unbalance_percent: Annotated[float, Field(gt=0, le=100)] = 2
+    """Under `unbalanced`, the most negative-sequence voltage, in per cent of the positive."""
     mode: Literal["check", "enforce"] = "check"
     """`check` reports where the limits break; `enforce` makes the schedule keep them."""
     power_flow: Literal["auto", "power-grid-model", "pandapower"] = "auto"

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from cies_mosaik.devices.building import BuildingKeys
 from cies_mosaik.devices.demand import ElectricityDemand, ThermalDemand
 from cies_mosaik.devices.registry import AnyDevice
-from cies_mosaik.model.fields import Buses, Table
+from cies_mosaik.model.fields import Buses, Phase, Table
 from cies_mosaik.scenario.forecast_schema import Actuals, ForecastError
 from cies_mosaik.scenario.game_schema import Game
 from cies_mosaik.scenario.grid_schema import Grid
@@ -67,6 +67,8 @@ class GroupKeys(Table):
     demand: Demands = Demands()
     buses: Buses | None = None
     """Where its demand sits; as `grid.households` says if left out."""
+    phase: Phase | None = None
+    """Its [phase](three_phases.md) under `grid.unbalanced`, and that of its devices."""
     max_import_kw: PowerSeries | None = None
     """The most electricity that it can buy."""
     max_export_kw: PowerSeries | None = None

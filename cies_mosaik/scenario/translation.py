@@ -135,6 +135,18 @@ class Layout:
         tables |= {entry.key: entry.device.buses for entry in self.devices.values()}
         return {key: buses for key, buses in tables.items() if buses is not None}
 
+    @cached_property
+    def phases(self) -> dict[str, tuple[str, str]]:
+        """For each connection that has a phase: the table that gives it, and the phase."""
+        groups = self.groups.items()
+        owners = {name: (one.key, one.keys.phase) for name, one in groups if one.keys.phase}
+        phases: dict[str, tuple[str, str]] = {f"groups.{name}": of for name, of in owners.items()}
+        for name, entry in self.devices.items():
+            own = entry.device.phase
+            if given := (entry.key, own) if own else owners.get(entry.device.owner):
+                phases[f"devices.{name}"] = given
+        return phases
+
     def places(self, grid: Placement) -> dict[str, str]:
         """For each connection, where it sits: a key of `buses` or of [grid], or the head."""
         if not self.is_named:

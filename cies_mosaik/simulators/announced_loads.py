@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from cies_mosaik.grid.terminals import Terminal
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.simulators.feeder_entities import FORECAST_INPUTS
+from cies_mosaik.simulators.feeder_entities import FORECAST_INPUTS, bus_input
 from cies_mosaik.simulators.inbox import Inbox
 
 
@@ -23,9 +24,10 @@ class AnnouncedLoads:
                 own = self._values.setdefault((bus, attribute, source), np.zeros(self._steps))
                 own[step : step + len(fresh)] = fresh[: self._steps - step]
 
-    def draws_mva(self) -> dict[int, np.ndarray]:
-        """By bus, P + jQ in each step of the run and of the day that it looks ahead to."""
-        draws: dict[int, np.ndarray] = {}
+    def draws_mva(self) -> dict[Terminal, np.ndarray]:
+        """By bus or phase, P + jQ in each step of the run and of the day that it looks ahead to."""
+        draws: dict[Terminal, np.ndarray] = {}
         for (bus, attribute, _), values in sorted(self._values.items()):
-            draws[bus] = draws.get(bus, 0j) + FORECAST_INPUTS[attribute] * values
+            terminal, plain = bus_input(bus, attribute)
+            draws[terminal] = draws.get(terminal, 0j) + FORECAST_INPUTS[plain] * values
         return draws

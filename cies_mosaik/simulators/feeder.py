@@ -1,6 +1,6 @@
 """An AC power flow in every step, behind the interface of mosaik-pandapower-2.
 
-pandapower takes seconds to import, so `cies_mosaik.grid` is imported only once a Grid is created.
+pandapower takes seconds to import, so what needs it is imported only once a Grid is created.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cies_mosaik.errors import InputError, suggest
+from cies_mosaik.grid.terminals import Terminal, bus_and_phase
 from cies_mosaik.simulators.announced_loads import AnnouncedLoads
 from cies_mosaik.simulators.base import Clock, SingleModelSimulator, only, total, within
 from cies_mosaik.simulators.feeder_entities import (
@@ -20,7 +21,9 @@ from cies_mosaik.simulators.feeder_entities import (
     FORECAST_INPUTS,
     KINDS,
     MODELS,
+    THREE_PHASE_ATTRIBUTES,
     Element,
+    bus_input,
     children_of,
 )
 
@@ -38,6 +41,7 @@ GRID_OUTPUTS = [
     "line_max_percent",
     "trafo_max_percent",
     "losses_kw",
+    "unbalance_max_percent",
 ]
 
 
@@ -48,7 +52,7 @@ class Feeder(SingleModelSimulator):
         "models": {
             GRID: {
                 "public": True,
-                "params": [*SOURCES, "params", "power_flow"],
+                "params": [*SOURCES, "params", "power_flow", "unbalanced"],
                 "attrs": [*GRID_OUTPUTS, "state", "proposal", "review", "connections_kw"],
                 "trigger": ["proposal"],
                 "non-persistent": ["review"],
@@ -95,7 +99,7 @@ class Feeder(SingleModelSimulator):
         source = open_source(self.time_resolution, **params)
         self._feeder_net = FeederNet(source)
         # As in mosaik-pandapower-2, an input holds until the next value for it arrives.
-        self._bus_inputs: dict[tuple[int, str], float] = {}
+        self._bus_inputs: dict[tuple[Terminal, str], float] = {}
         self._connections_kw: dict[str, dict[str, float]] = {}
         self._gen_mw: dict[int, float] = {}
         self._announced: AnnouncedLoads | None = None
@@ -107,11 +111,22 @@ class Feeder(SingleModelSimulator):
             for community, devices in (source.feeder.shares if source.feeder else {}).items()
             for device, buses in devices.items()
         }
+        extra_info: dict[str, Any] = {"placement": placement}
+        if source.feeder and source.feeder.by_phase:
+            extra_info["placement_by_phase"] = {
+                within(community, device): [
+                    (f"Bus-{bus}", phase, share)
+                    for terminal, share in terminals.items()
+                    for bus, phase in [bus_and_phase(terminal)]
+                ]
+                for community, devices in source.feeder.by_phase.items()
+                for device, terminals in devices.items()
+            }
         return {
             "eid": GRID,
             "type": GRID,
             "children": [child for child, _ in children],
-            "extra_info": {"placement": placement},
+            "extra_info": extra_info,
         }
 
     def _create_controlled_gen(self, bus: int) -> CreateResult:
@@ -154,14 +169,14 @@ class Feeder(SingleModelSimulator):
         self._receive(time, inputs)
         flow = self._grid.prepare(self._gen_mw)
         self._review = self._reviewed(proposal)
-        draw_mva: dict[int, complex] = defaultdict(complex, self._connections_mva())
+        draw_mva: dict[Terminal, complex] = defaultdict(complex, self._connections_mva())
         for (bus, attribute), value in self._bus_inputs.items():
             draw_mva[bus] += BUS_INPUTS[attribute] * value
         flow.solve(draw_mva, self._grid.background(time))
         self._next_time = self._time_after(time)
         return self._next_time
 
-    def _connections_mva(self) -> dict[int, complex]:
+    def _connections_mva(self) -> dict[Terminal, complex]:
         """What the Scheduler's and the thermostats' `connections_kw` draw at each bus."""
         if not self._connections_kw:
             return {}
@@ -185,13 +200,21 @@ class Feeder(SingleModelSimulator):
                         f"{attribute} is an output of {eid}, but something is connected to it. "
                         f"Connect power to a Bus, as {', '.join(BUS_INPUTS)}."
                     )
-                if attribute in BUS_INPUTS:
-                    bus = self._elements[eid].index
-                    self._bus_inputs[bus, attribute] = total(received, attribute)
-                elif attribute in FORECAST_INPUTS:
+                self._check_phases(eid, attribute)
+                place = bus_input(0 if eid == GRID else self._elements[eid].index, attribute)
+                if place[1] in BUS_INPUTS:
+                    self._bus_inputs[place] = total(received, attribute)
+                elif place[1] in FORECAST_INPUTS:
                     self._announce(time, eid, attribute, received[attribute])
                 elif eid != GRID:
                     self._gen_mw[self._elements[eid].index] = total(received, attribute)
+
+    def _check_phases(self, eid: str, *attributes: str) -> None:
+        if not self._grid.source.unbalanced and (own := THREE_PHASE_ATTRIBUTES & {*attributes}):
+            raise InputError(
+                f"{min(own)} of {eid} is connected, but the power flow is balanced. Set "
+                "grid.unbalanced = true, or give a Grid without a scenario unbalanced=True."
+            )
 
     def _announce(self, time: int, eid: str, attribute: str, sent: dict[str, Any]) -> None:
         if self._announced is None:
@@ -228,6 +251,7 @@ class Feeder(SingleModelSimulator):
         column = cache(lambda table, name: self._grid.flow.values(table, name).tolist())
         data: OutputData = {}
         for eid, names in outputs.items():
+            self._check_phases(eid, *names)
             if eid == GRID:
                 data[eid] = self._grid_outputs(names)
                 continue

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from mosaik_api_v3.types import CreateResultChild, ModelDescription
 
+from cies_mosaik.grid.terminals import OnPhase, Terminal
+from cies_mosaik.model.fields import PHASES
+
 CONTROLLED_GEN = "ControlledGen"
 # What one MW or MVar of each input draws at its bus, as P + jQ.
 BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
@@ -15,6 +18,41 @@ FORECAST_INPUTS = {"forecast_P_load[MW]": 1, "forecast_Q_load[MVar]": 1j}
 _POWER = {"P[MW]": "p_mw", "Q[MVar]": "q_mvar"}
 _VOLTAGE = {"Vm[pu]": "vm_pu", "Va[deg]": "va_degree"}
 _LOADING = {"loading[%]": "loading_percent"}
+_CURRENT = {"I[kA]": "i_ka"}
+
+
+def _on_phase(attribute: str, phase: str) -> str:
+    return attribute.replace("[", f"_{phase}[")
+
+
+def _by_phase(outputs: Mapping[str, str]) -> dict[str, str]:
+    """As `Vm_a[pu]`, from the column `vm_a_pu`."""
+    return {
+        _on_phase(attribute, phase): column.replace("_", f"_{phase}_", 1)
+        for attribute, column in outputs.items()
+        for phase in PHASES
+    }
+
+
+PHASE_INPUTS = {
+    _on_phase(attribute, phase): (attribute, phase)
+    for attribute in (*BUS_INPUTS, *FORECAST_INPUTS)
+    for phase in PHASES
+}
+"""For each input of one phase: that for all three, and the phase."""
+_UNBALANCE = {"unbalance[%]": "unbalance_percent"}
+THREE_PHASE_ATTRIBUTES = {
+    *PHASE_INPUTS,
+    *_by_phase(_POWER | _VOLTAGE | _LOADING | _CURRENT),
+    *_UNBALANCE,
+    "unbalance_max_percent",
+}
+
+
+def bus_input(bus: int, attribute: str) -> tuple[Terminal, str]:
+    """Where an input acts, and its name without a phase."""
+    plain, phase = PHASE_INPUTS.get(attribute, (attribute, ""))
+    return OnPhase(bus, phase) if phase else bus, plain
 
 
 @dataclass(frozen=True)
@@ -40,17 +78,19 @@ KINDS = {
     "Bus": Kind(
         "bus",
         (),
-        _POWER | _VOLTAGE,
-        (*BUS_INPUTS, *FORECAST_INPUTS),
+        _POWER | _VOLTAGE | _by_phase(_VOLTAGE) | _UNBALANCE,
+        (*BUS_INPUTS, *FORECAST_INPUTS, *PHASE_INPUTS),
         {"nominal voltage [kV]": "vn_kv"},
     ),
     "Load": _device("load", _POWER),
     "StaticGen": _device("sgen", _POWER),
     "Gen": _device("gen", _POWER | _VOLTAGE),
-    "ExternalGrid": Kind("ext_grid", ("bus",), _POWER),
+    "ExternalGrid": Kind("ext_grid", ("bus",), _POWER | _by_phase(_POWER)),
     CONTROLLED_GEN: Kind("gen", ("bus",), {}, ("P[MW]",)),
-    "Line": Kind("line", ("from_bus", "to_bus"), _LOADING | {"I[kA]": "i_ka"}),
-    "Transformer": Kind("trafo", ("hv_bus", "lv_bus"), _LOADING),
+    "Line": Kind(
+        "line", ("from_bus", "to_bus"), _LOADING | _CURRENT | _by_phase(_LOADING | _CURRENT)
+    ),
+    "Transformer": Kind("trafo", ("hv_bus", "lv_bus"), _LOADING | _by_phase(_LOADING)),
     "Transformer3w": Kind("trafo3w", ("hv_bus", "mv_bus", "lv_bus"), _LOADING),
 }
 MODELS: dict[str, ModelDescription] = {

@@ -9,6 +9,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.networks import Net
+from cies_mosaik.grid.phases.flow import power_flow_of
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.simulators.feeder_entities import KINDS
 from cies_mosaik.simulators.feeder_sources import Source
@@ -41,7 +42,9 @@ class FeederNet:
         """The flow for the next step, with every change in it."""
         if self._is_changed and not self.flow.in_place:
             self._find_rows()
-            self.flow = PowerFlow(self._net, self.source.engine, lent=self._is_lent)
+            self.flow = power_flow_of(
+                self._net, self.source.engine, unbalanced=self.source.unbalanced, lent=self._is_lent
+            )
         self._is_changed, self._is_running = False, True
         self.flow.gen_mw = gen_mw
         return self.flow

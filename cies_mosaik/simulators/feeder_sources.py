@@ -11,11 +11,12 @@ from weakref import WeakValueDictionary
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid import networks
 from cies_mosaik.grid.background import Background
+from cies_mosaik.grid.phases.checks import all_warnings
+from cies_mosaik.grid.phases.flow import ThreePhaseFlow, power_flow_of
 from cies_mosaik.grid.placed_feeder import PlacedFeeder, load_feeder
 from cies_mosaik.grid.power_flow import AUTO, PowerFlow
 from cies_mosaik.grid.profiles import YEAR, run_profiles
 from cies_mosaik.grid.state import Limits
-from cies_mosaik.grid.validation import feeder_warnings
 from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import read_scenario
@@ -39,6 +40,10 @@ class Source:
     feeder: PlacedFeeder | None = None
     scenario: Scenario | None = None
 
+    @property
+    def unbalanced(self) -> bool:
+        return isinstance(self.flow, ThreePhaseFlow)
+
 
 # A run has up to two Feeders. An entry keeps its scenario alive, so that the id stays its own.
 _in_use: WeakValueDictionary[tuple[int, float, str], Source] = WeakValueDictionary()
@@ -48,6 +53,7 @@ def open_source(
     seconds_per_tick: float,
     params: dict[str, Any] | None = None,
     power_flow: str | None = None,
+    unbalanced: bool | None = None,
     **sources: Any,
 ) -> Source:
     given = {kind: value for kind, value in sources.items() if value is not None}
@@ -59,13 +65,19 @@ def open_source(
     ((kind, value),) = given.items()
     if params and kind != "network_function":
         raise InputError("params are for a network_function. Leave them out, or give one.")
+    if unbalanced is not None and (kind == "scenario" or not isinstance(unbalanced, bool)):
+        raise InputError(
+            "unbalanced: give True or False, and only to a Grid without a scenario. A scenario "
+            "has grid.unbalanced."
+        )
     if kind == "scenario":
         return _of_scenario(read_scenario(value), seconds_per_tick, power_flow)
     net = _read_net(kind, value, params or {})
-    _tell(feeder_warnings(net))
     background = _simbench_year(net, seconds_per_tick) if kind == "simbench" else _as_saved
     engine = power_flow or AUTO
-    return Source(net, engine, PowerFlow(net, engine), Limits(), background)
+    flow = power_flow_of(net, engine, unbalanced=bool(unbalanced))
+    _tell(all_warnings(net, bool(unbalanced)))
+    return Source(net, engine, flow, Limits(), background)
 
 
 def release(source: Source) -> None:
@@ -79,12 +91,15 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     if source := _in_use.get(key):
         return source
     feeder, clock = load_feeder(scenario), Clock(scenario, seconds_per_tick)
-    _tell(each for each in feeder_warnings(feeder.net) if each not in scenario.warnings)
+    unbalanced = feeder.grid.unbalanced
+    _tell(each for each in all_warnings(feeder.net, unbalanced) if each not in scenario.warnings)
     engine = power_flow or feeder.grid.power_flow
     _in_use[key] = source = Source(
         feeder.net,
         engine,
-        feeder.flow if engine == feeder.grid.power_flow else PowerFlow(feeder.net, engine),
+        feeder.flow
+        if engine == feeder.grid.power_flow
+        else power_flow_of(feeder.net, engine, unbalanced=unbalanced),
         feeder.limits,
         lambda time: feeder.background(clock.step(time)),
         clock.ticks_per_step,

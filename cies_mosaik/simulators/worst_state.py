@@ -9,7 +9,7 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.network import WORSE_OF_TWO, violation_excess
 from cies_mosaik.results.tables import GridState
 
-ADDED = ("added_p_kw", "added_q_kvar")
+ADDED = "added_"
 
 
 def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridState:
@@ -24,13 +24,15 @@ def worst_state(states: Sequence[GridState], shares: Sequence[float]) -> GridSta
         **{
             name: float(worse.reduce([each[name] for each in overviews]))
             for name, worse in WORSE_OF_TWO.items()
+            if name in overviews[0]
         },
         "losses_kw": float(np.dot(shares, [each["losses_kw"] for each in overviews])),
         "violations": len(worst),
         "cut_off_buses": sum(kind == "cut_off" for _, kind in worst),
     }
     # The added power is one moment's, so that it makes a case which can be solved again.
-    added = {name: max(states, key=_severity)["buses"][name] for name in ADDED}
+    moment = max(states, key=_severity)["buses"]
+    added = {name: cells for name, cells in moment.items() if name.startswith(ADDED)}
     return {
         **states[0],
         "overview": overview,
@@ -52,6 +54,10 @@ def _buses(tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Each row is that of the voltage furthest from 1 pu, with the lowest and the highest."""
     vm_pu = _column(tables, "vm_pu")
     ends = {"vm_min_pu": np.fmin.reduce(vm_pu), "vm_max_pu": np.fmax.reduce(vm_pu)}
+    if "unbalance_percent" in tables[0]:
+        worse = {"vm_min_pu": np.fmin, "vm_max_pu": np.fmax, "unbalance_percent": np.fmax}
+        ends = {name: pick.reduce(_column(tables, name)) for name, pick in worse.items()}
+        ends["moments"] = np.full(vm_pu.shape[1], len(tables))
     return _rows_at_highest(tables, abs(vm_pu - 1)) | {k: pu.tolist() for k, pu in ends.items()}
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from cies_mosaik.model.accounts import TOTALS
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.studies.bisection import Range, ranges_within_limits
 from cies_mosaik.studies.folder import CAPACITY, SCAN, Manifest, StudyFolder
 from cies_mosaik.studies.outcome import GRID_METRICS, OK, Metrics, Outcome, Violation
@@ -80,7 +81,9 @@ class HostingCapacity:
 
     def _scan_rows(self) -> Iterator[Sequence[Any]]:
         changes = [f"enforcing_{total}" for total in TOTALS]
-        metrics = (*TOTALS, *GRID_METRICS)
+        every = (point for points in self.points.values() for point in points.values())
+        has_phases = any(UNBALANCE in point.metrics for point in every)
+        metrics = (*TOTALS, *GRID_METRICS, *[UNBALANCE] * has_phases)
         yield "case", "value", "status", "holds", *metrics, "pv_spilled_kwh", *changes, "reason"
         for case, points in self.points.items():
             for value, point in points.items():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cies_mosaik.errors import InfeasibleDayError, InputError, RunError
 from cies_mosaik.model.accounts import TOTALS
-from cies_mosaik.model.network import EXCESS_PER_UNIT
+from cies_mosaik.model.network import EXCESS_PER_UNIT, UNBALANCE
 from cies_mosaik.results.reader import Results
 from cies_mosaik.scenario.loaded import Scenario
 
@@ -24,6 +24,7 @@ _EXTREMES = {
 }
 GRID_METRICS = ("violating_steps", *_EXTREMES)
 METRICS = (*TOTALS, *GRID_METRICS)
+"""A run with three phases also has `UNBALANCE`."""
 _STORED_KEYS = {"metrics": "figures"}  # the fields that runs/*.json has under another name
 
 Metrics = dict[str, float | None]
@@ -62,6 +63,8 @@ class Outcome:
     def of_results(cls, scenario: Scenario, results: Results) -> Self:
         summary, grid = results.summary, scenario.spec.grid
         limits = {name: getattr(grid, key) for name, (_, key) in _EXTREMES.items() if grid}
+        if grid and grid.unbalanced:
+            limits[UNBALANCE] = grid.max_unbalance_percent
         parts = [summary, *summary["days"]]
         return cls(
             OK,
@@ -106,6 +109,8 @@ def _grid_metrics(grid: dict[str, Any] | None) -> Metrics:
     if grid is None:
         return {}
     extremes = {name: grid[key] and grid[key]["value"] for name, (key, _) in _EXTREMES.items()}
+    if "highest_unbalance_percent" in grid:
+        extremes[UNBALANCE] = (grid["highest_unbalance_percent"] or {}).get("value")
     return {"violating_steps": grid["violating_steps"], **extremes}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.studies.axes import Axis, Label
 from cies_mosaik.studies.base_case import Variant
 from cies_mosaik.studies.folder import RISK, STUDY, Manifest, StudyFolder
@@ -58,7 +59,8 @@ class Sweep:
 
     def _study_rows(self) -> Iterator[Sequence[Any]]:
         is_drawn = any(UNSERVED in outcome.draws for _, outcome in self.runs())
-        names = (*METRICS, UNSERVED) if is_drawn else METRICS
+        has_phases = any(UNBALANCE in outcome.metrics for _, outcome in self.runs())
+        names = (*METRICS, *[UNBALANCE] * has_phases, *[UNSERVED] * is_drawn)
         yield *self.labels, "draw", "status", *names, "reason"
         for labels, outcome in self.runs():
             columns = outcome.draws or {"draw": [0]} | {k: [v] for k, v in outcome.metrics.items()}

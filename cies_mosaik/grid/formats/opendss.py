@@ -1,7 +1,6 @@
 """OpenDSS circuits as balanced nets, with what pandapower's converter misses made good."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,15 +13,15 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.extras import require
 from cies_mosaik.grid.formats.comparison import compare_voltages
 from cies_mosaik.grid.formats.ideal_lines import mend_ideal_lines
+from cies_mosaik.grid.formats.opendss_circuit import rating_notes, unused_parts
 from cies_mosaik.grid.formats.opendss_script import building_commands
+from cies_mosaik.grid.formats.opendss_session import bus_name, each_active
 from cies_mosaik.grid.notes import add_note, some, some_rows
 
 KIND = "an OpenDSS circuit"
 REMEDY = "Give the master file, and see that OpenDSS solves it."
 
-_DEFAULT_RATING_KA = 0.4
 _GENERATING = ("Generator", "PVSystem", "Storage")
-_CONTROLS = ("RegControl", "CapControl", "InvControl", "ExpControl", "StorageController")
 
 
 def source(path: Path) -> str:
@@ -70,18 +69,6 @@ def convert(script: str) -> pp.pandapowerNet:
     return net
 
 
-def _each(collection: Any) -> Iterator[None]:
-    """Make each enabled element of a class the active one in turn."""
-    more = collection.First()
-    while more:
-        yield
-        more = collection.Next()
-
-
-def _bus_name(terminal: str) -> str:
-    return terminal.partition(".")[0].casefold()
-
-
 def _mend_source(net: pp.pandapowerNet, dss: Any) -> None:
     """Its pu refer to its own voltage, and it stands behind its short-circuit impedance."""
     dss.Vsources.First()
@@ -115,7 +102,7 @@ def _mend_transformers(net: pp.pandapowerNet, dss: Any) -> None:
             dss.Transformers.Wdg(winding)
             phases = [node for node in terminal.split(".")[1:] if node in ("1", "2", "3")]
             to_line = math.sqrt(3) if single_phase and len(phases) < 2 else 1
-            side = "hv" if _bus_name(terminal) == net.bus.name[trafo.hv_bus] else "lv"
+            side = "hv" if bus_name(terminal) == net.bus.name[trafo.hv_bus] else "lv"
             kv = dss.Transformers.kV() * dss.Transformers.Tap() * to_line
             net.trafo.loc[index, f"vn_{side}_kv"] = kv
         net.trafo.loc[index, "single_phase"] = single_phase
@@ -134,11 +121,11 @@ def _is_open(dss: Any) -> bool:
 
 def _open_branches(net: pp.pandapowerNet, dss: Any) -> None:
     """The converter sees only an opened first end of a switch."""
-    for _ in _each(dss.Lines):
+    for _ in each_active(dss.Lines):
         if _is_open(dss):
             net.line.loc[net.line.name == dss.Lines.Name(), "in_service"] = False
             net.switch.loc[net.switch.name == dss.Lines.Name(), "closed"] = False
-    for _ in _each(dss.Transformers):
+    for _ in each_active(dss.Transformers):
         if _is_open(dss):
             net.trafo.loc[net.trafo.name == dss.Transformers.Name(), "in_service"] = False
 
@@ -149,15 +136,15 @@ def _drop_jumpers(net: pp.pandapowerNet, dss: Any) -> None:
     banks = {frozenset(net.bus.name[ends]) for ends in trafos[["hv_bus", "lv_bus"]].to_numpy()}
     jumpers = [
         dss.Lines.Name()
-        for _ in _each(dss.Lines)
-        if dss.Lines.Phases() < 3 and frozenset(map(_bus_name, dss.CktElement.BusNames())) in banks
+        for _ in each_active(dss.Lines)
+        if dss.Lines.Phases() < 3 and frozenset(map(bus_name, dss.CktElement.BusNames())) in banks
     ]
     net.line = net.line[~net.line.name.isin(jumpers)].copy()
     net.switch = net.switch[~net.switch.name.isin(jumpers)].copy()
 
 
 def _mend_loads_and_capacitors(net: pp.pandapowerNet, dss: Any) -> None:
-    variable = [dss.Loads.Name() for _ in _each(dss.Loads) if dss.Loads.Status() == 0]
+    variable = [dss.Loads.Name() for _ in each_active(dss.Loads) if dss.Loads.Status() == 0]
     net.load.loc[net.load.name.isin(variable), "scaling"] = dss.Solution.LoadMult()
     for index, shunt in net.shunt.iterrows():
         dss.Capacitors.Name(shunt["name"])
@@ -176,7 +163,7 @@ def _add_generation(net: pp.pandapowerNet, dss: Any, buses: dict[str, int]) -> N
             dss.Circuit.SetActiveElement(name)
             if dss.CktElement.Enabled():
                 drawn = dss.CktElement.Powers()
-                bus = buses[_bus_name(dss.CktElement.BusNames()[0])]
+                bus = buses[bus_name(dss.CktElement.BusNames()[0])]
                 p_mw, q_mvar = -sum(drawn[::2]) / 1000, -sum(drawn[1::2]) / 1000
                 pp.create_sgen(net, bus, p_mw, q_mvar, name=name)
 
@@ -192,28 +179,21 @@ def _add_coordinates(net: pp.pandapowerNet, dss: Any) -> None:
 
 def _approximations(net: pp.pandapowerNet, dss: Any, report: dict[str, Any]) -> Iterator[str]:
     names = dss.Circuit.AllElementNames()
-    classes = Counter(name.partition(".")[0] for name in names)
     lost = [text.removesuffix("; skipped") for text in report["warnings"] if "skipped" in text]
     lost += [name for name in names if name.startswith(("Isource.", "AutoTrans.", "IndMach012."))]
     lost += [name for name in names if name.startswith("Vsource.")][1:]
     if lost:
         yield f"pandapower's converter leaves out: {some(lost)}. The results are without them."
-    if controls := [f"{classes[kind]} {kind}" for kind in _CONTROLS if classes[kind]]:
-        yield f"the circuit's controls ({', '.join(controls)}) stay as OpenDSS solved them."
-    if any(dss.Loads.Daily() or dss.Loads.Yearly() for _ in _each(dss.Loads)):
-        yield "the circuit's load shapes are not used. grid.background_scale can vary the loads."
-    if dependent := [dss.Loads.Name() for _ in _each(dss.Loads) if dss.Loads.Model() != 1]:
+    yield from unused_parts(dss)
+    if dependent := [dss.Loads.Name() for _ in each_active(dss.Loads) if dss.Loads.Model() != 1]:
         yield f"load {some(dependent)} depends on the voltage, but is taken as constant power."
     thin_lines = report["single_phase_lines"] + report["two_phase_lines"]
-    thin_loads = sum(dss.Loads.Phases() < 3 for _ in _each(dss.Loads))
+    thin_loads = sum(dss.Loads.Phases() < 3 for _ in each_active(dss.Loads))
     if thin_lines or thin_loads:
         yield (
             f"the power flow is balanced, so {thin_lines} lines and {thin_loads} loads with fewer "
             "than three phases count as having three. The worst phase can be worse than the "
-            "results, and a single-phase line carries three times the current shown."
+            "results, and a single-phase line carries three times the current shown. Set "
+            "grid.unbalanced = true to let OpenDSS solve each phase."
         )
-    if len(unrated := net.line[net.line.max_i_ka == _DEFAULT_RATING_KA]):
-        yield (
-            f"the rating of {some_rows('line', unrated)} is OpenDSS's default of 400 A, so it may "
-            "be a placeholder. Set NormAmps."
-        )
+    yield from rating_notes(net)

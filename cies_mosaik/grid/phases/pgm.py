@@ -81,16 +81,18 @@ class AsymmetricPgm:
         phase_kv = node_pu * (circuit.node_kv / math.sqrt(3))[:, None]
         sequence_kv = transformed(phase_kv, TO_SEQUENCES)
         line_ka, line_loss_mw, into_lines_mva = self._flows(circuit.lines, phase_kv, sequence_kv)
-        trafo_ka, trafo_loss_mw, into_trafos_mva = self._flows(circuit.trafos, phase_kv, sequence_kv)
+        trafo_ka, trafo_loss_mw, into_trafos_mva = self._flows(
+            circuit.trafos, phase_kv, sequence_kv
+        )
 
         voltage_pu = np.where(self._supplied[:, None], node_pu[:, circuit.node_of_bus], np.nan)
-        shunt_mva = shunt_power_mva(self._shunt_mva, voltage_pu)
-        at_source = circuit.node_of_bus[:, None] == self._source_node
-        fed_mva = into_lines_mva + into_trafos_mva + node_mva[:, self._source_node]
-        fed_mva += (shunt_mva @ at_source)[..., None] / 3
+        if self._shunt_mva.any():
+            drawn_mva += shunt_power_mva(self._shunt_mva, voltage_pu)
+        at_source = self._source_node[:, None] == circuit.node_of_bus
+        fed_mva = into_lines_mva + into_trafos_mva + at_source @ drawn_mva
         source_mva = np.zeros((len(solved), self._source_count, 3), dtype=complex)
         source_mva[:, self._running] = fed_mva
-        bus_mva = drawn_mva.sum(axis=2) + shunt_mva
+        bus_mva = drawn_mva @ np.ones(3)
         bus_mva[:, self._source_bus] -= fed_mva.sum(axis=2)
         shares = (ka / rated for ka, rated in zip(trafo_ka, self._rated_trafo_ka, strict=True))
         solution = Solution(

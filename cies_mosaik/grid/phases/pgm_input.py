@@ -28,7 +28,8 @@ def pgm_input(
     for branches in (circuit.lines, circuit.trafos):
         np.add.at(to_earth, branches.ends[0], branches.to_earth[0] / np.abs(branches.ratio) ** 2)
         np.add.at(to_earth, branches.ends[1], branches.to_earth[1])
-    np.add.at(to_earth[:, 1], circuit.node_of_bus, shunt_mva.conj() / kv[circuit.node_of_bus] ** 2)
+    shunt_siemens = shunt_mva.conj() / kv[circuit.node_of_bus] ** 2
+    np.add.at(to_earth, circuit.node_of_bus, shunt_siemens[:, None])
     to_earth[source_nodes, 0] += 1 / zero_ohm - 1 / negative_ohm
     earthed = np.flatnonzero(to_earth.any(axis=1))
     tables: dict[ComponentType, dict[str, Any]] = {

@@ -13,7 +13,12 @@ from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors
 from cies_mosaik.grid.networks import Net, working_copy
 from cies_mosaik.grid.phases.own_power import OwnPower
-from cies_mosaik.grid.phases.sequence_circuit import node_of_each_bus, shunt_power_mva, shunts_at_1_pu_mva, source_impedances_ohm
+from cies_mosaik.grid.phases.sequence_circuit import (
+    node_of_each_bus,
+    shunt_power_mva,
+    shunts_at_1_pu_mva,
+    source_impedances_ohm,
+)
 from cies_mosaik.grid.phases.solution import TO_PHASES, TO_SEQUENCES, Solution, rated_line_ka
 from cies_mosaik.grid.validation import dead_buses
 from cies_mosaik.model.arrays import Array
@@ -88,7 +93,7 @@ class Runpp3ph:
         vm_pu = np.where(self._supplied[:, None], by_phase(net, "bus", "vm_{}_pu"), np.nan)
         voltage_pu = vm_pu * np.exp(1j * angle)
         source_mva = self._source_power(voltage_pu, drawn_mva)
-        bus_mva = drawn_mva.sum(axis=1) + shunt_power_mva(self._shunt_mva, voltage_pu)
+        bus_mva = (drawn_mva + shunt_power_mva(self._shunt_mva, voltage_pu)).sum(axis=1)
         np.subtract.at(bus_mva, self._source_bus, source_mva.sum(axis=1))
         line_ka = of_branches("line", "i_{}_ka")
         return {
@@ -106,7 +111,9 @@ class Runpp3ph:
     def _source_power(self, voltage_pu: Phasors, drawn_mva: Phasors) -> Phasors:
         """pandapower's is right in the positive sequence alone, and lacks the loads at its bus."""
         net, source_pu = self._net, voltage_pu[self._source_bus]
-        power_mva = by_phase(net, "ext_grid", "p_{}_mw") + 1j * by_phase(net, "ext_grid", "q_{}_mvar")
+        power_mva = by_phase(net, "ext_grid", "p_{}_mw") + 1j * by_phase(
+            net, "ext_grid", "q_{}_mvar"
+        )
         with np.errstate(invalid="ignore"):
             current = np.conj((power_mva + self._at_source @ drawn_mva) / source_pu) @ TO_SEQUENCES
             zero_pu, negative_pu = source_impedances_ohm(net.ext_grid, np.ones(len(source_pu)))

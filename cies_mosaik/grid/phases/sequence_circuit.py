@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import connected_components
 
 from cies_mosaik.grid.engines.own_power import Phasors, Positions
 from cies_mosaik.grid.networks import Net
-from cies_mosaik.grid.phases.solution import TO_SEQUENCES, transformed
 from cies_mosaik.model.arrays import Array
 
 # pandapower's external grid has IEC 60909's voltage factor in its impedance.
@@ -177,8 +176,5 @@ def shunts_at_1_pu_mva(net: Net) -> Phasors:
 
 
 def shunt_power_mva(at_1_pu_mva: Phasors, voltage_pu: Phasors) -> Phasors:
-    """At each bus. Shunts have no neutral, so the zero sequence drives nothing through them."""
-    if not at_1_pu_mva.any():
-        return at_1_pu_mva
-    squares = np.abs(transformed(np.nan_to_num(voltage_pu), TO_SEQUENCES)[..., 1:]) ** 2
-    return np.asarray(at_1_pu_mva * squares.sum(axis=-1), dtype=complex)
+    """At each bus and phase."""
+    return np.asarray(at_1_pu_mva[:, None] / 3 * np.nan_to_num(np.abs(voltage_pu)) ** 2, complex)

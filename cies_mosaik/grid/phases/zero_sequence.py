@@ -10,6 +10,7 @@ import pandas as pd
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES
 from cies_mosaik.grid.networks import Net, working_copy
 from cies_mosaik.grid.notes import some_rows
+from cies_mosaik.grid.switches import switch_figure
 from cies_mosaik.model.fields import PHASES
 
 _KNOWN_TABLES = {"bus", "line", "trafo", "impedance", "ext_grid", "shunt", "ward", *SCALED_TABLES}
@@ -88,6 +89,11 @@ def three_phase_problems(net: Net) -> Iterator[str]:
                     f"the three-phase power flow has no model of {some_rows(table, rows)}. Replace "
                     f"that by lines, two-winding transformers, loads or static generators, {remedy}."
                 )
+    if len(rated := net.switch[switch_figure(net.switch, "in_ka").notna()]):
+        yield (
+            f"the three-phase power flow has no current for {some_rows('switch', rated)}, so its "
+            f"rating cannot be checked. Clear in_ka and rate a line beside it, {remedy}."
+        )
     groups = _vector_groups(net).dropna()
     if len(others := groups[~groups.str.lower().isin(_VECTOR_GROUPS)]):
         yield (

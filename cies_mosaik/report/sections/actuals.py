@@ -131,7 +131,7 @@ def _table(run: StoredRun) -> Table:
         return [name, *values, wording.number(change, digits, signed=True)]
 
     def extremes(measure: Measure) -> list[float | None]:
-        return [grid[measure.key] and grid[measure.key]["value"] for grid in grids]
+        return [grid.get(measure.key) and grid[measure.key]["value"] for grid in grids]
 
     plan, actual = run.summary["totals"], run.summary["actual_totals"]
     rows = [

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from cies_mosaik.model.network import IN_PERCENT
 from cies_mosaik.report import wording
 from cies_mosaik.report.accounts import ACCOUNTS
 from cies_mosaik.report.page import Chart, Section, Table
@@ -185,7 +186,7 @@ def _binding_limits(run: StoredRun) -> Iterator[Table]:
     rows = []
     for group in sorted(groups, key=len, reverse=True)[:MOST_LIMITS]:
         first = group.iloc[0]
-        unit, relief = ("%", 1.0) if first["kind"] == "overload" else ("pu", 0.001)
+        unit, relief = ("%", 1.0) if first["kind"] in IN_PERCENT else ("pu", 0.001)
         worth = f"{run.money(group['shadow_price'].sum() * relief)} for {relief:g} {unit}"
         worth = worth if group["shadow_price"].notna().any() else wording.NOTHING
         when = wording.listed(run.timeline.periods(group["time"], 3 if len(run.days) == 1 else 1))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.report import wording
 from cies_mosaik.report.bus_heat_map import bus_heat_map
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, elements_of
@@ -20,6 +21,7 @@ _BREACHES = {
     "highest_voltage_pu": "The voltage at {name} rises to {value}",
     "highest_line_loading_percent": "{name} is loaded to {value}",
     "highest_trafo_loading_percent": "{name} is loaded to {value}",
+    "highest_unbalance_percent": "The unbalance at {name} rises to {value}",
 }
 
 
@@ -27,7 +29,7 @@ def finding(run: StoredRun) -> str:
     if (feeder := run.feeder) is None:
         return ""
     grid, limits, timeline = run.summary["grid"], feeder.limits, run.timeline
-    extremes = {measure: grid[measure.key] for measure in MEASURES if grid[measure.key]}
+    extremes = {measure: grid[measure.key] for measure in MEASURES if grid.get(measure.key)}
     used = {measure: measure.used_share(at["value"], limits) for measure, at in extremes.items()}
     worst_first = sorted(used, key=lambda measure: -used[measure])
     named = [measure for measure in worst_first if used[measure] > 1]
@@ -91,6 +93,8 @@ def section(run: StoredRun) -> Section | None:
         f"An AC power flow in every step, over {wording.count(buses, 'bus', 'buses')} and "
         f"{wording.count(branches, 'line or transformer', 'lines and transformers')}."
     )
+    if UNBALANCE in feeder.grid:
+        lead += " It has three phases, and each voltage and loading is that of the worst."
     if not len(feeder.violations):
         lead += " None of them is ever out of limits."
     if charts[0] is None:
@@ -99,7 +103,7 @@ def section(run: StoredRun) -> Section | None:
 
 
 def _worst_days(run: StoredRun, feeder: FeederTables) -> Table:
-    measures = [measure for measure in MEASURES if run.summary["grid"][measure.key]]
+    measures = [measure for measure in MEASURES if run.summary["grid"].get(measure.key)]
     rows = []
     for index in run.worst_days[:MOST_DAYS]:
         grid = run.summary["days"][index]["grid"]

@@ -28,12 +28,13 @@ def telling_measures(run: StoredRun) -> list[Measure]:
             if grid[measure.key]
         )
         for measure in MEASURES
-        if grids[0][measure.key]
+        if grids[0].get(measure.key)
     }
     return [
         measure
         for measure, share in used.items()
-        if share > 1 or share == max(used[rival] for rival in used if rival.unit == measure.unit)
+        if share > 1
+        or share == max(used[rival] for rival in used if rival.axis_title == measure.axis_title)
     ]
 
 
@@ -79,7 +80,7 @@ def breaches(grid: dict[str, Any], limits: FeederLimits) -> str:
     worst = [
         f"a {measure.name.lower()} of {measure.text(extreme['value'], limits)}"
         for measure in MEASURES
-        if (extreme := grid[measure.key]) and measure.breaks(extreme["value"], limits)
+        if (extreme := grid.get(measure.key)) and measure.breaks(extreme["value"], limits)
     ]
     return f", with {wording.listed(worst)}" if worst else ""
 
@@ -131,7 +132,11 @@ def _charts(run: StoredRun, feeder: FeederTables) -> Iterator[Chart]:
         loading = not measure.is_voltage
         if timeline.is_long:
             yield duration(timeline, title, unit, curves, limits=limit, lowest_first=low)
-            scale = limits.loading_scale(values) if loading else limits.voltage_scale(values)
+            scale = (
+                limits.loading_scale(values, measure.limit(limits))
+                if loading
+                else limits.voltage_scale(values)
+            )
             pooled_by = "min" if low else "max"
             yield calendar(timeline, title, unit, values, pooled_by=pooled_by, scale=scale)
         edge = np.full_like(values, measure.limit(limits))
@@ -158,7 +163,7 @@ def _table(run: StoredRun, feeder: FeederTables) -> Table:
     hours = [grid["violating_steps"] * step_hours for grid in grids]
     rows = [row("Time out of limits (h)", hours, 0 if step_hours == 1 else 2)]
     for measure in MEASURES:
-        if worst := grids[-1][measure.key]:
+        if worst := grids[-1].get(measure.key):
             values = [(grid[measure.key] or {"value": np.nan})["value"] for grid in grids]
             name, limit = f"{measure.name} ({measure.unit})", f"{measure.limit(feeder.limits):g}"
             at = f"{worst['name']}, {run.timeline.moment(worst['time'])}"

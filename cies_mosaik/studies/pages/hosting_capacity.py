@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cies_mosaik.model.network import violation_excess
+from cies_mosaik.model.network import IN_PERCENT, violation_excess
 from cies_mosaik.report import palette, wording
 from cies_mosaik.report.accounts import ACCOUNTS, Account
 from cies_mosaik.report.page import Chart, Finding, Page, Section
@@ -112,7 +112,7 @@ def _binding(point: ScanPoint) -> str:
         when += f"; {steps} steps are out of limits"
     if worst["kind"] in KINDS:
         return f"{KINDS[worst['kind']]} for {worst['name']}{when}."
-    unit = "%" if worst["kind"] == "overload" else "pu"
+    unit = "%" if worst["kind"] in IN_PERCENT else "pu"
     value = wording.beside_limit(worst["value"], worst["limit"], unit)
     return f"{worst['kind']} at {worst['name']} ({value}){when}."
 

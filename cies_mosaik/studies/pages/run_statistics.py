@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cies_mosaik.model.arrays import Array
+from cies_mosaik.model.network import UNBALANCE
 from cies_mosaik.studies.axes import Label
 from cies_mosaik.studies.outcome import METRICS, Metrics, Outcome
 
@@ -40,7 +41,7 @@ class RunStatistics:
 
     @classmethod
     def of(cls, position: int, labels: dict[str, Label], outcome: Outcome) -> Self:
-        values = {metric: known_values(outcome, metric) for metric in METRICS}
+        values = {metric: known_values(outcome, metric) for metric in (*METRICS, UNBALANCE)}
         spreads = {
             metric: Spread(*np.percentile(known, [5, 50, 95]).tolist())
             for metric, known in values.items()

@@ -37,6 +37,7 @@ _SHORT_TITLES = {
     "vm_max_pu": "Max pu",
     "line_max_percent": "Line %",
     "trafo_max_percent": "Trafo %",
+    "unbalance_max_percent": "Unbalance %",
 }
 
 
