@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import is_
+from typing import Any
 
 import numpy as np
 
@@ -12,19 +13,23 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.control.controls import Controls, controls_of, inverter_key
 from cies_mosaik.grid.control.flow import ControlledFlow
+from cies_mosaik.grid.control.inverters import renewables_peak_kw
 from cies_mosaik.grid.control.profiles import holds_power_profiles, with_controller_profiles
 from cies_mosaik.grid.control.taps import with_tap_changer
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net, stored_network
 from cies_mosaik.grid.own_limits import with_own_limits
+from cies_mosaik.grid.phases.flow import power_flow_of
+from cies_mosaik.grid.phases.placement import PhaseShares, on_phases
 from cies_mosaik.grid.placement import Shares, place_community
 from cies_mosaik.grid.power_flow import PowerFlow
 from cies_mosaik.grid.profiles import Profiled, has_profiles, run_profiles
 from cies_mosaik.grid.state import Limits
+from cies_mosaik.grid.terminals import Terminal, bus_and_phase
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.grid_schema import Grid
 from cies_mosaik.scenario.loaded import Scenario
-from cies_mosaik.scenario.translation import Layout, bound
+from cies_mosaik.scenario.translation import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class PlacedFeeder:
     """By community and connection, the P + jQ that it draws."""
     background_scale: Array
     profiles: Mapping[tuple[str, str], Profiled]
+    by_phase: dict[str, dict[str, PhaseShares]] = field(default_factory=dict)
+    """`shares` with their phases, under `grid.unbalanced`."""
     controls: Controls | None = None
     inverter_connections: frozenset[tuple[str, str]] = frozenset()
     """The renewables that follow `grid.inverters`. They draw at the `inverter_key` of a bus."""
@@ -51,6 +58,7 @@ class PlacedFeeder:
     @cached_property
     def limits(self) -> Limits:
         limits = Limits(self.grid.vm_min_pu, self.grid.vm_max_pu, self.grid.max_loading_percent)
+        limits = replace(limits, max_unbalance_percent=self.grid.max_unbalance_percent)
         return with_own_limits(limits, self.net) if self.grid.net_limits else limits
 
     @cached_property
@@ -61,19 +69,20 @@ class PlacedFeeder:
     def flow_by(self, engine: str) -> PowerFlow:
         if self.controls:
             return ControlledFlow(self.net, engine, self.controls)
-        return PowerFlow(self.net, engine)
+        return power_flow_of(self.net, engine, unbalanced=self.grid.unbalanced)
 
     @cached_property
-    def draws_mva_per_kw(self) -> tuple[list[int], Phasors]:
+    def draws_mva_per_kw(self) -> tuple[list[Terminal], Phasors]:
         """Some buses, and a row for each connection of each community with its P + jQ at them."""
+        shares: Mapping[str, Mapping[str, Mapping[Any, float]]] = self.by_phase or self.shares
         rows = [
-            {bus: direction * share / 1000 for bus, share in self.shares[community][name].items()}
+            {bus: direction * share / 1000 for bus, share in shares[community][name].items()}
             for (community, name), direction in self.mva_per_mw.items()
         ]
         for place, connection in enumerate(self.mva_per_mw):
             if connection in self.inverter_connections:
                 rows[place] = {inverter_key(bus): mva for bus, mva in rows[place].items()}
-        buses = sorted({bus for row in rows for bus in row})
+        buses = sorted({bus for row in rows for bus in row}, key=bus_and_phase)
         return buses, np.array([[row.get(bus, 0) for bus in buses] for row in rows], dtype=complex)
 
 
@@ -92,7 +101,7 @@ def load_feeder(scenario: Scenario) -> PlacedFeeder:
     if (grid := scenario.spec.grid) is None:
         raise InputError("grid: missing, so there is no feeder. Add [grid] with a network.")
     try:
-        net = stored_network(grid.network, scenario.path.parent)
+        net = stored_network(grid.network, scenario.path.parent, unbalanced=grid.unbalanced)
     except InputError as error:
         raise InputError(*(f"grid.network: {problem}" for problem in error.problems)) from None
     made_from = (net, scenario.spec, scenario.outlook_series)
@@ -105,11 +114,13 @@ def load_feeder(scenario: Scenario) -> PlacedFeeder:
 
 
 def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
-    shares, mva_per_mw = {}, {}
+    shares, mva_per_mw, by_phase = {}, {}, {}
     for name, member in scenario.members.items():
         net, shares[name] = place_community(
             member.spec.grid or grid, member.path.parent, member.layout
         )
+        if grid.unbalanced:
+            by_phase[name] = on_phases(net, member.spec.grid or grid, member.layout, shares[name])
         for connection in member.layout.connections:
             kvar_per_kw = member.spec.households_kvar_per_kw * connection.is_reactive
             mva_per_mw[name, connection.name] = connection.sign * complex(1, kvar_per_kw)
@@ -120,40 +131,30 @@ def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
         raise InputError(*problems)
     default_scale = np.full(scenario.outlook.steps, default_background(net, scenario.layout, grid))
     scale = scenario.outlook_series.get("grid.background_scale", default_scale)
-    if not grid.controllers:
-        return PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles)
-    net = with_tap_changer(net, grid.tap_changer)
-    renewables_kw = (
-        _renewables_kw(scenario) if grid.inverters and grid.inverters.of != "feeder" else {}
-    )
+    feeder = PlacedFeeder(grid, net, shares, mva_per_mw, scale, profiles, by_phase)
+    return _with_controls(feeder, scenario) if grid.controllers else feeder
+
+
+def _with_controls(feeder: PlacedFeeder, scenario: Scenario) -> PlacedFeeder:
+    grid, problems = feeder.grid, list[str]()
+    net = with_tap_changer(feeder.net, grid.tap_changer)
+    on_site = grid.inverters and grid.inverters.of != "feeder"
+    renewables_kw = renewables_peak_kw(scenario) if on_site else {}
     peak_kw: dict[int, float] = defaultdict(float)
-    for (community, connection_name), kw in renewables_kw.items():
-        for bus, share in shares[community][connection_name].items():
+    for (community, connection), kw in renewables_kw.items():
+        for bus, share in feeder.shares[community][connection].items():
             peak_kw[bus] += share * kw
     with collecting(problems):
         controls = controls_of(net, grid, peak_kw)
     with collecting(problems):
-        profiles = with_controller_profiles(
-            net, profiles, scenario.calendar.steps, scenario.outlook
-        )
+        steps, outlook = scenario.calendar.steps, scenario.outlook
+        profiles = with_controller_profiles(net, dict(feeder.profiles), steps, outlook)
     if problems:
         raise InputError(*problems)
-    return PlacedFeeder(
-        grid, net, shares, mva_per_mw, scale, profiles, controls, frozenset(renewables_kw)
+    return replace(
+        feeder,
+        net=net,
+        profiles=profiles,
+        controls=controls,
+        inverter_connections=frozenset(renewables_kw),
     )
-
-
-def _renewables_kw(scenario: Scenario) -> dict[tuple[str, str], float]:
-    """By community and connection, the most that its renewables can give in any step."""
-    peaks_kw: dict[tuple[str, str], float] = defaultdict(float)
-    for name, member in scenario.members.items():
-        for entry in member.layout.devices.values():
-            if entry.device.kind != "pv" or entry.first_day is None:
-                continue
-            steps = slice(0, scenario.calendar.steps)
-            device = bound(entry.device, entry.key, member.outlook_series, member.logs, steps)
-            fixed_kw = device.fixed_kw(scenario.calendar.horizon(0, scenario.calendar.days))
-            if (peak_kw := -float(np.min(fixed_kw.get("electricity", 0.0)))) > 0:
-                own = next(one for one in member.layout.connections if entry.key in one.keys)
-                peaks_kw[name, own.name] += peak_kw
-    return peaks_kw

@@ -120,18 +120,18 @@ class Assessor:
 
     def _evaluator(self, which: str, first_step: int) -> "GridEvaluator":
         """With the controllers where the day before left them on that feeder."""
-        from cies_mosaik.grid.control.evaluation import evaluator_of
+        from cies_mosaik.grid.control.evaluation import ControlledEvaluator
 
         if not self._feeder.controls:
             return self._plain_evaluator
         positions = {first_step: self.positions.get(which)}
-        return evaluator_of(self._feeder, self._feeder.flow, positions)
+        return ControlledEvaluator(self._feeder, self._feeder.flow, positions)
 
     @cached_property
     def _plain_evaluator(self) -> "GridEvaluator":
-        from cies_mosaik.grid.evaluation import GridEvaluator
+        from cies_mosaik.grid.phases.evaluation import evaluator_of
 
-        return GridEvaluator(self._feeder, copy(self._feeder.flow))
+        return evaluator_of(self._feeder, copy(self._feeder.flow))
 
     @cached_property
     def _feeder(self) -> "PlacedFeeder":

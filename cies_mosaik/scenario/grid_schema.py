@@ -42,6 +42,8 @@ class Placement(Table):
     """Where `[storage]` sits; at the feeder's head if left out."""
     turbine: Buses | None = None
     """Where `[turbine]` sits; at the feeder's head if left out."""
+    unbalanced: bool = False
+    """Whether the power flow has [three phases](three_phases.md), each with its own limits."""
 
     @property
     def is_in_memory(self) -> bool:
@@ -63,6 +65,8 @@ class Grid(Placement):
     """The highest loading allowed of a line, transformer or rated switch."""
     net_limits: bool = False
     """Whether an element's own `min_vm_pu`, `max_vm_pu` or `max_loading_percent` holds for it."""
+    max_unbalance_percent: Annotated[float, Field(gt=0, le=100)] = 2
+    """Under `unbalanced`, the most negative-sequence voltage, in per cent of the positive."""
     mode: Literal["check", "enforce"] = "check"
     """`check` reports where the limits break; `enforce` makes the schedule keep them."""
     power_flow: Literal["auto", "power-grid-model", "pandapower"] = "auto"
@@ -74,6 +78,11 @@ class Grid(Placement):
 
     @model_validator(mode="after")
     def _runs_its_controllers(self) -> Self:
+        if self.controllers and self.unbalanced:
+            raise ValueError(
+                "controllers run only in the balanced power flow. Set either controllers or "
+                "unbalanced to false."
+            )
         for key in ("tap_changer", "inverters"):
             if getattr(self, key) and not self.controllers:
                 raise ValueError(

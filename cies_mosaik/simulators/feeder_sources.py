@@ -12,12 +12,13 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.grid import networks
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.own_limits import limit_warnings
+from cies_mosaik.grid.phases.checks import all_warnings
+from cies_mosaik.grid.phases.flow import ThreePhaseFlow, power_flow_of
 from cies_mosaik.grid.placed_feeder import PlacedFeeder, load_feeder
 from cies_mosaik.grid.power_flow import AUTO, PowerFlow
 from cies_mosaik.grid.profiles import YEAR, run_profiles
 from cies_mosaik.grid.state import Limits
 from cies_mosaik.grid.unused import control_left_out, unused_warnings
-from cies_mosaik.grid.validation import feeder_warnings
 from cies_mosaik.scenario.grid_schema import SIMBENCH_PREFIX
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.loading import read_scenario
@@ -41,6 +42,10 @@ class Source:
     feeder: PlacedFeeder | None = None
     scenario: Scenario | None = None
 
+    @property
+    def unbalanced(self) -> bool:
+        return isinstance(self.flow, ThreePhaseFlow)
+
 
 # A run has up to two Feeders. An entry keeps its scenario alive, so that the id stays its own.
 _in_use: WeakValueDictionary[tuple[int, float, str], Source] = WeakValueDictionary()
@@ -50,6 +55,7 @@ def open_source(
     seconds_per_tick: float,
     params: dict[str, Any] | None = None,
     power_flow: str | None = None,
+    unbalanced: bool | None = None,
     **sources: Any,
 ) -> Source:
     given = {kind: value for kind, value in sources.items() if value is not None}
@@ -61,13 +67,20 @@ def open_source(
     ((kind, value),) = given.items()
     if params and kind != "network_function":
         raise InputError("params are for a network_function. Leave them out, or give one.")
+    if unbalanced is not None and (kind == "scenario" or not isinstance(unbalanced, bool)):
+        raise InputError(
+            "unbalanced: give True or False, and only to a Grid without a scenario. A scenario "
+            "has grid.unbalanced."
+        )
     if kind == "scenario":
         return _of_scenario(read_scenario(value), seconds_per_tick, power_flow)
     net = _read_net(kind, value, params or {})
-    _tell([*feeder_warnings(net), *control_left_out(net), *limit_warnings(Limits(), net)])
     background = _simbench_year(net, seconds_per_tick) if kind == "simbench" else _as_saved
     engine = power_flow or AUTO
-    return Source(net, engine, PowerFlow(net, engine), Limits(), background)
+    flow = power_flow_of(net, engine, unbalanced=bool(unbalanced))
+    _tell(all_warnings(net, bool(unbalanced)))
+    _tell([*control_left_out(net), *limit_warnings(Limits(), net)])
+    return Source(net, engine, flow, Limits(), background)
 
 
 def release(source: Source) -> None:
@@ -81,7 +94,10 @@ def _of_scenario(scenario: Scenario, seconds_per_tick: float, power_flow: str | 
     if source := _in_use.get(key):
         return source
     feeder, clock = load_feeder(scenario), Clock(scenario, seconds_per_tick)
-    warnings = [*feeder_warnings(feeder.net), *unused_warnings(feeder, scenario.calendar)]
+    warnings = [
+        *all_warnings(feeder.net, feeder.grid.unbalanced),
+        *unused_warnings(feeder, scenario.calendar),
+    ]
     _tell(each for each in warnings if each not in scenario.warnings)
     engine = power_flow or feeder.grid.power_flow
     _in_use[key] = source = Source(

@@ -245,6 +245,7 @@ def test_a_curve_that_pandapower_did_not_save_comes_from_the_scenario(tmp_path):
     ("grid", "expected"),
     [
         ({"tap_changer": BAND, "controllers": False}, "Set controllers = true"),
+        ({"unbalanced": True}, "only in the balanced power flow"),
         ({"tap_changer": BAND | {"vm_set_pu": 1.0}}, "or vm_set_pu alone"),
         ({"tap_changer": BAND | {"transformer": "Transformer-1"}}, "'Transformer-0'"),
         ({"inverters": Q_OF_U | {"q_pu": [-0.4, 0.0, 0.0, 0.4]}}, "q_pu rises"),

@@ -11,6 +11,7 @@ from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.evaluation import VALUES_PER_BATCH, GridEvaluator
 from cies_mosaik.grid.placed_feeder import PlacedFeeder
 from cies_mosaik.grid.power_flow import PowerFlow
+from cies_mosaik.grid.terminals import Terminal
 from cies_mosaik.model.arrays import Array
 
 Positions = dict[int, list[float] | None]
@@ -25,11 +26,12 @@ class ControlledEvaluator(GridEvaluator):
     def __init__(
         self,
         feeder: PlacedFeeder,
-        flow: ControlledFlow,
-        others_mva: Mapping[int, Phasors] | None,
+        flow: PowerFlow,
         positions: Positions,
+        others_mva: Mapping[Terminal, Phasors] | None = None,
     ) -> None:
-        super().__init__(feeder, flow, others_mva)
+        """It works in a copy of `flow`, whose controllers stay where they are."""
+        super().__init__(feeder, copy(flow), others_mva)
         self._positions = positions
         self._of_cases: dict[int, Array] = {}
 
@@ -69,15 +71,3 @@ class ControlledEvaluator(GridEvaluator):
                 quick=quick,
                 holding_taps=True,
             )[0]
-
-
-def evaluator_of(
-    feeder: PlacedFeeder,
-    flow: PowerFlow,
-    positions: Positions,
-    others_mva: Mapping[int, Phasors] | None = None,
-) -> GridEvaluator:
-    """With controllers, it works in a copy of `flow`, and writes to `positions`."""
-    if isinstance(flow, ControlledFlow):
-        return ControlledEvaluator(feeder, copy(flow), others_mva, positions)
-    return GridEvaluator(feeder, flow, others_mva)

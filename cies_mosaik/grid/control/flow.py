@@ -13,6 +13,7 @@ from cies_mosaik.grid.engines.retuned import Retuned
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.power_flow import AUTO, PowerFlow
 from cies_mosaik.grid.state import element_id, element_names
+from cies_mosaik.grid.terminals import Terminal, bus_and_phase
 from cies_mosaik.model.arrays import Array
 
 
@@ -37,7 +38,7 @@ class ControlledFlow(RetunedFlow):
         self._is_settling = False
 
     def solve_steps(
-        self, buses: Sequence[int], draws_mva: Phasors, backgrounds: Sequence[Background]
+        self, buses: Sequence[Terminal], draws_mva: Phasors, backgrounds: Sequence[Background]
     ) -> Iterator[PowerFlow]:
         if self._is_settling:  # a case of a batch that is left to `runpp`
             yield from super().solve_steps(buses, draws_mva, backgrounds)
@@ -56,7 +57,7 @@ class ControlledFlow(RetunedFlow):
 
     def settle(
         self,
-        buses: Sequence[int],
+        buses: Sequence[Terminal],
         draws_mva: Phasors,
         background: Background,
         start: Array,
@@ -66,7 +67,7 @@ class ControlledFlow(RetunedFlow):
     ) -> tuple[Array, Settling]:
         """What `solve_many` gives once the controllers have come to rest from `start`."""
         everywhere, renewables_mw = np.zeros((2, len(draws_mva), len(self._position)), complex)
-        for bus, draw_mva in zip(buses, draws_mva.T, strict=True):
+        for (bus, _), draw_mva in zip(map(bus_and_phase, buses), draws_mva.T, strict=True):
             column = self._position[inverter_key(bus) if bus < 0 else bus]
             everywhere[:, column] += draw_mva
             if bus < 0:

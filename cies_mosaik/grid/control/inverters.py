@@ -1,5 +1,6 @@
 """Inverters that follow pandapower's models of reactive power, for many cases at once."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.notes import some_rows
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario import control_schema
+from cies_mosaik.scenario.loaded import Scenario
+from cies_mosaik.scenario.translation import bound
 
 DAMPING = 2.0
 
@@ -111,6 +114,22 @@ def feeder_inverters(net: Net, keys: control_schema.Inverters) -> Inverters:
         raise InputError(f"grid.inverters: {some_rows('sgen', unrated)} has no rating. Set sn_mva.")
     bus = net.bus.index.get_indexer(net.sgen.bus)[rows]
     return Inverters(rows, bus, rated_mva[rows], _curve(keys))
+
+
+def renewables_peak_kw(scenario: Scenario) -> dict[tuple[str, str], float]:
+    """By community and connection, the most that its renewables can give in any step."""
+    peaks_kw: dict[tuple[str, str], float] = defaultdict(float)
+    steps = slice(0, scenario.calendar.steps)
+    whole_run = scenario.calendar.horizon(0, scenario.calendar.days)
+    for name, member in scenario.members.items():
+        for entry in member.layout.devices.values():
+            if entry.device.kind != "pv" or entry.first_day is None:
+                continue
+            device = bound(entry.device, entry.key, member.outlook_series, member.logs, steps)
+            if (peak_kw := -float(np.min(device.fixed_kw(whole_run).get("electricity", 0.0)))) > 0:
+                own = next(one for one in member.layout.connections if entry.key in one.keys)
+                peaks_kw[name, own.name] += peak_kw
+    return peaks_kw
 
 
 def site_inverters(
