@@ -36,6 +36,8 @@ _LOCAL_CONFIG: dict[str, Any] = {
     "distributed.worker.http.routes": [],
     "distributed.scheduler.worker-ttl": None,  # a solver may block the heartbeat for long
     "distributed.scheduler.allowed-failures": 1,  # and as many again when it is tried alone
+    # Or a worker that is down again 15 s after a death is never restarted.
+    "distributed.deploy.lost-worker-timeout": "365d",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
