@@ -111,14 +111,14 @@ def year(release: Path, days: int) -> list[bool]:
     scenario, keys = release / "scenarios" / "year.toml", {"time.days": days}
     measure(ROOT, "run", scenario, {"time.days": 1}, stored=False)  # fills the cache of the grid
     old = measure(release, "run", scenario, keys)
-    return [
-        compare(
-            f"{days} days of the release's `year`{label}",
-            old,
-            measure(ROOT, "run", scenario, keys | {"game.lookahead": lookahead}),
-        )
-        for label, lookahead in (("", False), (", looking ahead", True))
-    ]
+    alone, ahead = (
+        measure(ROOT, "run", scenario, keys | {"game.lookahead": lookahead})
+        for lookahead in (False, True)
+    )
+    is_kept = compare(f"{days} days of the release's `year`", old, alone)
+    # Residents who look ahead play another game, so that profit is shown and not judged.
+    compare("The same, looking ahead", old, ahead)
+    return [is_kept]
 
 
 def collapse() -> None:

@@ -45,7 +45,8 @@ class Explorer:
     @property
     def work(self) -> float:
         """The QPs solved so far, each weighted by its usual time."""
-        leader_weight = 1.5 if self.system.form.tiers else 1.0
+        has_tiers, is_curved = self.system.form.tiers is not None, not self.system.is_linear
+        leader_weight = 1.0 + 0.5 * has_tiers + 0.5 * is_curved
         return leader_weight * self._leader_solves + self.follower.solves / 4
 
     def best_on_active_set(
