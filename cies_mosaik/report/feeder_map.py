@@ -11,7 +11,7 @@ import numpy as np
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.report import palette
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, Elements, elements_of
-from cies_mosaik.report.limits import FeederLimits
+from cies_mosaik.report.limits import LOWER, MOST, UPPER, FeederLimits
 from cies_mosaik.report.map_marks import mark_places
 from cies_mosaik.report.page import Chart, Figure
 from cies_mosaik.report.plotting import Trace, colour_bar, figure, numbers
@@ -64,6 +64,9 @@ def _map(
     loadings = np.where(idle, np.nan, branches.values)
     if idle.any():
         note += " A dotted line never carries power."
+    lower, upper = limits.of(LOWER, buses.ids), limits.of(UPPER, buses.ids)
+    highest = limits.of(MOST, branches.ids)
+    own = {"own": {"lower": lower, "upper": upper, "most": highest}} if limits.own else {}
     for window in timeline.windows:
         steps = window.steps.start + np.array(_worst_rows(strain[window.steps], most))
         replays.append(
@@ -72,10 +75,11 @@ def _map(
                 "violations": feeder.grid["violations"].to_numpy()[steps].tolist(),
                 "converged": feeder.grid["converged"].to_numpy()[steps].tolist(),
                 "start": int(strain[steps].argmax()),
-                "voltages": numbers(buses.values[steps], limits.band_pu),
-                "loadings": numbers(loadings[steps], [limits.loading_percent]),
+                "voltages": numbers(buses.values[steps], [*{*lower, *upper}]),
+                "loadings": numbers(loadings[steps], [*{*highest}]),
                 "band": limits.band_pu,
                 "classes": _class_edges(limits)[1:],
+                **own,
                 "paths": paths,
                 "size": 11 if len(buses.ids) <= MOST_NAMED_BUSES else 7,
             }
@@ -97,15 +101,25 @@ def at_worst_step(drawn: Figure, replay: dict[str, Any]) -> str:
         [trace for trace in drawn["data"] if trace.get("meta") == role]
         for role in ("class", "branches", "buses")
     )
+    own = replay.get("own") or {
+        "lower": [low] * len(voltages),
+        "upper": [high] * len(voltages),
+        "most": [replay["classes"][-1]] * len(loadings),
+    }
     symbols = [
-        "x-thin" if pu is None else "circle" if low <= pu <= high else "diamond" for pu in voltages
+        "x-thin" if pu is None else "circle" if lower <= pu <= upper else "diamond"
+        for pu, lower, upper in zip(voltages, own["lower"], own["upper"], strict=True)
     ]
     buses["marker"] |= {
         "color": [math.nan if pu is None else pu for pu in voltages],
         "symbol": symbols,
         "size": [replay["size"] * (1.3 if symbol == "diamond" else 1) for symbol in symbols],
     }
-    ranks = [None if each is None else bisect_left(replay["classes"], each) for each in loadings]
+    edges = replay["classes"]
+    ranks = [
+        None if each is None else len(edges) if each > most else bisect_left(edges[:-1], each)
+        for each, most in zip(loadings, own["most"], strict=True)
+    ]
     branches["customdata"] = loadings
     branches["marker"]["color"] = [classes[rank or 0]["line"]["color"] for rank in ranks]
     for rank, trace in enumerate(classes):

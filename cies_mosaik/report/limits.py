@@ -1,6 +1,7 @@
 """A feeder's limits: how near a step comes to them, and the colours that show it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cies_mosaik.scenario.grid_schema import Grid
 
 BEYOND_SHARE = 0.2
 """How far, at least, a colour scale runs past a limit, as a share of the allowed range."""
+OWN_COLUMNS = LOWER, UPPER, MOST = ("lower_limit_pu", "upper_limit_pu", "limit_percent")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,15 @@ class FeederLimits:
     vm_max_pu: float
     loading_percent: float
     unbalance_percent: float = 2.0
+    trafo_percent: float | None = None
+    """That of transformers, where it differs."""
+    own: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Under `grid.net_limits`, each element's, by the column that stores it."""
+
+    def of(self, column: str, elements: list[str]) -> list[float]:
+        """`column` is one of `OWN_COLUMNS`."""
+        general = dict(zip(OWN_COLUMNS, (*self.band_pu, self.loading_percent), strict=True))
+        return [self.own.get(column, {}).get(element, general[column]) for element in elements]
 
     @property
     def band_pu(self) -> tuple[float, float]:
@@ -43,6 +54,8 @@ class FeederLimits:
         unbalance = grid.reindex(columns=[UNBALANCE]).to_numpy(float) / self.unbalance_percent
         shares = np.hstack([voltages, loadings / self.loading_percent, unbalance])
         used = np.nan_to_num(shares).max(axis=1)
+        if self.own:  # the extremes do not tell whether some element breaks a limit of its own
+            used = np.where(grid["violations"] > 0, 1 + used, np.minimum(used, 1))
         return np.where(grid["converged"] & (grid["cut_off_buses"] == 0), used, np.inf)
 
     def voltage_scale(self, vm_pu: Array, prefix: str = "z") -> dict[str, Any]:
@@ -70,6 +83,29 @@ def _scale(stops: list[float], colours: list[str], prefix: str) -> dict[str, Any
     shares = [(stop - first) / (last - first) for stop in stops]
     scale = [list(pair) for pair in zip(shares, colours, strict=True)]
     return {"colorscale": scale, f"{prefix}min": first, f"{prefix}max": last}
+
+
+def own_limits_of(
+    grid: Grid, summary: Mapping[str, Any], buses: pd.DataFrame, branches: pd.DataFrame
+) -> FeederLimits:
+    """Each of the run's extremes is held against the limit of the element that has it."""
+    general = limits_of(grid)
+    own = {}
+    for column, table in ((LOWER, buses), (UPPER, buses), (MOST, branches)):
+        rows = table.drop_duplicates("element")
+        own[column] = dict(zip(rows["element"], rows[column].astype(float), strict=True))
+
+    def at(key: str, column: str, usual: float) -> float:
+        return own[column][summary[key]["element"]] if summary[key] else usual
+
+    low = at("lowest_voltage_pu", LOWER, general.vm_min_pu)
+    high = at("highest_voltage_pu", UPPER, general.vm_max_pu)
+    return replace(
+        replace(general, vm_min_pu=low, vm_max_pu=high) if low < high else general,
+        loading_percent=at("highest_line_loading_percent", MOST, general.loading_percent),
+        trafo_percent=at("highest_trafo_loading_percent", MOST, general.loading_percent),
+        own=own,
+    )
 
 
 def limits_of(grid: Grid | None, *violations: pd.DataFrame) -> FeederLimits:

@@ -34,6 +34,8 @@ class Measure:
     def limit(self, limits: FeederLimits) -> float:
         if self.column == UNBALANCE:
             return limits.unbalance_percent
+        if self.column == "trafo_max_percent" and limits.trafo_percent:
+            return limits.trafo_percent
         if not self.is_voltage:
             return limits.loading_percent
         return limits.vm_min_pu if self.lower_is_worse else limits.vm_max_pu

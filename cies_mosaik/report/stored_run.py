@@ -18,7 +18,7 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.model.fields import is_number
 from cies_mosaik.report import district, wording
 from cies_mosaik.report.accounts import Account
-from cies_mosaik.report.limits import FeederLimits, limits_of
+from cies_mosaik.report.limits import LOWER, FeederLimits, limits_of, own_limits_of
 from cies_mosaik.report.stored_devices import IDLE_KW, StoredDevice, columns_by, devices_of
 from cies_mosaik.report.stored_scenario import StoredScenario
 from cies_mosaik.report.timeline import MOST_DAYS_IN_FULL, Timeline, Window
@@ -171,6 +171,8 @@ class StoredRun:
         branches = pd.concat([table for table in tables if len(table)] or tables)
         broken = results.violations, results.violations_unscheduled
         limits = limits_of(self.spec.grid, *(table for table in broken if table is not None))
+        if self.spec.grid and LOWER in results.buses:
+            limits = own_limits_of(self.spec.grid, results.summary["grid"], results.buses, branches)
         unscheduled = results.grid_unscheduled
         return FeederTables(
             results.grid, unscheduled, results.violations, results.buses, branches, limits

@@ -65,6 +65,8 @@ class Outcome:
         limits = {name: getattr(grid, key) for name, (_, key) in _EXTREMES.items() if grid}
         if grid and grid.unbalanced:
             limits[UNBALANCE] = grid.max_unbalance_percent
+        if grid and grid.net_limits:  # no one limit holds for the feeder's extremes then
+            limits = {name: limit for name, limit in limits.items() if name not in _EXTREMES}
         parts = [summary, *summary["days"]]
         return cls(
             OK,

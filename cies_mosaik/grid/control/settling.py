@@ -66,7 +66,7 @@ class Settling:
                 available = np.tile(elements["sgen"].set_mva(background)[one.rows], (cases, 1))
             self._available_mva.append(available)
             p_mw = before.real if one.has_own_profile else available.real
-            self.given_mva.append(p_mw + 1j * before.imag)
+            self.given_mva.append(np.asarray(p_mw + 1j * before.imag, dtype=complex))
         self._load_pu = np.ones((cases, len(controls.loads.rows)))
         self.solved = np.ones(cases, dtype=bool)
 

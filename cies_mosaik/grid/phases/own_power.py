@@ -20,12 +20,12 @@ class OwnPower:
         self._buses = len(net.bus)
         self._elements = [each for each in own_elements(net) if only in (None, each.table)]
         self._is_delta = {
-            each.table: np.array(net[each.table].type.isin(["delta"]) & (each.factor != 0))
+            each.table: np.array(net[each.table].type.isin(["delta"]) & each.in_service)
             for each in self._elements
             if each.table in WYE_OR_DELTA
         }
         self._by_phase_mva = {
-            each.table: nominal_by_phase_mva(net, each.table) * each.factor[:, None]
+            each.table: nominal_by_phase_mva(net, each.table) * each.factors(Background())[:, None]
             for each in self._elements
             if each.table.startswith("asymmetric")
         }

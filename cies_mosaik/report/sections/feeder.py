@@ -1,10 +1,12 @@
 """Where and when the feeder is strained: its map, its buses over time, and its violations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
 from cies_mosaik.model.network import UNBALANCE
+from cies_mosaik.model.network import IN_PERCENT
 from cies_mosaik.report import wording
 from cies_mosaik.report.bus_heat_map import bus_heat_map
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, elements_of
@@ -16,6 +18,12 @@ from cies_mosaik.report.violations import violations_table
 
 MOST_DAYS = 10
 _PLURALS = {"Bus": "buses", "Switch": "switches"}
+_KEY_OF_KIND = {
+    "undervoltage": "lowest_voltage_pu",
+    "overvoltage": "highest_voltage_pu",
+    "overload": "highest_line_loading_percent",
+    "unbalance": "highest_unbalance_percent",
+}
 _BREACHES = {
     "lowest_voltage_pu": "The voltage at {name} falls to {value}",
     "highest_voltage_pu": "The voltage at {name} rises to {value}",
@@ -43,6 +51,8 @@ def finding(run: StoredRun) -> str:
         )
         when = timeline.at(at["time"])
         sentences.append(f"{what} {when}; the limit is {measure.limit_text(limits)}.")
+    if limits.own and len(feeder.violations):
+        sentences = list(_own_breaches(run, feeder.violations))
     for key, trouble in (
         (
             "unconverged_steps",
@@ -52,7 +62,21 @@ def finding(run: StoredRun) -> str:
     ):
         if grid[key]:
             sentences.append(trouble.format(timeline.hours(grid[key])))
+    if limits.own and not len(feeder.violations):
+        return " ".join([*sentences, "Every element keeps its own limit."])
     return " ".join([*sentences, _extent(run, feeder.violations)])
+
+
+def _own_breaches(run: StoredRun, violations: pd.DataFrame) -> Iterator[str]:
+    """The worst of each kind. Where limits differ by element, it need not be the extreme."""
+    known = violations.dropna(subset="value")
+    excess = (known["value"] / known["limit"] - 1).abs()
+    for _, row in known.loc[excess.groupby(known["kind"]).idxmax()].iterrows():
+        unit = "%" if row["kind"] in IN_PERCENT else "pu"
+        value = wording.beside_limit(row["value"], row["limit"], unit)
+        what = _BREACHES[_KEY_OF_KIND[row["kind"]]].format(name=row["name"], value=value)
+        when = run.timeline.at(row["time"].isoformat())
+        yield f"{what} {when}; its limit is {row['limit']:g}\N{NO-BREAK SPACE}{unit}."
 
 
 def _extent(run: StoredRun, violations: pd.DataFrame) -> str:
@@ -97,9 +121,28 @@ def section(run: StoredRun) -> Section | None:
         lead += " It has three phases, and each voltage and loading is that of the worst."
     if not len(feeder.violations):
         lead += " None of them is ever out of limits."
+    if feeder.limits.own:
+        lead += (
+            " Each has its own limits, which the map's marks and the violations follow. Colours "
+            "and limit lines are by those of the element with the run's worst value."
+        )
     if charts[0] is None:
         lead += " There is no map, as the results do not hold the feeder's net."
+    if (controls := run.results.controls) is not None and len(taps := _taps(controls)):
+        header = ["Transformer", "Lowest tap", "Highest tap", "Steps with a change"]
+        blocks.append(Table("Tap changers", header, taps, "lrrr", "controls.csv has every step."))
     return Section("Feeder", lead, blocks)
+
+
+def _taps(controls: pd.DataFrame) -> list[list[str]]:
+    return [
+        [
+            rows["name"].iloc[0],
+            *(wording.brief(end) for end in (rows["tap_pos"].min(), rows["tap_pos"].max())),
+            f"{int((rows['tap_pos'].diff().abs() > 0).sum()):,}",
+        ]
+        for _, rows in controls.dropna(subset="tap_pos").groupby("element", sort=False)
+    ]
 
 
 def _worst_days(run: StoredRun, feeder: FeederTables) -> Table:

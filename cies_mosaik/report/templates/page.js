@@ -45,7 +45,10 @@ function showStep({ element, plot, slider }, replay, step) {
   const traces = (role) => plot.data.filter((trace) => trace.meta === role);
   const voltages = replay.voltages[step];
   const loadings = replay.loadings[step];
-  const outside = voltages.map((pu) => pu !== null && (pu < replay.band[0] || pu > replay.band[1]));
+  const { own, band, classes } = replay;
+  const outside = voltages.map(
+    (pu, bus) => pu !== null && (pu < (own?.lower[bus] ?? band[0]) || pu > (own?.upper[bus] ?? band[1])),
+  );
   const [buses] = traces("buses");
   buses.marker = {
     ...buses.marker,
@@ -53,9 +56,11 @@ function showStep({ element, plot, slider }, replay, step) {
     symbol: voltages.map((pu, bus) => (pu === null ? "x-thin" : outside[bus] ? "diamond" : "circle")),
     size: outside.map((out) => replay.size * (out ? 1.3 : 1)),
   };
-  const ranks = loadings.map((percent) =>
-    percent === null ? null : replay.classes.filter((edge) => percent > edge).length,
-  );
+  const ranks = loadings.map((percent, branch) => {
+    if (percent === null) return null;
+    if (percent > (own?.most[branch] ?? classes.at(-1))) return classes.length;
+    return classes.slice(0, -1).filter((edge) => percent > edge).length;
+  });
   const [branches] = traces("branches");
   const colours = ranks.map((rank) => traces("class")[rank ?? 0].line.color);
   Object.assign(branches, { customdata: loadings, marker: { ...branches.marker, color: colours } });
