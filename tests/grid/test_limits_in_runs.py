@@ -22,9 +22,9 @@ def with_limits():
 
 def test_enforce_keeps_a_fuse(tmp_path):
     net = street("rated_switch")
-    net.switch[["z_ohm", "in_ka"]] = [0.0, 0.013]  # 9 kVA, and residents want 10 kW
+    net.switch[["z_ohm", "in_ka"]] = [0.0, 0.05]  # 35 kVA, and 50 kW of PV are left over
     grid = PLAIN | {"households": [5], "mode": "enforce"}
-    results = run(tmp_path, scenario(net, grid))
+    results = run(tmp_path, scenario(net, grid, pv={"power_kw": 60}))
     assert results.summary["enforcement"]["unenforced_violating_steps"] == 24
     assert results.summary["grid"]["violating_steps"] == 0
     assert set(results.network_limits.element) == {"Switch-0"}
@@ -53,12 +53,13 @@ def test_own_limits_hold_in_checks_draws_and_the_report(tmp_path):
 def test_enforce_keeps_own_limits(tmp_path):
     net = with_limits()
     net.bus.loc[2, "min_vm_pu"] = 0.9
-    net.line.loc[1, "max_loading_percent"] = 4.8
-    results = run(tmp_path, scenario(net, PLAIN | {"net_limits": True, "mode": "enforce"}))
+    net.line.loc[1, "max_loading_percent"] = 10.0
+    grid = PLAIN | {"net_limits": True, "mode": "enforce"}
+    results = run(tmp_path, scenario(net, grid, pv={"power_kw": 60}))
     assert results.summary["enforcement"]["unenforced_violating_steps"] == 24
     solved, _ = step_net(tmp_path, 0)
     pp.runpp(solved, numba=False)
-    assert solved.res_line.loading_percent[1] == pytest.approx(4.7, abs=0.1)
+    assert solved.res_line.loading_percent[1] == pytest.approx(9.9, abs=0.1)
 
 
 def test_unused_tighter_limits_are_named_and_broken_ones_refused():
