@@ -22,7 +22,7 @@ from cies_mosaik.grid.placed_feeder import load_feeder
 from cies_mosaik.preflight import load_with_feeder
 from cies_mosaik.results.step_net import step_net
 from cies_mosaik.results.writer import ResultsWriter
-from tests.support import DATA, MINIMAL, QUICK, problems_of
+from tests.support import DATA, MINIMAL, QUICK, new_world, problems_of
 
 HOURS = np.arange(24)
 SUN = np.clip(np.sin((HOURS - 6) * np.pi / 12), 0, None)
@@ -347,3 +347,27 @@ def test_taps_are_carried_over_midnight_and_a_resume(tmp_path, monkeypatch):
     resumed = run(tmp_path / "parts", scenario(net, grid), **overrides)
     for name in ("controls", "controls_unscheduled", "buses", "draws"):
         pd.testing.assert_frame_equal(getattr(resumed, name), getattr(whole, name))
+
+
+def test_a_study_varies_a_controller(tmp_path):
+    net = street()
+    net.trafo["sn_mva"] = 0.16
+    base = cies_mosaik.load_scenario(scenario(net, {"tap_changer": TAP_CHANGER}), QUICK)
+    cies_mosaik.study(base, {"grid.tap_changer.steps": [1, 4]}, out=tmp_path, workers=1)
+    few, many = pd.read_csv(tmp_path / "runs.csv").vm_min_pu
+    assert many - few > 0.009
+
+
+def test_a_day_that_is_looked_ahead_to_repeats_the_profile():
+    path = str(DATA / "feeders" / "load_profile.json")
+    loaded = cies_mosaik.load_scenario(scenario(path), {"game.lookahead_days": 1})
+    profile = load_feeder(loaded).profiles["load", "p_mw"]
+    assert [profile.at(step)[2] for step in (23, 24, 47)] == pytest.approx([0.115, 0, 0.115])
+
+
+def test_a_script_cannot_change_a_controlled_net():
+    loaded = cies_mosaik.load_scenario(scenario(street(), {"tap_changer": TAP_CHANGER}))
+    with new_world() as world:
+        feeder = world.start("Feeder")
+        feeder.Grid(scenario=loaded)
+        assert "cannot change" in problems_of(feeder.disable_elements, ["Load-0"])[0]

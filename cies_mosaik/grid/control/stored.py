@@ -34,6 +34,7 @@ Q_MODELS = {
     "QModelCosphiPQ": ("cosphi", ()),
     "QModelCosphiSn": ("cosphi", ()),
 }
+_FORMER_NAMES = {"tid": "element_index", "trafotable": "element"}  # in pandapower 2
 _FRAME_DATA = "pandapower.timeseries.data_sources.frame_data"
 
 Record = dict[str, Any]
@@ -80,6 +81,7 @@ def _described(module: str, name: str, attributes: Mapping[str, Any]) -> Record:
     record: Record = {"kind": re.sub(r"[\W_]", "", name)}
     if not module.startswith(PACKAGE) or name not in ATTRIBUTES:
         return record | {"fault": f"is none of pandapower's {', '.join(ATTRIBUTES)}"}
+    attributes = {_FORMER_NAMES.get(key, key): value for key, value in attributes.items()}
     try:
         record |= {key: _plain(attributes[key]) for key in ATTRIBUTES[name]}
         source = attributes.get("data_source")
@@ -90,7 +92,7 @@ def _described(module: str, name: str, attributes: Mapping[str, Any]) -> Record:
             record |= _inverter(attributes)
     except KeyError as error:
         record["fault"] = f"lacks {error}"
-    except (AttributeError, TypeError, ValueError) as error:
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
         record["fault"] = f"cannot be read ({error})"
     return record
 
