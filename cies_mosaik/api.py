@@ -37,12 +37,17 @@ def load_scenario(
     *,
     strategy: int | None = None,
 ) -> Scenario:
-    """Read and check a scenario: a file, a dict, a shipped scenario's name, or one loaded before.
+    """Read and check a scenario, with all its series. The feeder is checked by whatever uses it.
 
-    In a dict and in `overrides`, a series may be a pandas Series and the feeder a pandapower net.
-    `overrides` sets dotted keys, as in {"time.days": 7}; None removes a key or a table.
-    `strategy`, from 1 to 4, switches storage, the peak incentive and carbon trading on in turn.
-    Raises one InputError with every problem. The feeder is checked by whatever uses it.
+    Args:
+        scenario: A file, a dict with a file's tables, a shipped scenario's name, or a `Scenario`.
+            In a dict, a series may be a pandas object and the feeder a pandapower net.
+        overrides: Values by dotted key, as in `{"time.days": 7}`. None removes a key or a table.
+        strategy: From 1 to 4. 1 has none of the paper's schemes; 2 adds storage, 3 the peak
+            incentive and 4 carbon trading.
+
+    Raises:
+        InputError: With every problem that was found.
     """
     return read_scenario(scenario, overrides, strategy=strategy)
 
@@ -55,12 +60,19 @@ def solve(
     progress: bool | None = None,
     restart: bool = False,
 ) -> Results:
-    """Solve the game alone, with no mosaik and no feeder.
+    """Solve the game alone, with no mosaik and no feeder, and return its `Results`.
 
-    The results and their report are also stored in the folder `out`, if given. With `prices`, a
-    file, a DataFrame or a dict by carrier, there is no leader and the residents respond to that
-    tariff. `progress` shows a bar; by default only a notebook has one. An unfinished run in `out`
-    is resumed, unless `restart` discards it.
+    Args:
+        scenario: Whatever `load_scenario` takes.
+        out: A folder for the results and their report. Without it nothing is stored.
+        prices: A file, a DataFrame or a dict by carrier, in currency per kWh. The operator then
+            sets no prices, and the residents respond to these.
+        progress: Whether to show a bar; by default only in a notebook.
+        restart: Whether to discard an unfinished run in `out`, which is otherwise resumed.
+
+    Raises:
+        InputError: For bad input; an `InfeasibleDayError` for a day that cannot be served.
+        RunError: If no result passes its checks.
     """
     loaded = check_inputs(partial(load_to_solve, scenario), out, prices)
 
@@ -80,7 +92,11 @@ def run(
     progress: bool | None = None,
     restart: bool = False,
 ) -> Results:
-    """Co-simulate the game, the buildings and the feeder in mosaik. Arguments: see `solve`."""
+    """Co-simulate the game, the buildings and the feeder in mosaik, and return the `Results`.
+
+    Arguments and errors are those of `solve`. A feeder that breaks its limits is no error: see
+    the results' `violations`.
+    """
     loaded = check_inputs(partial(load_with_feeder, scenario), out, prices)
 
     from cies_mosaik.simulators.world import simulate
@@ -98,9 +114,16 @@ def add_community(
 ) -> "WiredCommunity":
     """Add a scenario's Scheduler, Buildings and Feeder to your own world, connected.
 
-    With `out`, a Recorder writes the results to that folder. `buildings` has entities of your
-    own that stand for the scenario's, by name: each takes `heat_kw` or `cooling_kw`, and gives
-    `indoor_c`.
+    Args:
+        world: It needs no entry for them in its `sim_config`.
+        scenario: Whatever `load_scenario` takes.
+        out: A folder to which a Recorder writes the results, but for the unscheduled feeder's.
+        prices: As for `solve`.
+        buildings: Entities of your own that stand for the scenario's buildings, by name. Each
+            takes `heat_kw` or `cooling_kw`, and gives `indoor_c`.
+
+    Returns:
+        The entities `community`, `buildings` and `grid`, and the scenario's end as `until`.
     """
     from cies_mosaik.simulators.wiring import wire_community
 

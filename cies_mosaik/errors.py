@@ -19,7 +19,7 @@ class InputError(ValueError):
 
 
 class InfeasibleDayError(InputError):
-    """The plant cannot meet a day's demand, whatever the prices."""
+    """The plant or a group's devices cannot meet a day's demand, whatever the prices."""
 
 
 class RunError(RuntimeError):

@@ -28,9 +28,15 @@ def compare(
     progress: bool | None = None,
     restart: bool = False,
 ) -> pd.DataFrame:
-    """Run each "strategy", or each form of "pricing", and return comparison.csv: a row for each.
+    """Run a scenario in several ways, and return comparison.csv, which has a row for each.
 
-    With `out`, the runs and their report are stored there. Other arguments: see `solve`.
+    Args:
+        scenario: Whatever `load_scenario` takes.
+        by: "strategy" for the paper's four, or "pricing" for each form of prices and the planner.
+        out: A folder for the table, its report and each run's results.
+        prices: As for `solve`; only by "strategy".
+        progress: As for `solve`.
+        restart: As for `solve`.
     """
     if by not in KINDS:
         raise InputError(f"by: {by!r} is not allowed. {suggest(str(by), KINDS)}")
@@ -55,9 +61,16 @@ def study(
 ) -> pd.DataFrame:
     """Run every combination of `vary` on Dask, and return study.csv: a row per run and draw.
 
-    `vary` has a list of values for each dotted key, or a dict of them by the label that the table
-    is to show. `cluster` is a Dask client, cluster or address; without one, `workers` local
-    processes are started. With `out`, finished runs are kept there, and the same call resumes.
+    Args:
+        scenario: Whatever `load_scenario` takes.
+        vary: A list of values for each dotted key. Series and tables are labelled #0, #1 and so
+            on; give a dict in place of the list to name them.
+        draws: How many random forecast errors each plan is held against.
+        out: A folder that keeps each finished run, so that the same call resumes.
+        prices: As for `solve`.
+        workers: How many local processes to start; by default one for each core.
+        cluster: A Dask client, cluster or address, to use in their place.
+        progress: As for `solve`.
     """
     from cies_mosaik.studies import pages
     from cies_mosaik.studies.axes import given_axes

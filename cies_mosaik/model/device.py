@@ -28,23 +28,32 @@ Kind = Literal["households", "pv", "storage", "turbine"]
 class Variable:
     """Something that the owner chooses in each step, in kW or kWh.
 
-    Each figure is one number, or an array with a value for each step.
+    Each field is one number, or an array with a value for each step.
     """
 
     lower: Array | float = 0.0
+    """Its lower bound."""
     upper: Array | float = np.inf
+    """Its upper bound. Both must be finite if it takes or costs anything."""
     takes: Mapping[str, Array | float] = field(default_factory=dict)
-    """The kW of "electricity", "heat", "cooling" or "gas" for each unit; negative if it gives."""
+    """The kW of "electricity", "heat", "cooling" or "gas" for each unit; negative if it gives.
+
+    Empty for a level or another auxiliary variable.
+    """
     fee_per_kwh: Array | float = 0.0
-    """Money that the owner pays for each unit and hour."""
+    """Money that the owner pays for each unit and hour; negative if it earns."""
     utility: Array | float = 0.0
-    """What a unit is worth to residents in an hour. Nobody pays it."""
+    """What a unit is worth to a group in an hour. Nobody pays it, and the operator has none."""
     disutility: Array | float = 0.0
-    """Their loss in an hour is this times the variable's square."""
+    """A group's loss in an hour is this times the variable's square."""
     wear_kw: float | None = None
-    """The v_max of its wear; 0 for none. By default the highest `upper`, if it takes or gives."""
+    """The rating in its wear; 0 for none. By default the highest `upper`, if it takes or gives."""
     merit: int | None = None
-    """Set for a flow that follows demand where there is no plan. The lowest is called first."""
+    """Its place in the merit order, for a source of heat or cooling.
+
+    Where there is no plan, it then follows the demand, within its bounds but not its constraints.
+    The lowest goes first: heat pumps have 1, CHP units 2 and boilers 4.
+    """
     bounds_are_implied: bool = False
     """Whether the constraints keep the bounds already, so that no solver needs them."""
     preferred: tuple[float | Array, float | Array] | None = None
@@ -97,21 +106,27 @@ class Component:
 
     @property
     def stored_range_kwh(self) -> tuple[float, float] | None:
-        """The limits of its stored energy, if it starts anew from each of `horizon.restarts`."""
+        """Its lowest and highest kWh, if it takes measurements of its content.
+
+        It must then start anew from each entry of `horizon.restarts`.
+        """
         return None
 
     def variables(self, horizon: Horizon) -> dict[str, Variable]:
-        """What the owner chooses, by name."""
+        """What the owner chooses, by name. A type defines this or `fixed_kw`."""
         return {}
 
     def constraints(
         self, flows: Mapping[str, "cp.Variable"], horizon: Horizon
     ) -> list["cp.Constraint"]:
-        """Linear equalities and inequalities on the variables, beyond their bounds."""
+        """Linear `==`, `<=` and `>=` on `flows`, which has a cvxpy vector for each variable.
+
+        The bounds hold already. There are no integers, so no minimum load.
+        """
         return []
 
     def fixed_kw(self, horizon: Horizon) -> dict[str, Array]:
-        """What it takes of each carrier when all its variables are 0; negative if it gives."""
+        """The kW that it takes whatever the plan, as an array by carrier; negative if it gives."""
         return {}
 
     def baseline_kw(self, horizon: Horizon) -> dict[str, Array]:
@@ -119,7 +134,10 @@ class Component:
         return self.fixed_kw(horizon)
 
     def unscheduled(self, horizon: Horizon, balance: Balance) -> Flows:
-        """Its variables on a day without a plan. Those that are left out are 0."""
+        """An array by variable, for the day without a plan. Those that are left out are 0.
+
+        They must keep the bounds and constraints. `balance` is private.
+        """
         return {}
 
     def play_out(self, flows: Flows, deviation: Deviation) -> Flows:
@@ -131,7 +149,10 @@ class Component:
         return self
 
     def state_after(self, flows: Flows, horizon: Horizon) -> dict[str, Any]:
-        """What it carries over the first midnight, in numbers, text, lists and dicts."""
+        """Its state at the end of `horizon.first_day`, which is the next day's `horizon.state`.
+
+        `flows` has an array for each variable. JSON must be able to hold the state.
+        """
         return {}
 
     def state_at(self, flows: Flows, horizon: Horizon, step: int) -> dict[str, Any]:
@@ -150,7 +171,7 @@ class Component:
         return {}
 
     def stored_kwh(self, flows: Flows, horizon: Horizon) -> Array | None:
-        """The energy in it at the end of each step, if it is a store."""
+        """The kWh in it at the end of each step, for the results; None if it is no store."""
         return None
 
     def schedule_columns(self, flows: Flows, horizon: Horizon) -> dict[str, Array]:
@@ -176,7 +197,7 @@ class Device(Table, Component):
 
     @property
     def has_size(self) -> bool:
-        """False if, over the whole run, it is as good as no device."""
+        """If false, the device is left out. By default false if a key `max_kw` is 0 throughout."""
         max_kw = getattr(self, "max_kw", None)
         return max_kw is None or bool(np.any(max_kw))
 
@@ -201,5 +222,8 @@ class Device(Table, Component):
         return self.model_copy(update=update)
 
     def problems(self, run: Horizon) -> Iterator[str]:
-        """Faults that show once the series are read, each as "key: cause. Remedy."."""
+        """Faults that refuse the scenario, each as "key: cause. Remedy.".
+
+        `run` spans all days, with every series read.
+        """
         return iter(())

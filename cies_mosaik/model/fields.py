@@ -13,9 +13,13 @@ _FREEZING_K = 273.15
 
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+"""A number, at least 0."""
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+"""A number above 0."""
 Share = Annotated[float, Field(ge=0, le=1)]
+"""A number from 0 to 1."""
 Efficiency = Annotated[float, Field(gt=0, le=1)]
+"""A number above 0 and at most 1."""
 
 
 class Table(BaseModel):

@@ -22,27 +22,30 @@ def restarted(state: Mapping[str, Any], step: int, level: float) -> dict[str, An
 
 @dataclass(frozen=True)
 class Horizon:
-    """The time over which a device is planned. Only the first day is published and played."""
+    """The time over which a device is planned. Only the first day is published and simulated."""
 
     times: pd.DatetimeIndex
     """The local time at which each step starts."""
     step_hours: float
+    """The length of a step."""
     days: tuple[slice, ...]
-    """The steps of each local day."""
+    """The steps of each local day. One on which the clocks change has 23 or 25 hours."""
     state: Mapping[str, Any] = field(default_factory=dict)
     """What this device's `state_after` returned the day before; empty on the first day."""
 
     @property
     def steps(self) -> int:
+        """The number of steps, which is the length of every array."""
         return self.days[-1].stop  # type: ignore[no-any-return]
 
     @property
     def restarts(self) -> dict[int, float]:
-        """The energy or temperature from which it was planned anew, by step."""
+        """The measured kWh or °C at the start of each step from which it was planned anew."""
         return dict(self.state.get("restarts", ()))
 
     @property
     def first_day(self) -> slice:
+        """The steps of the day that is published and simulated."""
         return self.days[0]
 
     @property
@@ -52,6 +55,7 @@ class Horizon:
 
     @property
     def dates(self) -> list[dt.date]:
+        """The date of each day."""
         return [self.date + dt.timedelta(days=offset) for offset in range(len(self.days))]
 
     @property

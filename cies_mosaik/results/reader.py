@@ -23,9 +23,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """A run's summary.json, and its CSV files as tables. Those that it lacks are None."""
+    """What a run gave.
+
+    Each table of a results folder, but for inputs.csv and sessions.csv, is a DataFrame under the
+    file's name: `schedule`, `devices`, `grid`, `violations` and so on. One that the run lacks is
+    None.
+    """
 
     summary: dict[str, Any] = field(repr=False)
+    """The content of summary.json."""
     schedule: pd.DataFrame = field(repr=False)
     groups: pd.DataFrame = field(repr=False)
     devices: pd.DataFrame = field(repr=False)
@@ -56,15 +62,17 @@ class Results:
 
     @property
     def complete(self) -> bool:
+        """Whether every day was finished."""
         return bool(self.summary["status"] == "complete")
 
     @property
     def totals(self) -> "pd.Series[float]":
+        """The run's totals by name: money in the scenario's currency, and emissions in kg."""
         return pd.Series(self.summary["totals"], dtype=float)
 
     @property
     def days(self) -> pd.DataFrame:
-        """Each day's totals."""
+        """The totals of each day, in a row with its `date`."""
         return pd.DataFrame(
             [{"date": day["date"], **day["totals"]} for day in self.summary["days"]]
         )
@@ -97,10 +105,13 @@ class Results:
         return None
 
     def plot(self, name: str, *, community: str | None = None, view: int = 0) -> "Figure":
-        """The report's chart of that title or name; an unknown one lists those of this run.
+        """Return one of the report's charts as a plotly figure.
 
-        `community` picks one of several. A run of more than 14 days is drawn on a few telling
-        days, of which `view` picks one.
+        Args:
+            name: Its title, in any case and with `_` or spaces. The error for an unknown name
+                lists those of this run. "map" shows the worst step.
+            community: Whose chart, if the run has several.
+            view: Which of the days that stand for a run of more than 14 days, from 0.
         """
         from cies_mosaik.report.figures import figure_of
 

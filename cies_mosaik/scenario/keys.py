@@ -1,5 +1,6 @@
 """The schema seen key by key: what each key holds, in words, and where it is in a document."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -64,6 +65,13 @@ class Key:
             return "a table of headers and values"
         nouns = {bool: "true or false", str: "text", date: "a date", int: "a whole number"}
         return nouns.get(kind, "a number") + self._range()
+
+    @property
+    def plain_meaning(self) -> str:
+        """Its docstring on one line, without the Markdown that the manual renders."""
+        text = " ".join((self.field.description or "").split())
+        text = re.sub(r"\[([^][]+)\]\([^)]*\)", r"\1", text)
+        return re.sub(r"\*\*(\w.*?)\*\*", r"\1", text).replace("`", "")
 
     def _range(self) -> str:
         bounds = {

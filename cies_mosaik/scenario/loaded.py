@@ -17,7 +17,7 @@ from cies_mosaik.timeseries.charging_log import ChargingLog
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked scenario, to be passed to `solve`, `run` or `add_community`."""
+    """A checked scenario, to be passed to the other functions. Its attributes are private."""
 
     path: Path
     document: dict[str, Any] = field(repr=False)

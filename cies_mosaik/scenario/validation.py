@@ -85,5 +85,5 @@ def _explain(detail: ErrorDetails, name: str, parent: type[Table] | None) -> str
     if key.table and not key.is_named_tables:
         required = [inner for inner, k in keys_of(key.table).items() if k.field.is_required()]
         return f"{cause}. Give {key.expected} with {', '.join(required or keys_of(key.table))}."
-    meaning = f" ({key.field.description})" if key.field.description else ""
+    meaning = f" ({key.plain_meaning})" if key.plain_meaning else ""
     return f"{cause}. Give {key.expected}.{meaning}"

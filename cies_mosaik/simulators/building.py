@@ -37,6 +37,8 @@ OUTPUTS = [
 
 
 class Building(SingleModelSimulator):
+    """Gives a building's temperature in °C, from its heat and cooling. Its model: `Building`."""
+
     META: ClassVar[Meta] = {
         "api_version": "3.0",
         "type": "time-based",

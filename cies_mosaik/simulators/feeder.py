@@ -42,6 +42,8 @@ GRID_OUTPUTS = [
 
 
 class Feeder(SingleModelSimulator):
+    """Gives a feeder's voltages and loadings in each step. Its model: `Grid`."""
+
     META: ClassVar[Meta] = {
         "api_version": "3.0",
         "type": "hybrid",
@@ -123,15 +125,19 @@ class Feeder(SingleModelSimulator):
         return {"eid": eid, "type": CONTROLLED_GEN, "rel": [f"Bus-{bus}"]}
 
     def get_extra_info(self) -> dict[str, Any]:
+        """Every child's `extra_info`, by entity id."""
         return self._extra_info if self._feeder_net else {}
 
     def get_net(self) -> Any:
+        """The pandapower net: before the run, for you to change; after it, in its last step."""
         return self._grid.lend()
 
     def disable_elements(self, elements: list[str]) -> None:
+        """Switch off the loads, static generators and generators that have these entity ids."""
         self._switch(elements, in_service=False)
 
     def enable_elements(self, elements: list[str]) -> None:
+        """Switch them on again."""
         self._switch(elements, in_service=True)
 
     def _switch(self, eids: list[str], *, in_service: bool) -> None:

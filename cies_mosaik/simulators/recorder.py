@@ -30,6 +30,8 @@ GRID_INPUTS = ("grid_state", "unscheduled_grid_state")
 
 
 class Recorder(SingleModelSimulator):
+    """Writes a results folder, a day at a time. Its model: `Results`."""
+
     META: ClassVar[Meta] = {
         "api_version": "3.0",
         "type": "time-based",

@@ -71,6 +71,8 @@ INPUTS = {
 
 
 class Scheduler(SingleModelSimulator):
+    """Gives a community's prices and power in each step. Its models: `Community`, `District`."""
+
     META: ClassVar[Meta] = {
         "api_version": "3.0",
         "type": "hybrid",

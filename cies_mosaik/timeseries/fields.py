@@ -119,9 +119,13 @@ class SeriesOf:
 # A number, a list or a `FileSeries` as it is read; an array once a device is put on a horizon.
 _Series = Annotated[Any, PlainValidator(parse_series)]
 PowerSeries = Annotated[_Series, SeriesOf(Quantity.POWER, minimum=0)]
+"""A series in kW, at least 0."""
 SignedPowerSeries = Annotated[_Series, SeriesOf(Quantity.POWER)]
 PriceSeries = Annotated[_Series, SeriesOf(Quantity.PRICE)]
+"""A series in currency per kWh."""
 TemperatureSeries = Annotated[_Series, SeriesOf(Quantity.TEMPERATURE, minimum=-100, maximum=200)]
+"""A series in °C."""
 ShapeSeries = Annotated[_Series, SeriesOf(Quantity.SHAPE)]
 IntensitySeries = Annotated[_Series, SeriesOf(Quantity.INTENSITY)]
 FactorSeries = Annotated[_Series, SeriesOf(Quantity.FACTOR, minimum=0)]
+"""A series of factors, at least 0."""
