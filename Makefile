@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test quick lint docs paper picture bench
+.PHONY: run test quick lint docs site paper picture bench
 
 run: $(VENV)/.installed
 	$(BIN)/cies-mosaik run $(ARGS)
@@ -27,11 +27,15 @@ lint: $(VENV)/.installed-lint
 docs: $(VENV)/.installed
 	$(BIN)/python tools/build_scenario_page.py
 
+site: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
 paper: $(VENV)/.installed
 	$(BIN)/python tools/build_paper_page.py
 
 picture: $(VENV)/.installed-test
 	$(BIN)/python tools/build_readme_picture.py
+	$(BIN)/python tools/build_guide_pictures.py
 
 BENCH ?= methods groups power_flow series year district study released
 bench: $(VENV)/.installed-test

@@ -25,6 +25,7 @@ plugins:
         python:
           paths: [.]
           options:
+            group_by_category: false
             heading_level: 3
             members_order: source
             separate_signature: true
@@ -62,6 +63,7 @@ nav:
       - docs/guides/mosaik_user.md
       - docs/glossary.md
   - Your case:
+      - docs/install.md
       - docs/sites.md
       - docs/data.md
       - docs/feeders.md
@@ -90,7 +92,7 @@ nav:
       - docs/model.md
       - docs/solving.md
       - docs/power_flow.md
-      - docs/paper.md
+      - The paper, reproduced: docs/paper.md
       - docs/benchmarks.md
   - Development:
       - CONTRIBUTING.md

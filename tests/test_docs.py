@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import tomllib
+from importlib import import_module
 
 import pytest
 
@@ -11,7 +12,9 @@ from cies_mosaik.preflight import load_with_feeder
 from tests import fork_server
 from tests.support import MINIMAL, RELEASED, ROOT, run_command, write_scenario
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("[!.]*/*.md"), *ROOT.glob("tests/data/**/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("[!.]*/*.md"), *ROOT.glob("tests/data/**/*.md")])
+GUIDE_TOOL = runpy.run_path(str(ROOT / "tools/build_guide_pictures.py"))
+GUIDES = GUIDE_TOOL["GUIDES"]
 RELEASED_MANUAL = RELEASED / "manual"
 SUFFIXES = {"python": "py", "sh": "sh", "toml": "toml"}
 
@@ -66,15 +69,86 @@ def test_command_examples(script, tmp_path):
         assert done.returncode == 0, line + done.stderr
 
 
-def test_the_readme_shows_what_the_main_job_prints(tmp_path):
-    def shape(text):  # the figures' last digits, and the time taken, depend on the machine
-        return re.sub(r"[ \d,.]*\d", "#", text)
+def is_same_line(shown, printed):
+    """Words, counts and clock times must be equal; figures near, as machines round differently."""
+    shown, printed = (re.sub(r" in [\d.]+ s$", "", line).split() for line in (shown, printed))
+    if len(shown) != len(printed):
+        return False
+    for ours, theirs, unit in zip(shown, printed, [*shown[1:], ""], strict=True):
+        if all(re.fullmatch(r"[-+]?[\d,]+\.\d+", word) for word in (ours, theirs)):
+            last_digit = 10.0 ** -len(ours.partition(".")[2])
+            share = 0.0005 if unit.startswith("pu") else 0.002
+            expected = pytest.approx(float(ours.replace(",", "")), rel=share, abs=1.5 * last_digit)
+            if float(theirs.replace(",", "")) != expected:
+                return False
+        elif ours != theirs:
+            return False
+    return True
 
+
+def lines_not_printed(shown, printed):
+    """A page may leave lines out, but not change their order."""
+    rest = iter(printed.splitlines())
+    lines = filter(str.strip, shown.splitlines())
+    return [line for line in lines if not any(is_same_line(line, real) for real in rest)]
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "is_same"),
+    [
+        ("Prices (seed 0) in 0.9 s", "Prices (seed 0) in 12.3 s", True),
+        ("Prices (seed 0) in 0.9 s", "Prices (seed 1) in 0.9 s", False),
+        ("Surplus  35,741.07 CNY", "Surplus 35,745.00 CNY", True),
+        ("Profit 828.14 CNY", "Profit 825.14 CNY", False),
+        ("Profit 828.14 CNY", "Profit -828.14 CNY", False),
+        ("0.9376 pu  R18, 04:00", "0.9386 pu  R18, 04:00", False),
+        ("0.9376 pu  R18, 04:00", "0.9376 pu  R18, 05:00", False),
+        ("in 6 of 24 steps", "in 7 of 24 steps", False),
+        ("first\nsecond", "second\nfirst", False),
+    ],
+)
+def test_a_wrong_figure_on_a_page_would_be_noticed(shown, printed, is_same):
+    assert (not lines_not_printed(shown, printed)) == is_same
+
+
+def test_the_readme_shows_what_the_main_job_prints(tmp_path):
     printed = run_command(tmp_path, "run").stdout
-    readme = (ROOT / "README.md").read_text("utf-8")
-    verdicts = re.findall(r"out of limits in \d+ of 24", printed)
-    assert shape(printed.partition("Out of limits")[0]) in shape(readme)
-    assert verdicts == re.findall(r"out of limits in \d+ of 24", readme)
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
+    assert "out of limits" in shown
+    assert not lines_not_printed(shown, printed), printed
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.stem)
+def test_a_guide_can_be_followed_and_shows_what_it_gives(page, tmp_path):
+    outputs = list(GUIDE_TOOL["follow"](page, tmp_path, fork_server.run_python))
+    assert outputs
+    for shown, printed in outputs:
+        assert not lines_not_printed(shown, printed), printed
+    pictures = re.findall(r"\]\((\w+)\.png\)", page.read_text("utf-8"))
+    assert sorted(pictures) == sorted(chart.stem for chart in tmp_path.glob("*.html"))
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    modules = map(import_module, ("cies_mosaik", "cies_mosaik.devices", "cies_mosaik.simulators"))
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert set(re.findall(r"^::: (.*)", page, re.MULTILINE)) == public
+    visible = re.sub(r"<!--.*?-->", "", page, flags=re.DOTALL)
+    assert not [name for name in public if f"`{name.rpartition('.')[2]}`" not in visible]
+
+
+def test_the_code_has_the_glossarys_names():
+    sources = (path.read_text("utf-8") for path in ROOT.glob("cies_mosaik/**/*.py"))
+    words = {word for source in sources for word in re.findall(r"\w+", source)}
+    rows = re.findall(r"\| (`[^|]*`) \|$", (ROOT / "docs/glossary.md").read_text("utf-8"), re.M)
+    names = set(re.findall(r"\w+", " ".join(rows)))
+    assert names
+    assert not names - words
+
+
+def test_the_citation_has_the_packages_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -113,7 +187,7 @@ def test_the_scenario_page_is_up_to_date():
     assert builder["page"]() == builder["PAGE"].read_text("utf-8"), "run `make docs`"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", [*PAGES, *GUIDES], ids=lambda page: str(page.relative_to(ROOT)))
 def test_links(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page

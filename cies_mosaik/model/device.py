@@ -186,7 +186,7 @@ class Device(Table, Component):
     """
 
     owners: ClassVar[tuple[str, ...]] = ("group", OPERATOR)
-    """Who may own it."""
+    """Who may own it: "group", "operator" or both."""
 
     type: str
     """The type of device."""

@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 
 import cies_mosaik
+from cies_mosaik.devices.registry import device_types
 from cies_mosaik.preflight import load_with_feeder
+from cies_mosaik.scenario.keys import keys_of
 from cies_mosaik.scenario.overrides import parse_assignment
+from cies_mosaik.scenario.schema import ScenarioFile
+from cies_mosaik.timeseries.fields import FileSeries
 from tests.support import ROOT, problems_of, write_scenario
 
 
@@ -187,3 +191,18 @@ def test_an_explicit_key_wins_over_the_strategy():
 )
 def test_a_key_that_holds_text_takes_digits_as_text(text, value):
     assert parse_assignment(text)[1] == value
+
+
+def test_a_message_gives_a_keys_meaning_without_markdown():
+    (problem,) = problems_of(cies_mosaik.load_scenario, "paper", {"grid.network": 3})
+    assert problem.endswith("name, pandapower:FUNCTION, simbench:CODE, or a path.)")
+
+
+def test_no_keys_meaning_keeps_any_markdown():
+    tables, meanings = [ScenarioFile, FileSeries, *device_types().values()], []
+    while tables:
+        keys = keys_of(tables.pop()).values()
+        tables += [key.table for key in keys if key.table]
+        meanings += [key.plain_meaning for key in keys]
+    assert len(meanings) > 200
+    assert not [text for text in meanings if re.search(r"`|\*\*|\]\(|\.md\b|\n", text)]
