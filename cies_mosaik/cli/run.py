@@ -37,8 +37,8 @@ _draws = click.option(
 def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
     """Co-simulate the game, the buildings and the feeder.
 
-    SCENARIO is a file, or the name of a shipped scenario: paper (the default), village, plant,
-    flats, year or district.
+    SCENARIO is a file, or the name of a shipped scenario, such as village or plant; paper if
+    left out.
     """
     summary = _execute(scenario, with_feeder=True, **options).summary
     verdicts = (summary[key] for key in ("grid", "grid_actual", "enforcement"))
@@ -56,7 +56,7 @@ def run(scenario: str, fail_on_violation: bool, **options: Any) -> None:
 def solve(scenario: str, **options: Any) -> None:
     """Solve the game alone, with no mosaik and no feeder.
 
-    SCENARIO is a file, or the name of a shipped scenario, as for run.
+    SCENARIO is a file, or the name of a shipped scenario, such as paper, village or plant.
     """
     _execute(scenario, with_feeder=False, **options)
 

@@ -89,10 +89,17 @@ class Problem:
         """
         size, hours = count or self.site.steps, 1.0 if count else self.site.step_hours
         zeros, columns = np.zeros(size), slice(self.size, self.size + size)
-        figures = (lower + zeros, upper + zeros, hours * price + zeros, 2 * hours * squared + zeros)
+        coefficients = (
+            lower + zeros,
+            upper + zeros,
+            hours * price + zeros,
+            2 * hours * squared + zeros,
+        )
         if (done := self.site.done.get(name)) is not None:
-            figures[0][: len(done)] = figures[1][: len(done)] = done
-        self._blocks[name] = _Block(cp.Variable(size), columns, *figures, is_per_step=not count)
+            coefficients[0][: len(done)] = coefficients[1][: len(done)] = done
+        self._blocks[name] = _Block(
+            cp.Variable(size), columns, *coefficients, is_per_step=not count
+        )
         self.size = columns.stop
         return self[name]
 

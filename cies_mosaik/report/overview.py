@@ -8,14 +8,14 @@ from cies_mosaik.report.page import Page
 
 
 def as_html(page: Page, tables: Iterable[str]) -> str:
-    figures = [[tile.label, tile.value, tile.unit, tile.note] for tile in page.tiles]
+    tiles = [[tile.label, tile.value, tile.unit, tile.note] for tile in page.tiles]
     holds = [["Tables", ", ".join(tables)], ["plot(…)", ", ".join(charts_of(page))]]
     return notebook.card(
         page.name,
         page.scope,
         notebook.paragraph(page.alert),
         notebook.paragraph(page.headline),
-        notebook.table([], figures, "lrll"),
+        notebook.table([], tiles, "lrll"),
         notebook.warnings(page.warnings),
         notebook.table([], holds, "ll"),
     )

@@ -135,17 +135,18 @@ class Pricings:
 def _unscheduled(run: StoredRun, *, is_billed: bool) -> StoredRun:
     """Unless it `is_billed` at the run's prices, it keeps only what no price changes."""
 
-    def figures(summary: dict[str, Any]) -> dict[str, Any]:
+    def as_unscheduled(summary: dict[str, Any]) -> dict[str, Any]:
         totals, groups = summary["unscheduled_totals"], summary["unscheduled_groups"]
         if not is_billed:
             totals = totals | dict.fromkeys(("operator_profit", "aggregator_surplus"))
             groups = {name: dict.fromkeys(own) for name, own in groups.items()}
         return summary | {"totals": totals, "groups": groups}
 
-    results, summary = run.results, figures(run.summary) | {"grid": run.summary["grid_unscheduled"]}
+    results = run.results
+    summary = as_unscheduled(run.summary) | {"grid": run.summary["grid_unscheduled"]}
     if run.communities:
         summary["communities"] = {
-            name: figures(own) for name, own in summary["communities"].items()
+            name: as_unscheduled(own) for name, own in summary["communities"].items()
         }
     assert results.schedule_unscheduled is not None
     return replace(

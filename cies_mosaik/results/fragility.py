@@ -49,7 +49,7 @@ def summarise_variants(table: pd.DataFrame) -> dict[str, Any]:
     """Of one day or several. A figure is None if no variant, or no feeder, gives it."""
     count, profits = int(table.variant.max()), run_profits(table)
     served = table[table.served & (table.variant > 0)]
-    figures: dict[str, Any] = {
+    fragility: dict[str, Any] = {
         "variants": count,
         "spread": float(table.spread.max()),
         "unserved": count - len(profits),
@@ -59,7 +59,7 @@ def summarise_variants(table: pd.DataFrame) -> dict[str, Any]:
         "feeder": None,
     }
     if len(profits):
-        figures["operator_profit"] = {
+        fragility["operator_profit"] = {
             "mean": float(profits.mean()),
             "standard_deviation": float(profits.std(ddof=0)),
             "lowest": float(profits.min()),
@@ -68,10 +68,10 @@ def summarise_variants(table: pd.DataFrame) -> dict[str, Any]:
     if "violating_steps" in table and len(served):
         planned = served.date.map(table[table.variant == 0].set_index("date").violating_steps) > 0
         breaks = served.violating_steps > 0
-        figures["feeder"] = {
+        fragility["feeder"] = {
             "days": len(served),
             "newly_broken": int((breaks & ~planned).sum()),
             "newly_kept": int((planned & ~breaks).sum()),
             "changed_share": float((breaks != planned).mean()),
         }
-    return figures
+    return fragility

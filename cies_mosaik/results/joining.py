@@ -21,7 +21,7 @@ def joined_tables(folder: Path, tables: Sequence[str]) -> Iterator[tuple[str, st
         yield "draws", to_csv_text(joined_draws(_day_texts(folder, "draws")))
 
 
-def joined_figures(folder: Path, days: Sequence[Summary], tables: Sequence[str]) -> Summary:
+def joined_summary(folder: Path, days: Sequence[Summary], tables: Sequence[str]) -> Summary:
     draws = joined_draws(_day_texts(folder, "draws")) if "draws" in tables else None
     forecast_error = None if draws is None else summarise_draws(draws)
     variants = joined_variants(_day_texts(folder, "variants")) if "variants" in tables else None

@@ -12,7 +12,7 @@ import pandas as pd
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text, read_csv
-from cies_mosaik.results.joining import joined_figures, joined_tables
+from cies_mosaik.results.joining import joined_summary, joined_tables
 from cies_mosaik.results.migration import derived_tables, with_groups
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
             tables = {name: read_csv(path / f"{name}.csv", zone) for name in names}
         elif days := [with_groups(day["summary"]) for day in layout.stored_days(path)]:
             names = list(next(layout.stored_days(path))["tables"])
-            summary |= joined_figures(path, days, names)
+            summary |= joined_summary(path, days, names)
             pieces: dict[str, list[str]] = {name: [] for name in names}
             for name, text in joined_tables(path, names):
                 pieces[name].append(text)

@@ -8,22 +8,22 @@ from cies_mosaik.results.text_feeder import count
 
 def fragility_lines(summary: Summary) -> Iterator[str]:
     yield from _robust_prices(summary)
-    if not (figures := summary.get("fragility")):
+    if not (fragility := summary.get("fragility")):
         return
-    variants = count(figures["variants"], "variant")
-    yield f"If the residents are up to {100 * figures['spread']:g}% off ({variants}):"
-    if profit := figures["operator_profit"]:
+    variants = count(fragility["variants"], "variant")
+    yield f"If the residents are up to {100 * fragility['spread']:g}% off ({variants}):"
+    if profit := fragility["operator_profit"]:
         label, low, high = "Operator's profit", profit["lowest"], profit["highest"]
         yield f"  {label:<28}{low:>z14,.2f} to {high:z,.2f} {summary['currency']}"
-    if (move_kw := figures["largest_move_kw"]) is not None:
+    if (move_kw := fragility["largest_move_kw"]) is not None:
         yield f"  {'Largest move of load':<28}{move_kw:>14,.2f} kW"
-    if feeder := figures["feeder"]:
+    if feeder := fragility["feeder"]:
         changed = feeder["newly_broken"] + feeder["newly_kept"]
         days = count(feeder["days"], "day")
         yield f"  The feeder's verdict changes on {changed} of their {days}."
-    if short := figures["with_shortfall"]:
+    if short := fragility["with_shortfall"]:
         yield f"  The operator falls short of {count(short, 'variant')}, and pays the penalty."
-    if unserved := figures["unserved"]:
+    if unserved := fragility["unserved"]:
         yield f"  {count(unserved, 'variant')} cannot be served."
 
 

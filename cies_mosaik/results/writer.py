@@ -15,7 +15,7 @@ from cies_mosaik.planning import Plans
 from cies_mosaik.planning.assessment import Assessor
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.day_record import day_record
-from cies_mosaik.results.joining import joined_figures, joined_tables
+from cies_mosaik.results.joining import joined_summary, joined_tables
 from cies_mosaik.results.lock import locked
 from cies_mosaik.results.resolved import resolved_inputs
 from cies_mosaik.results.resuming import RESTART, days_to_keep, origin
@@ -125,7 +125,7 @@ class ResultsWriter:
             }
             for table, text in joined_tables(self._folder, self._tables):
                 files[table].write(text.encode())
-        self._write_summary(reason, joined_figures(self._folder, self._days, self._tables))
+        self._write_summary(reason, joined_summary(self._folder, self._days, self._tables))
         self._is_closed = True
 
     def _begin(self, *, with_feeder: bool) -> None:

@@ -68,7 +68,7 @@ def _own_code(kind: type[Device]) -> Iterator[None]:
         ) from error
 
 
-def check_figures(device: Device, horizon: Horizon) -> dict[str, Any]:
+def check_variables(device: Device, horizon: Horizon) -> dict[str, Any]:
     """Its variables and fixed power, on which all other checks of a scenario stand."""
     with _in("variables", horizon):
         for name, variable in _named(device.variables(horizon), "Variable").items():
@@ -81,8 +81,8 @@ def check_figures(device: Device, horizon: Horizon) -> dict[str, Any]:
 
 
 def check_behaviour(device: Device, horizon: Horizon) -> dict[str, Any]:
-    """Those figures, its constraints, its unscheduled day, and the state that this leaves."""
-    check_figures(device, horizon)
+    """Its variables, its constraints, its unscheduled day, and the state that this leaves."""
+    check_variables(device, horizon)
     asset = Asset.of("the device", device.owner, device, horizon)
     with _in("constraints", horizon):
         _check_constraints(asset)

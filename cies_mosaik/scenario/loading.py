@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.scenario.cautions import scenario_warnings
-from cies_mosaik.scenario.device_rules import check_behaviour, check_figures, own_device_problems
+from cies_mosaik.scenario.device_rules import check_behaviour, check_variables, own_device_problems
 from cies_mosaik.scenario.district import COMMUNITIES, OwnScenario, handed_down, read_district
 from cies_mosaik.scenario.grid_schema import Placement
 from cies_mosaik.scenario.keys import KeyPath, series_in
@@ -139,7 +139,7 @@ def _read_document(
 
     logs = _read_logs(spec, path.parent, outlook, problems) if outlook else {}
     sound = _without_devices_of(unread, spec)
-    if faults := own_device_problems(check_figures, sound, series, checked_days):
+    if faults := own_device_problems(check_variables, sound, series, checked_days):
         problems, broken = problems + faults, broken | {"devices"}
         sound = sound.model_copy(update={"devices": {}})
     layout = translate(sound, series, logs, checked_days)

@@ -47,9 +47,9 @@ def _series_rows(community: str, scenario: "Scenario") -> list[list[str]]:
     for path, kind, given in series_in(scenario.document, ScenarioFile):
         if isinstance(given, dict | list):
             values = scenario.series[key := ".".join(path)]
-            figures = (f"{value:,.6g}" for value in (values.min(), values.mean(), values.max()))
+            statistics = (f"{value:,.6g}" for value in (values.min(), values.mean(), values.max()))
             is_shape = kind.quantity is Quantity.SHAPE
             unit = "" if is_shape else own_unit(kind.quantity, scenario.spec.currency)
             source = str(given["file"]) if isinstance(given, dict) else "a daily pattern"
-            rows.append([f"{community}: {key}" if community else key, *figures, unit, source])
+            rows.append([f"{community}: {key}" if community else key, *statistics, unit, source])
     return rows

@@ -22,7 +22,9 @@ def finding(run: StoredRun) -> str:
     """Only what went wrong belongs at the top."""
     if missed := [f"“{name}”" for name, own in run.communities.items() if finding(own)]:
         return f"A building leaves its comfort band in {wording.some(missed, 5)}."
-    missed = [name for name in _worst_first(run) if _figure(run, name, "hours_outside_band")]
+    missed = [
+        name for name in _worst_first(run) if _comfort_metric(run, name, "hours_outside_band")
+    ]
     if len(missed) <= 2:
         return " ".join(_verdict(run, name) for name in missed)
     return (
@@ -31,24 +33,24 @@ def finding(run: StoredRun) -> str:
     )
 
 
-def _figure(run: StoredRun, name: str, key: str) -> float:
+def _comfort_metric(run: StoredRun, name: str, key: str) -> float:
     return float(run.summary["buildings"][name][key])
 
 
 def _worst_first(run: StoredRun) -> list[str]:
     names = run.summary["buildings"]
-    return sorted(names, key=lambda name: -_figure(run, name, "kelvin_hours_outside_band"))
+    return sorted(names, key=lambda name: -_comfort_metric(run, name, "kelvin_hours_outside_band"))
 
 
 def _verdict(run: StoredRun, name: str) -> str:
-    figures = run.summary["buildings"][name]
-    if not figures["hours_outside_band"]:
+    comfort = run.summary["buildings"][name]
+    if not comfort["hours_outside_band"]:
         return f"The building “{name}” stays within its comfort band."
     now, then = (
-        wording.count(figures[key], "hour")
+        wording.count(comfort[key], "hour")
         for key in ("hours_outside_band", "unscheduled_hours_outside_band")
     )
-    depth = f"{wording.brief(figures['kelvin_hours_outside_band'])} kelvin-hours"
+    depth = f"{wording.brief(comfort['kelvin_hours_outside_band'])} kelvin-hours"
     return (
         f"The building “{name}” is outside its comfort band for {now} and {depth} "
         f"(unscheduled: {then})."
@@ -92,7 +94,7 @@ def _table(run: StoredRun, buildings: dict[str, pd.DataFrame]) -> Table:
                 name,
                 f"{wording.brief(keys.min_c)} to {wording.brief(keys.max_c)}",
                 *(wording.number(x, 1) for x in (indoor_c.min(), indoor_c.mean(), indoor_c.max())),
-                *(wording.brief(_figure(run, name, key)) for key in misses.values()),
+                *(wording.brief(_comfort_metric(run, name, key)) for key in misses.values()),
             ]
         )
     header = ["Building", *(f"{it} (°C)" for it in ("Band", "Lowest", "Mean", "Highest")), *misses]

@@ -25,13 +25,13 @@ _SIDES = {"undervoltage": ", low", "overvoltage": ", high"}
 
 
 def finding(run: StoredRun) -> str:
-    if not (figures := run.summary.get("forecast_error")):
+    if not (errors := run.summary.get("forecast_error")):
         return ""
     profit, surplus = (
         f"{wording.number(spread['p5'])} and {run.money(spread['p95'])}"
-        for spread in (figures["spread"][account.key] for account in PLAYERS)
+        for spread in (errors["spread"][account.key] for account in PLAYERS)
     )
-    draws = wording.count(figures["draws"], "draw")
+    draws = wording.count(errors["draws"], "draw")
     whose = "operators'" if run.communities else "operator's"
     money = f"the {whose} profit between {profit} and the residents' surplus between {surplus}."
     if (risk := run.results.risk) is None:
@@ -40,7 +40,7 @@ def finding(run: StoredRun) -> str:
         return f"The feeder keeps its limits in all of {draws}. Nine in ten have {money}"
     worst = _ranked(risk).iloc[0]
     return (
-        f"In {wording.per_cent(figures['violating_share'])} of {draws}, some limit breaks at some "
+        f"In {wording.per_cent(errors['violating_share'])} of {draws}, some limit breaks at some "
         "time. The highest risk to one limit in one step is "
         f"{wording.per_cent(worst['probability'])}, "
         f"{run.timeline.at(worst['time'])} ({_breach(worst['name'], worst['kind'])})"

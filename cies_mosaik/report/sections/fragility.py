@@ -16,23 +16,23 @@ FEWEST_FOR_A_CHART = 10
 
 
 def finding(run: StoredRun) -> str:
-    if not (figures := run.summary.get("fragility")):
+    if not (fragility := run.summary.get("fragility")):
         return ""
-    variants, spread = wording.count(figures["variants"], "variant"), figures["spread"]
+    variants, spread = wording.count(fragility["variants"], "variant"), fragility["spread"]
     opening = f"In {variants} of the residents, up to {wording.per_cent(spread)} off,"
-    if (profit := figures["operator_profit"]) is None:
+    if (profit := fragility["operator_profit"]) is None:
         return f"{opening} none can be served throughout."
     whose = "operators'" if run.communities else "operator's"
     sentences = [
         f"{opening} the {whose} profit lies between {wording.number(profit['lowest'])} and "
         f"{run.money(profit['highest'])}, and up to "
-        f"{wording.amount(figures['largest_move_kw'], 'kW', 1)} of load moves."
+        f"{wording.amount(fragility['largest_move_kw'], 'kW', 1)} of load moves."
     ]
-    if feeder := figures["feeder"]:
+    if feeder := fragility["feeder"]:
         sentences.append(_verdict(feeder))
-    if short := figures["with_shortfall"]:
+    if short := fragility["with_shortfall"]:
         sentences.append(f"Supply falls short in {short} of them; the profit counts the penalty.")
-    if unserved := figures["unserved"]:
+    if unserved := fragility["unserved"]:
         sentences.append(f"{unserved} of them cannot be served.")
     return " ".join(sentences)
 

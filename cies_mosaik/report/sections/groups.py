@@ -57,8 +57,8 @@ def _table(run: StoredRun) -> Table:
     energies |= {"Exports": "export_kw"} if run.flows("pv_export_kw") else {}
 
     def cells(names: list[str]) -> Iterator[str]:
-        def money(figures: dict[str, Any], key: str) -> float:
-            return float(sum(figures[name][key] for name in names)) if figures else np.nan
+        def money(accounts: dict[str, Any], key: str) -> float:
+            return float(sum(accounts[name][key] for name in names)) if accounts else np.nan
 
         def power_kw(column: str) -> Array:
             return np.asarray(np.sum([run.groups[name][column] for name in names], axis=0))

@@ -13,17 +13,18 @@ LEAD = (
 
 
 def finding(run: StoredRun) -> str:
-    if not (figures := run.summary.get("replanning")):
+    if not (replanning := run.summary.get("replanning")):
         return ""
-    if not figures["plans"]:
+    if not replanning["plans"]:
         return "No news came, so the day-ahead plan was carried out."
     profit, surplus = (
         run.summary["totals"][key] - run.summary["day_ahead_totals"][key]
         for key in ("operator_profit", "aggregator_surplus")
     )
     return (
-        f"The plan was made again {wording.count(figures['plans'], 'time')}. The residents' draw "
-        f"is {figures['deviation_kwh']:,.1f} kWh off the day-ahead plan, which changes their "
+        f"The plan was made again {wording.count(replanning['plans'], 'time')}. The residents' "
+        f"draw is {replanning['deviation_kwh']:,.1f} kWh off the day-ahead plan, which changes "
+        "their "
         f"surplus by {run.money(surplus)} and the operator's profit by {run.money(profit)}."
     )
 
