@@ -24,8 +24,7 @@ def finding(run: StoredRun) -> str:
     return (
         f"The plan was made again {wording.count(replanning['plans'], 'time')}. The residents' "
         f"draw is {replanning['deviation_kwh']:,.1f} kWh off the day-ahead plan, which changes "
-        "their "
-        f"surplus by {run.money(surplus)} and the operator's profit by {run.money(profit)}."
+        f"their surplus by {run.money(surplus)} and the operator's profit by {run.money(profit)}."
     )
 
 
