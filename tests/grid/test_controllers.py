@@ -354,13 +354,13 @@ def test_a_study_varies_a_controller(tmp_path):
     net.trafo["sn_mva"] = 0.16
     base = cies_mosaik.load_scenario(scenario(net, {"tap_changer": TAP_CHANGER}), QUICK)
     cies_mosaik.study(base, {"grid.tap_changer.steps": [1, 4]}, out=tmp_path, workers=1)
-    few, many = pd.read_csv(tmp_path / "runs.csv").vm_min_pu
+    few, many = pd.read_csv(tmp_path / "study.csv").vm_min_pu
     assert many - few > 0.009
 
 
 def test_a_day_that_is_looked_ahead_to_repeats_the_profile():
     path = str(DATA / "feeders" / "load_profile.json")
-    loaded = cies_mosaik.load_scenario(scenario(path), {"game.lookahead_days": 1})
+    loaded = cies_mosaik.load_scenario(scenario(path), {"game.lookahead": True})
     profile = load_feeder(loaded).profiles["load", "p_mw"]
     assert [profile.at(step)[2] for step in (23, 24, 47)] == pytest.approx([0.115, 0, 0.115])
 
