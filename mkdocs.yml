@@ -12,11 +12,15 @@ theme:
     - navigation.footer
     - navigation.sections
     - search.highlight
+extra_css:
+  - docs/site.css
 extra:
   generator: false
 
 hooks:
   - tools/site_hooks.py
+
+watch: [README.md, CONTRIBUTING.md, cies_mosaik]
 
 plugins:
   - search
