@@ -13,10 +13,9 @@ test: $(VENV)/.installed-test
 
 # The model, the game, the readers and one co-simulation, in about a minute.
 QUICK = tests/model tests/scenario tests/timeseries tests/devices/test_contract.py \
-	tests/game/test_follower.py tests/game/test_reference_cases.py tests/grid/test_power_flow.py \
-	tests/simulators/test_cosimulation.py
+	tests/game/test_follower.py tests/game/test_reference_cases.py tests/simulators/test_cosimulation.py
 quick: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto -q -k 'not any_value_under_any_key' $(QUICK) $(ARGS)
+	$(BIN)/pytest -n auto -q -k 'not any_value_under_any_key and not shipped_year' $(QUICK) $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
