@@ -4,9 +4,12 @@ import json
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 from pandapower.auxiliary import pandapowerNet
+from pandapower.create import create_empty_network
 from pandapower.file_io import to_json
 from pandapower.networks.cigre_networks import create_cigre_network_lv
+from pandapower.networks.ieee_european_lv_asymmetric import ieee_european_lv_asymmetric
 from pandapower.networks.lv_schutterwald import lv_schutterwald
 from pandapower.networks.power_system_test_cases import case33bw
 from pandapower.results import reset_results
@@ -25,6 +28,7 @@ IEEE33_OTHER_KA = 0.210  # pandapower's 48-AL1/8-ST1A 20.0
 # The trunk and the laterals: the first and last bus, the first one's column, and the row.
 IEEE33_ROWS = [(1, 18, 0, 0), (19, 22, 1, -2), (23, 25, 2, 4), (26, 33, 5, 2)]
 SCHUTTERWALD_TRANSFORMER = "T_idx_47"
+EUROPEAN_LV_HOUSE_MW, EUROPEAN_LV_POWER_FACTOR = 0.001, 0.95
 
 
 def cigre_lv_residential() -> pandapowerNet:
@@ -93,9 +97,28 @@ def schutterwald() -> pandapowerNet:
     return net
 
 
+def ieee_european_lv() -> pandapowerNet:
+    """Return the IEEE European LV feeder, with the same load at each house, on that one's phase."""
+    whole = ieee_european_lv_asymmetric()
+    net: pandapowerNet = create_empty_network("ieee_european_lv", whole.f_hz, add_stdtypes=False)
+    zero_sequence = ["r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"]
+    zero_sequence += ["vector_group", "vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx"]
+    zero_sequence += ["si0_hv_partial", "s_sc_max_mva", "rx_max", "x0x_max", "r0x0_max"]
+    for table in ("bus", "ext_grid", "trafo", "line", "asymmetric_load"):
+        net[table] = whole[table].filter([*net[table], *zero_sequence])
+    net.line["geo"] = None  # each is straight from bus to bus
+    loads, phases = net.asymmetric_load, list("abc")
+    on_phase = loads[[f"p_{phase}_mw" for phase in phases]].to_numpy() > 0
+    assert (on_phase.sum(axis=1) == 1).all()
+    for phase, power_mw in zip(phases, EUROPEAN_LV_HOUSE_MW * on_phase.T, strict=True):
+        loads[f"p_{phase}_mw"] = power_mw
+        loads[f"q_{phase}_mvar"] = power_mw * np.tan(np.arccos(EUROPEAN_LV_POWER_FACTOR))
+    return net
+
+
 def main() -> None:
     """Write each feeder under its name."""
-    for net in (cigre_lv_residential(), ieee33(), schutterwald()):
+    for net in (cigre_lv_residential(), ieee33(), schutterwald(), ieee_european_lv()):
         to_json(net, str(FOLDER / f"{net.name}.json"))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import mosaik
 from mosaik.async_scenario import Entity
 
-from cies_mosaik.simulators.feeder_entities import FORECAST_INPUTS
+from cies_mosaik.simulators.feeder_entities import FORECAST_INPUTS, bus_input
 
 Pair = str | tuple[str, str]
 
@@ -21,7 +21,7 @@ def redirect_forecasts(world: mosaik.World, grid: Entity, reviewer: Entity) -> N
     connect, connect_one = world.connect, world.connect_one
 
     def receiver(dest: Entity, attribute: str) -> Entity:
-        is_forecast = dest.sid == grid.sid and attribute in FORECAST_INPUTS
+        is_forecast = dest.sid == grid.sid and bus_input(0, attribute)[1] in FORECAST_INPUTS
         return reviewer.children_dict.get(dest.eid, dest) if is_forecast else dest
 
     def redirected(src: Entity, dest: Entity, *pairs: Pair, **options: Any) -> None:

@@ -86,8 +86,9 @@ def three_phase_problems(net: Net) -> Iterator[str]:
             rows = net[table] if table == "trafo3w" else _running(net, table)
             if len(rows):
                 yield (
-                    f"the three-phase power flow has no model of {some_rows(table, rows)}. Replace "
-                    f"that by lines, two-winding transformers, loads or static generators, {remedy}."
+                    f"the three-phase power flow has no model of {some_rows(table, rows)}. Put "
+                    "lines, two-winding transformers, loads or static generators in its place, "
+                    f"{remedy}."
                 )
     if len(rated := net.switch[switch_figure(net.switch, "in_ka").notna()]):
         yield (
@@ -101,11 +102,15 @@ def three_phase_problems(net: Net) -> Iterator[str]:
             f"{some_rows('trafo', net.trafo.loc[others.index])}. Give Dyn, YNyn or Yzn, or for "
             f"no neutral Yy, Yd, Dy or Dd, {remedy}."
         )
+    yield from _figure_problems(net)
+
+
+def _figure_problems(net: Net) -> Iterator[str]:
     for table in ("asymmetric_load", "asymmetric_sgen"):
         powers = [name.format(phase) for name in ("p_{}_mw", "q_{}_mvar") for phase in PHASES]
         figures = net[table][[*powers, "scaling"]].apply(pd.to_numeric, errors="coerce")
         if len(unknown := net[table][~np.isfinite(figures.to_numpy(float)).all(axis=1)]):
-            yield f"a power or the scaling is not a number for {some_rows(table, unknown)}. Give one."
+            yield f"a power or scaling is no number for {some_rows(table, unknown)}. Give one."
     for table, defaults in DEFAULTS.items():
         for column in (column for column in defaults if column in net[table]):
             cells = net[table][column]
