@@ -12,7 +12,7 @@ import pandas as pd
 from cies_mosaik.errors import InputError
 from cies_mosaik.results import folder as layout
 from cies_mosaik.results.csv_text import from_csv_text, read_csv
-from cies_mosaik.results.joining import joined_figures, joined_tables
+from cies_mosaik.results.joining import joined_summary, joined_tables
 from cies_mosaik.results.migration import derived_tables, with_groups
 
 if TYPE_CHECKING:
@@ -23,9 +23,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """A run's summary.json, and its CSV files as tables. Those that it lacks are None."""
+    """What a run gave.
+
+    Each table of a results folder, but for inputs.csv and sessions.csv, is a DataFrame under the
+    file's name: `schedule`, `devices`, `grid`, `violations` and so on. One that the run lacks is
+    None.
+    """
 
     summary: dict[str, Any] = field(repr=False)
+    """The content of summary.json."""
     schedule: pd.DataFrame = field(repr=False)
     groups: pd.DataFrame = field(repr=False)
     devices: pd.DataFrame = field(repr=False)
@@ -56,15 +62,17 @@ class Results:
 
     @property
     def complete(self) -> bool:
+        """Whether every day was finished."""
         return bool(self.summary["status"] == "complete")
 
     @property
     def totals(self) -> "pd.Series[float]":
+        """The run's totals by name: money in the scenario's currency, and emissions in kg."""
         return pd.Series(self.summary["totals"], dtype=float)
 
     @property
     def days(self) -> pd.DataFrame:
-        """Each day's totals."""
+        """The totals of each day, in a row with its `date`."""
         return pd.DataFrame(
             [{"date": day["date"], **day["totals"]} for day in self.summary["days"]]
         )
@@ -97,10 +105,13 @@ class Results:
         return None
 
     def plot(self, name: str, *, community: str | None = None, view: int = 0) -> "Figure":
-        """The report's chart of that title or name; an unknown one lists those of this run.
+        """Return one of the report's charts as a plotly figure.
 
-        `community` picks one of several. A run of more than 14 days is drawn on a few telling
-        days, of which `view` picks one.
+        Args:
+            name: Its title, in any case and with `_` or spaces. The error for an unknown name
+                lists those of this run. "map" shows the worst step.
+            community: Whose chart, if the run has several.
+            view: Which of the days that stand for a run of more than 14 days, from 0.
         """
         from cies_mosaik.report.figures import figure_of
 
@@ -131,7 +142,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
             tables = {name: read_csv(path / f"{name}.csv", zone) for name in names}
         elif days := [with_groups(day["summary"]) for day in layout.stored_days(path)]:
             names = list(next(layout.stored_days(path))["tables"])
-            summary |= joined_figures(path, days, names)
+            summary |= joined_summary(path, days, names)
             pieces: dict[str, list[str]] = {name: [] for name in names}
             for name, text in joined_tables(path, names):
                 pieces[name].append(text)
