@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.engines.choice import MismatchError, checked_pgm
+from cies_mosaik.grid.engines.choice import checked_pgm
+from cies_mosaik.grid.engines.conversion import MismatchError
 from cies_mosaik.grid.engines.own_power import Phasors, own_elements
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp

@@ -4,7 +4,7 @@ import numpy as np
 from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.engines.conversion import unrepresented
+from cies_mosaik.grid.engines.conversion import MismatchError, unrepresented
 from cies_mosaik.grid.engines.own_power import Elements, Phasors
 from cies_mosaik.grid.engines.pgm import Pgm, Results
 from cies_mosaik.grid.engines.runpp import Runpp
@@ -16,17 +16,13 @@ OTHER_TOLERANCE = 1e-6
 TEST_VOLTAGE_DROP_PU = 0.03
 
 
-class MismatchError(Exception):
-    """Why power-grid-model cannot stand in for `runpp` on this feeder."""
-
-
 def checked_pgm(runpp: Runpp, elements: list[Elements]) -> Pgm:
     """Compared under the feeder's own loads, if it can carry them, and under a test load."""
     no_draw, idle = np.zeros(len(runpp.net.bus), dtype=complex), Background(scale=0)
     own = next((each for each in (Background(), idle) if runpp.solve(no_draw, each)), None)
     if own is None:
         raise MismatchError("runpp does not converge even without load, so nothing can be compared")
-    if missing := list(unrepresented(runpp.net)):
+    if missing := unrepresented(runpp.net):
         raise MismatchError(f"power-grid-model does not represent {' or '.join(missing)}")
     try:
         pgm = Pgm(runpp.net, elements)

@@ -3,17 +3,18 @@
 For `runpp`, pandapower reduces a net to MATPOWER's form: switches are resolved, taps and the
 transformer's T model are worked into π branches, and islands are found. power-grid-model's generic
 branch is that same π branch, so starting from there leaves no element to be modelled twice.
+
+Nothing else reads what is private in pandapower. If a release changes it, `runpp` does the work.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pandapower.pypower import idx_brch, idx_bus
-from pandapower.pypower.makeYbus import makeYbus
 from power_grid_model import ComponentType, DatasetType, LoadGenType, initialize_array
 
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES, Phasors, Positions
@@ -35,8 +36,30 @@ NODE_VOLTS = 1e3
 STIFF_SOURCE_VA = 1e30
 
 
-def unrepresented(net: Net) -> Iterator[str]:
+class MismatchError(Exception):
+    """Why power-grid-model cannot stand in for pandapower on this feeder."""
+
+
+@contextmanager
+def _reading_internals() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, ImportError, LookupError, TypeError, ValueError) as error:
+        raise MismatchError(
+            "the installed pandapower keeps its reduced net in another form than power-grid-model "
+            f"is fed from ({type(error).__name__}: {error})"
+        ) from error
+
+
+@_reading_internals()
+def unrepresented(net: Net) -> list[str]:
     """What power-grid-model has no exact twin for, in a net that `runpp` has solved."""
+    return list(_unrepresented(net))
+
+
+def _unrepresented(net: Net) -> Iterator[str]:
+    from pandapower.pypower import idx_brch
+
     for table in sorted(set(net) - REPRESENTED_TABLES):
         if f"res_{table}" in net and np.any(net[table].get("in_service", False)):
             yield f"the feeder's {table} elements"
@@ -67,8 +90,12 @@ class Circuit:
     branches_of: dict[str, slice]
 
 
+@_reading_internals()
 def circuit_of(net: Net) -> Circuit:
     """Of a net that `runpp` has solved."""
+    from pandapower.pypower import idx_brch, idx_bus
+    from pandapower.pypower.makeYbus import makeYbus
+
     ppc, lookups = net._ppc, net._pd2ppc_lookups
     node, branch, base_mva = ppc["bus"], ppc["branch"].real.copy(), ppc["baseMVA"]
     closed = np.array(ppc["internal"]["branch_is"], dtype=bool)

@@ -6,7 +6,8 @@ import numpy as np
 from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.engines.choice import TEST_VOLTAGE_DROP_PU, MismatchError
+from cies_mosaik.grid.engines.choice import TEST_VOLTAGE_DROP_PU
+from cies_mosaik.grid.engines.conversion import MismatchError
 from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.phases.pgm import AsymmetricPgm

@@ -6,7 +6,7 @@ import numpy as np
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.engines.choice import MismatchError
+from cies_mosaik.grid.engines.conversion import MismatchError
 from cies_mosaik.grid.engines.own_power import Phasors, own_elements
 from cies_mosaik.grid.formats.opendss_session import is_circuit
 from cies_mosaik.grid.networks import Net
@@ -102,19 +102,22 @@ class ThreePhaseFlow(PowerFlow):
         for first in range(0, len(draws_mva), most := VALUES_PER_SOLVE // (3 * size) + 1):
             cases = slice(first, first + most)
             everywhere = np.zeros((len(draws_mva[cases]), size, 3), dtype=complex)
-            np.add.at(everywhere, (slice(None), rows), draws_mva[cases, :, None] * shares)
+            np.add.at(
+                everywhere.swapaxes(0, 1), rows, draws_mva[cases].T[..., None] * shares[:, None]
+            )
             yield cases, everywhere, self._engine.solve(everywhere, backgrounds[cases])
 
     def values(self, table: str, column: str) -> Array:
         """NaN for a table that the three-phase power flow has no results for."""
         if not self._results and self.converged:
-            self._results = _columns(self.solution) | dict(self._own_columns())
+            self._results = _columns(self.solution)
+            self._results |= dict(self._own_columns())
         if (table, column) not in self._results:
             return np.full(self._rows[table], np.nan)
         return self._results[table, column].copy()
 
     def _own_columns(self) -> Iterator[tuple[tuple[str, str], Array]]:
-        supplied = np.isfinite(self.solution.vm_pu).any(axis=1)
+        supplied = np.isfinite(self._results["bus", "vm_pu"])
         for elements in self._elements:
             power_mva = elements.power_mva(self._background) * supplied[elements.bus]
             yield (elements.table, "p_mw"), power_mva.real

@@ -50,7 +50,7 @@ class OwnPower:
         """Each case's draws, with its background's power between phase and neutral."""
         distinct = {id(background): background for background in backgrounds}
         own_mva = {key: self.at_buses_mva(background) for key, background in distinct.items()}
-        return draws_mva + np.array([own_mva[id(background)] for background in backgrounds])
+        return np.asarray(draws_mva + [own_mva[id(background)] for background in backgrounds])
 
 
 def nominal_by_phase_mva(net: Net, table: str) -> Phasors:

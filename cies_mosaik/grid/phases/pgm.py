@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, initialize_array
 from scipy.sparse import csr_array
 
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.engines.choice import MismatchError
+from cies_mosaik.grid.engines.conversion import MismatchError
 from cies_mosaik.grid.engines.own_power import Phasors, Positions
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.phases.own_power import OwnPower
@@ -131,13 +132,13 @@ class AsymmetricPgm:
         pandapower's source is stiff in the positive sequence alone, and this one has the same
         impedance in both. So its inner voltage rises until its bus has the voltage that is set.
         """
-        solved = np.isfinite(node_mva).all(axis=(1, 2))
+        solved = np.asarray(np.isfinite(node_mva).all(axis=(1, 2)))
         node_mva = np.where(solved[:, None, None], node_mva, 0)
         used = np.flatnonzero(node_mva.any(axis=(0, 2)))
-        loads = initialize_array("update", "asym_load", (len(solved), len(used)))
+        loads = _blank("asym_load", len(solved), len(used))
         loads["id"], used_va = self._load_ids[used], 1e6 * node_mva[:, used]
         loads["p_specified"], loads["q_specified"] = used_va.real, used_va.imag
-        sources = initialize_array("update", "source", (len(solved), len(self._set_pu)))
+        sources = _blank("source", len(solved), len(self._set_pu))
         total_mva = node_mva[:, used].sum(axis=2) @ self._fed_by[used]
         inner_pu = self._set_pu + self._source_pu * np.conj(total_mva / self._set_pu)
         for _ in range(MOST_SOURCE_ROUNDS):
@@ -165,6 +166,11 @@ class AsymmetricPgm:
             inner_pu += self._set_pu - reached_pu
         factor = (self._set_pu / reached_pu) @ self._fed_by.T
         return voltage_pu * factor[..., None], solved & settled
+
+
+def _blank(component: Any, cases: int, rows: int) -> Any:
+    shape: Any = (cases, rows)
+    return initialize_array("update", component, shape)
 
 
 def _adder(targets: Positions, size: int) -> csr_array:

@@ -12,6 +12,7 @@ from cies_mosaik.grid.engines.own_power import Phasors
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.model.arrays import Array
 
+_NO_POWER = complex(np.nan, np.nan)
 _TURN = np.exp(2j * np.pi / 3)
 TO_PHASES = np.array([[1, 1, 1], [1, _TURN**2, _TURN], [1, _TURN, _TURN**2]])
 """Times zero, positive and negative sequence, it gives a, b and c. It is symmetric."""
@@ -36,13 +37,13 @@ class Solution:
 
     @classmethod
     def unsolved(cls, net: Net, cases: int) -> Self:
-        def blank(table: str, *phases: int) -> Array:
-            return np.full((cases, len(net[table]), *phases), np.nan)
+        def blank(table: str, *phases: int, fill: complex = np.nan) -> np.ndarray:
+            return np.full((cases, len(net[table]), *phases), fill)
 
         return cls(
-            voltage_pu=blank("bus", 3) * 1j,
-            bus_mva=blank("bus") * 1j,
-            source_mva=blank("ext_grid", 3) * 1j,
+            voltage_pu=blank("bus", 3).astype(complex),
+            bus_mva=blank("bus", fill=_NO_POWER),
+            source_mva=blank("ext_grid", 3, fill=_NO_POWER),
             line_ka=blank("line", 3),
             line_percent=blank("line", 3),
             trafo_percent=blank("trafo", 3),
