@@ -8,13 +8,13 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.errors import InputError
-from tests.support import MINIMAL, QUICK, ROOT
+from tests.support import MINIMAL, ROOT, quick
 
 SCENARIO = MINIMAL | {"grid": {"network": "cigre_lv_residential"}}
 
 
 def run(**grid):
-    return cies_mosaik.run(SCENARIO, overrides=QUICK | {f"grid.{k}": v for k, v in grid.items()})
+    return cies_mosaik.run(quick(SCENARIO, {f"grid.{key}": value for key, value in grid.items()}))
 
 
 def after_runpp(monkeypatch, change):

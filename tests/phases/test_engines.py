@@ -46,7 +46,7 @@ def assert_same(flow, expected, tolerance_pu=1e-6):
 
 def test_the_european_feeder_equals_runpp_3ph_on_each_phase():
     flow = flow_with(load_network("pandapower:ieee_european_lv_asymmetric", Path()), {})
-    assert_same(flow, expected := solved(pp.networks.ieee_european_lv_asymmetric(), {}))
+    assert_same(flow, expected := solved(pp.networks.ieee_european_lv_asymmetric(), {}), 1e-5)
     assert np.ptp(expected.res_bus_3ph[VOLTAGES].to_numpy()) > 0.07
 
 

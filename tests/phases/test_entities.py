@@ -5,8 +5,8 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.errors import InputError
-from tests.phases.street import site, solved, street
-from tests.support import SIM_CONFIG, command, new_world
+from tests.phases.street import command, site, solved, street
+from tests.support import SIM_CONFIG, new_world
 
 CONFIG = SIM_CONFIG | {
     "Input": {"python": "mosaik.basic_simulators:InputSimulator"},

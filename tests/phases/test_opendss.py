@@ -7,14 +7,12 @@ import pandapower as pp
 import pytest
 from opendssdirect import dss
 
-import cies_mosaik
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.networks import stored_network, working_copy
 from cies_mosaik.grid.phases.flow import power_flow_of
 from cies_mosaik.grid.terminals import OnPhase
-from tests.phases.street import KVAR_PER_KW, PRICES, VOLTAGES, at_step, site
-from tests.support import command
+from tests.phases.street import KVAR_PER_KW, VOLTAGES, at_step, command, run, site
 
 CIRCUIT = """
 clear
@@ -105,7 +103,7 @@ def test_each_phase_equals_opendss_whatever_came_before(master):
 
 def test_enforce_holds_in_opendss_and_the_folder_runs_without_the_circuit(master, tmp_path):
     scenario, out = site(str(master), mode="enforce", background_scale=1), tmp_path / "out"
-    results = cies_mosaik.run(scenario, prices=PRICES, out=out)
+    results = run(scenario, out=out)
     summary = results.summary
     assert summary["grid"]["engine"]["name"] == "OpenDSS"
     assert summary["enforcement"]["unenforced_violating_steps"] > 0
@@ -117,13 +115,13 @@ def test_enforce_holds_in_opendss_and_the_folder_runs_without_the_circuit(master
     assert 0.95 < np.nanmin(expected) < 0.953
 
     shutil.rmtree(master.parent)
-    again = cies_mosaik.run(out / "scenario.toml", prices=PRICES)
+    again = run(out / "scenario.toml")
     np.testing.assert_allclose(again.buses[VOLTAGES], results.buses[VOLTAGES], atol=1e-7)
     assert command("report", out).exit_code == 0
     refused = command("export-net", out, tmp_path / "net.json", "--step", 0)
     assert (refused.exit_code, "no pandapower net can repeat" in refused.output) == (2, True)
     with pytest.raises(InputError, match="only outlines an OpenDSS circuit"):
-        cies_mosaik.run(out / "scenario.toml", overrides={"grid.unbalanced": False})
+        run(out / "scenario.toml", overrides={"grid.unbalanced": False})
 
 
 @pytest.mark.parametrize(
@@ -135,7 +133,7 @@ def test_enforce_holds_in_opendss_and_the_folder_runs_without_the_circuit(master
 )
 def test_what_the_circuit_cannot_do_is_refused(master, overrides, words):
     with pytest.raises(InputError, match=words):
-        cies_mosaik.run(site(str(master)), overrides=overrides)
+        run(site(str(master)), overrides=overrides)
 
 
 def test_a_changed_outline_and_a_script_that_does_more_than_build_are_refused(master):

@@ -8,12 +8,8 @@ import cies_mosaik
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.placed_feeder import load_feeder
 from cies_mosaik.grid.terminals import OnPhase
-from tests.phases.street import PRICES, VOLTAGES, at_step, site, solved_site, street
-from tests.support import MINIMAL, command
-
-
-def run(scenario, **options):
-    return cies_mosaik.run(scenario, prices=PRICES, **options)
+from tests.phases.street import VOLTAGES, at_step, command, run, site, solved_site, street
+from tests.support import MINIMAL
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +112,7 @@ def test_the_report_names_the_phase_and_the_unbalance(checked, folder):
 def test_a_study_has_the_unbalance(checked, tmp_path):
     vary = {"groups.far.phase": ["b", "abc"]}
     table = cies_mosaik.study(site(), vary, out=tmp_path / "study", workers=1)
-    uneven, even = getattr(table, "table", table).unbalance_max_percent
+    uneven, even = table.unbalance_max_percent
     assert even < 1e-6 < 0.5 < uneven
 
 
@@ -152,7 +148,7 @@ def test_households_take_the_phases_of_the_loads_that_they_replace():
 
 
 def test_the_shipped_village_breaks_on_one_phase_only():
-    results = cies_mosaik.run("village_phases", overrides={"game.fragility.variants": 0})
+    results = run("village_phases", overrides={"game.fragility.variants": 0}, prices=None)
     assert results.summary["grid"]["engine"]["name"] == "power-grid-model"
     assert results.summary["warnings"] == []
     assert set(results.violations.kind) == {"undervoltage"}

@@ -40,15 +40,19 @@ def checked_pgm(completed_net: Net, reference: Runpp3ph) -> AsymmetricPgm:
 
 
 def _test_load(net: Net, pgm: AsymmetricPgm) -> Phasors:
-    """Uneven, at every bus, and large enough to move the voltage on any size of feeder."""
-    bus_kv = net.bus[["vn_kv"]].to_numpy(float)
+    """Uneven, at every bus, and such that the load of each voltage level moves the voltage."""
+    bus_kv = net.bus.vn_kv.to_numpy(float)
+    levels = np.unique(bus_kv[:, None], axis=0) == bus_kv
     p, q = np.random.default_rng(0).uniform(0.2, 1, (2, len(bus_kv), 3)) * PHASE_WEIGHTS
-    small_mva: Phasors = 1e-4 * (p + 0.5j * q) * bus_kv**2 / np.nansum(bus_kv**2)
-    found = pgm.solve(np.array([0 * small_mva, small_mva]), [Background(scale=0)] * 2)
+    small_mva = 1e-4 * (p + 0.5j * q) * (levels / len(bus_kv))[..., None]
+    cases_mva = np.array([0 * small_mva[0], *small_mva])
+    found = pgm.solve(cases_mva, [Background(scale=0)] * len(cases_mva))
     if not found.solved.all():
         raise MismatchError("power-grid-model finds no solution even without load")
-    drop_pu = float(np.nanmax(np.abs(found.voltage_pu[0] - found.voltage_pu[1])))
-    return small_mva * (TEST_VOLTAGE_DROP_PU / drop_pu if drop_pu > 1e-13 else 1e4)
+    drops_pu = np.nanmax(np.abs(found.voltage_pu[1:] - found.voltage_pu[0]), axis=(1, 2))
+    # A level that is only a stiff source would need an absurd load.
+    factors = TEST_VOLTAGE_DROP_PU / len(levels) / drops_pu.clip(max(drops_pu.max() / 100, 1e-9))
+    return np.asarray(np.tensordot(factors, small_mva, 1), dtype=complex)
 
 
 def _compare(ours: Solution, theirs: Solution) -> None:
