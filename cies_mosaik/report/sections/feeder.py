@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cies_mosaik.model.network import UNBALANCE
-from cies_mosaik.model.network import IN_PERCENT
+from cies_mosaik.model.network import IN_PERCENT, UNBALANCE
 from cies_mosaik.report import wording
 from cies_mosaik.report.bus_heat_map import bus_heat_map
 from cies_mosaik.report.elements import MOST_NAMED_BUSES, elements_of
