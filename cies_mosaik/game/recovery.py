@@ -41,7 +41,13 @@ def _own_bounds(assets: Iterable[Asset]) -> Bounds:
 
 
 def _widened(site: Site, bounds: Bounds, state: Callable[[Site], Problem]) -> Site:
-    outer = {name: site.assets[name[0]].variables[name[1]].outer or bounds[name] for name in bounds}
+    # A step that is done may have used its elbow room, and so lie beyond even the outer bounds.
+    beyond = np.where(np.arange(site.steps) < site.steps_done, np.inf, 0.0)
+    outer = {
+        (key, name): (low - beyond, high + beyond)
+        for (key, name), own in bounds.items()
+        for low, high in [site.assets[key].variables[name].outer or own]
+    }
     problem = state(site.with_bounds(outer))
     region, columns, size_kw = problem.polytope(), problem.columns, site.size_kw
     lower, upper = np.full(problem.size, -np.inf), np.full(problem.size, np.inf)

@@ -1,5 +1,6 @@
 """One community's day: its day-ahead plan, and each plan that takes that one's place."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,9 +17,9 @@ from cies_mosaik.model.site import Site
 from cies_mosaik.model.unscheduled import unscheduled_dispatch
 from cies_mosaik.planning.basis import Basis, site_on
 from cies_mosaik.planning.day_plan import DayPlan, SolvedGame, UnscheduledDay, day_plan
-from cies_mosaik.planning.measurements import Measured, out_of_limits, state_with
+from cies_mosaik.planning.measurements import Measured, measurable_stores, out_of_limits, state_with
 from cies_mosaik.planning.plan_warnings import shortfalls
-from cies_mosaik.planning.replanning import beside_day_ahead, state_at, with_steps_done
+from cies_mosaik.planning.replanning import beside_day_ahead, level_at, state_at, with_steps_done
 from cies_mosaik.scenario.loaded import Scenario
 
 
@@ -35,12 +36,38 @@ class CommunityDay:
         self._seconds, self._replans = 0.0, 0
         self._day_ahead: DayPlan | None = None
         self._store_warnings: dict[str, str] = {}
+        self._between_plans: dict[str, tuple[int, float]] = {}
 
     def horizon(self, informed: Scenario, measured: Measured, days: int) -> Site:
         """The feasible site of the day-ahead game. `informed` has the newest forecasts."""
         state = self._measured(measured, self._carried.get("planned", {}), 0)
         self._bases = [Basis(days=days, state=state, forecasts=self._forecasts(informed, days))]
         return self._feasible(site_on(self._scenario, self._day_index, self._bases))
+
+    def keep_measurements(self, measured: Measured, step: int) -> None:
+        """Those of a step in which no plan is made."""
+        self._between_plans |= {key: (step, level) for key, level in measured.items()}
+
+    def brought_forward(self, measured: Measured, step: int | None = None) -> Measured:
+        """What is `measured` at that step or at the day's end, and what was since the last plan.
+
+        From then on, each has done as planned, as far as a store's limits allow.
+        """
+        earlier = {key: own for key, own in self._between_plans.items() if key not in measured}
+        self._between_plans = {}
+        if not earlier:
+            return measured
+        basis, stores = self._bases[-1], measurable_stores(self._scenario)
+        state, found = basis["state"], dict(measured)
+        for key, (then, level) in earlier.items():
+            state = self._measured({key: level}, state, then)
+        site = site_on(self._scenario, self._day_index, [basis | {"state": state}])
+        step = step or site.horizon.first_day.stop
+        for key, (_, level) in earlier.items():
+            low, high = stores.get(key, (-math.inf, math.inf))
+            now = level_at(site.assets[key], self.game.outcome.verified.dispatch, step)
+            found[key] = min(max(now, min(low, level)), max(high, level))
+        return found
 
     def take_news(self, informed: Scenario, measured: Measured, step: int) -> bool:
         """Note what is known at that step. Returns whether the present plan knows less."""

@@ -31,6 +31,7 @@ class Planner:
         self._scenario, self._members = scenario, scenario.members
         self._carried = {name: member.carried_over for name, member in self._members.items()}
         self._informed = dict(self._members)
+        self._days: dict[str, CommunityDay] = {}
         for warning in scenario.warnings:
             logger.warning(warning)
 
@@ -39,6 +40,11 @@ class Planner:
     ) -> None:
         """Every later plan uses these values, which start at that step of the run."""
         self._informed[community] = with_forecasts(self._informed[community], step, forecasts)
+
+    def take_measurements(self, step: int, measured: Measurements) -> None:
+        """Those of a step of the day in which no plan is made. They count from the next plan on."""
+        for name, day in self._days.items():
+            day.keep_measurements(measured.get(name, {}), step)
 
     def plan(self, day_index: int, measured: Measurements | None = None) -> Plans:
         """The plans that take no notice of a feeder.
@@ -64,10 +70,8 @@ class Planner:
     def rounds_from(self, step: int, measured: Measurements) -> Rounds:
         """Plan the present horizon again from that step on, unless nothing is new."""
         days, enforces = self._days.values(), self._scenario.spec.enforces_limits
-        news = [
-            day.take_news(self._informed[day.name], measured.get(day.name, {}), step)
-            for day in days
-        ]
+        measured = self._with_earlier(measured, step)
+        news = [day.take_news(self._informed[day.name], measured[day.name], step) for day in days]
         if enforces and not any(news):
             as_it_is = Attempt.without_limits([day.game for day in days])
             review = yield self._records(), self._proposal(as_it_is, step)
@@ -81,8 +85,14 @@ class Planner:
             self._carry_out(self._draft(games), games)
         yield self._records(), None
 
+    def _with_earlier(self, measured: Measurements, step: int | None = None) -> Measurements:
+        days = self._days.items()
+        earlier = {name: day.brought_forward(measured.get(name, {}), step) for name, day in days}
+        return {**measured, **earlier}
+
     def _begin(self, day_index: int, measured: Measurements) -> list[Site]:
         report_progress(day_index, 0.0)
+        measured = self._with_earlier(measured)
         self._day_index, self._for_all = day_index, list[str]()
         self._told: set[str] = set()
         self._days = {

@@ -10,6 +10,7 @@ import numpy as np
 
 from cies_mosaik.game.follower_problem import EXPORT
 from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.model.asset import Asset
 from cies_mosaik.model.dispatch import Dispatch
 from cies_mosaik.model.horizon import State
 from cies_mosaik.model.site import Site
@@ -25,6 +26,14 @@ def state_at(site: Site, plan: Dispatch, step: int) -> State:
         for key, asset in site.assets.items()
     }
     return {key: {**site.assets[key].horizon.state, **own} for key, own in states.items() if own}
+
+
+def level_at(asset: Asset, plan: Dispatch, step: int) -> float:
+    """A store's kWh or a building's °C at the start of that step, under the plan's flows."""
+    component, flows = asset.component, plan.flows[asset.key]
+    if (stored_kwh := component.stored_kwh(flows, asset.horizon)) is not None:
+        return float(stored_kwh[step - 1])
+    return float(dict(component.state_at(flows, asset.horizon, step)["restarts"])[step])
 
 
 def with_steps_done(site: Site, plan: Dispatch, steps: int) -> Site:

@@ -36,12 +36,16 @@ def sessions_csv(scenario: Scenario) -> str:
 
 
 def prices_csv(scenario: Scenario) -> str:
-    """The given prices, for each step that is planned. All communities have the same."""
-    prices = next(iter(scenario.members.values())).given_prices
-    assert prices is not None
-    columns = {f"price_{carrier}": row for carrier, row in zip(CARRIERS, prices, strict=True)}
-    times = [time.isoformat() for time in scenario.outlook.times]
-    return to_csv_text(pd.DataFrame({"time": times, **columns}))
+    """The given prices, for each step that is planned; by community, if they differ."""
+    times, tables = [time.isoformat() for time in scenario.outlook.times], {}
+    for name, member in scenario.members.items():
+        assert member.given_prices is not None
+        rows = zip(CARRIERS, member.given_prices, strict=True)
+        tables[name] = pd.DataFrame({"time": times, **{f"price_{c}": row for c, row in rows}})
+    first, *others = tables.values()
+    if all(map(first.equals, others)):
+        return to_csv_text(first)
+    return to_csv_text(pd.concat(own.assign(community=name) for name, own in tables.items()))
 
 
 def _resolved_tables(scenario: Scenario, community: str = "") -> dict[str, Any]:

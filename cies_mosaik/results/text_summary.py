@@ -15,6 +15,10 @@ _MONEY = {
     "carbon_cost": "  after a carbon cost of",
     "storage_revenue": "Storage operator's revenue",
 }
+_NO_UTILITY = (
+    "A surplus below 0 is no loss:",
+    "demand that is inelastic or comfort-priced has no utility, so only its cost counts.",
+)
 MOST_GROUPS = 12
 _PLAYERS = ("operator_profit", "aggregator_surplus", "storage_revenue")
 
@@ -66,8 +70,9 @@ def _accounts(summary: Summary) -> Iterator[str]:
     operators = sum(day["ledger"].get("operator_carbon_cost", 0) for day in summary["days"])
     amounts = {label: totals[key] for key, label in _MONEY.items()}
     amounts[_MONEY["carbon_cost"]] -= operators
-    for key in (key for key in ("incentive", "carbon_cost", "storage_revenue") if not totals[key]):
-        del amounts[_MONEY[key]]  # the site has no such thing
+    for key in ("incentive", "carbon_cost", "storage_revenue"):
+        if not amounts[_MONEY[key]]:  # the site has no such thing
+            del amounts[_MONEY[key]]
     for label, amount in amounts.items():
         yield f"{label:<30}{amount:>z14,.2f} {summary['currency']}"
         if operators and label == _MONEY["operator_profit"]:
@@ -76,6 +81,10 @@ def _accounts(summary: Summary) -> Iterator[str]:
         yield f"{'Emissions':<30}{totals['emissions_kg']:>z14,.2f} kg"
     if totals["peak_correlation"] is not None:
         yield f"{'Correlation with regional load':<30}{totals['peak_correlation']:>z14.2f}"
+    if any(own["surplus"] < 0 for own in summary["groups"].values()):
+        bill = sum(own["bill"] for own in summary["groups"].values())
+        yield f"The residents' bill is {bill:z,.2f} {summary['currency']}. {_NO_UTILITY[0]}"
+        yield _NO_UTILITY[1]
 
 
 def _groups(summary: Summary) -> Iterator[str]:
@@ -119,12 +128,15 @@ def _forecast_error(results: Results) -> Iterator[str]:
 
 
 def _replanning(summary: Summary) -> Iterator[str]:
-    if not summary.get("replanning", {}).get("plans"):
+    if not (figures := summary.get("replanning")):
         return
-    figures, ahead = summary["replanning"], summary["day_ahead_totals"]
+    if not figures["plans"]:
+        yield "game.replan_minutes had no effect: no other simulator told the Scheduler any news."
+        return
+    ahead = summary["day_ahead_totals"]
     yield (
-        f"Planned again {count(figures['plans'], 'time')}, to {figures['deviation_kwh']:,.1f} kWh "
-        "off the day-ahead plan, which had:"
+        f"Planned again {count(figures['plans'], 'time')}, which moved the residents' draw by "
+        f"{figures['deviation_kwh']:,.1f} kWh. The day-ahead plan had:"
     )
     for key in _PLAYERS[:2]:
         yield f"  {_MONEY[key]:<28}{ahead[key]:>z14,.2f} {summary['currency']}"
@@ -171,10 +183,12 @@ def _enforcement(summary: Summary) -> Iterator[str]:
     before, rounds = figures["unenforced_violating_steps"], count(figures["rounds"], "round")
     if figures["fits"] and summary["grid"] and summary["grid"]["violating_steps"]:
         yield "The plan fits the feeder, but a thermostat or another load departs from it."
-    if figures["fits"] and not before:
+    if figures["fits"] and not before and not figures["rounds"]:
         yield "The plan keeps the feeder's limits without being made to."
         return
-    if figures["fits"]:
+    if figures["fits"] and not before:
+        yield f"Enforcing the limits on the day that it looks ahead to takes {rounds}:"
+    elif figures["fits"]:
         yield f"Enforcing the limits clears {count(before, 'violating step')} in {rounds}:"
     else:
         verdict = "fits" if figures["settled"] else "was found that fits"
@@ -183,7 +197,8 @@ def _enforcement(summary: Summary) -> Iterator[str]:
             f"{count(figures['violating_steps'], 'violating step')} (unenforced: {before}):"
         )
     change = figures["change"]
-    for key in _PLAYERS:
+    has_fees = summary["totals"]["storage_revenue"] or change["storage_revenue"]
+    for key in _PLAYERS if has_fees else _PLAYERS[:2]:
         yield f"  {_MONEY[key]:<28}{change[key]:>+z14,.2f} {summary['currency']}"
     if change["emissions_kg"] is not None:
         yield f"  {'Emissions':<28}{change['emissions_kg']:>+z14,.2f} kg"

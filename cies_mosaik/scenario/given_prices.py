@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cies_mosaik.errors import InputError, collecting, suggest
-from cies_mosaik.model.arrays import CARRIERS
+from cies_mosaik.model.arrays import CARRIERS, Array
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.outlook import extended
 from cies_mosaik.scenario.python_values import Untimed, check_is_a_pattern, checked_series
@@ -33,6 +33,8 @@ _NO_KEYS = (
 _KEYS_IN_A_DICT = (
     ' To set keys, give a dict, as in prices={"electricity": {"data": series, "gaps": "hold"}}.'
 )
+
+SCHEDULE, PROVISIONAL, COMMUNITY = "schedule.csv", "provisional_prices.csv", "community"
 
 PricesSource = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 _PRICE = SeriesOf(Quantity.PRICE)
@@ -115,20 +117,22 @@ def _by_header(prices: Mapping[Any, Any]) -> dict[str, Any]:
 def with_given_prices(scenario: Scenario, prices: PricesSource | GivenPrices | None) -> Scenario:
     """The scenario under a table's `price_…` columns, or under a series for each carrier.
 
-    A table without times is a daily pattern. A carrier that nobody sells needs no price.
+    A table without times is a daily pattern. A carrier that nobody sells needs no price. If its
+    column `community` names a community, that one has those rows' prices.
     """
     if prices is None:
         return scenario
     given = GivenPrices.of(prices)
     if scenario.communities:
-        priced = {name: _under_prices(own, given) for name, own in scenario.communities.items()}
+        members = scenario.communities.items()
+        priced = {name: _under_prices(own, given, name) for name, own in members}
         warnings = [text for own in priced.values() for text in own.warnings]
         told = replace(scenario, communities=priced, price_sources=given.sources)
         return told.with_warnings(text for text in warnings if text.startswith("prices: "))
     return _under_prices(scenario, given)
 
 
-def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
+def _under_prices(scenario: Scenario, given: GivenPrices, community: str = "") -> Scenario:
     reader = SeriesReader(scenario.calendar, Path(), scenario.spec.currency)
     prices = np.zeros((3, scenario.outlook.steps))
     problems: list[str] = []
@@ -143,10 +147,8 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
                 if not file.time_kinds:
                     warnings += _read_as_one_day(file, scenario.calendar)
                 header = _price_header(file.table, carrier, scenario.spec.currency)
-                source, series = (
-                    file.table.source,
-                    header and {"file": given.table, "column": header},
-                )
+                keys = {"file": given.table, "column": header, **_own_rows(file.table, community)}
+                source, series = file.table.source, header and keys
             if header and series is not None:
                 check_is_a_pattern(series, scenario.calendar)
                 parsed = parse_series(series)
@@ -162,13 +164,47 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
             problems.append(f"prices: {_with_remedy(str(error), given, carrier)}")
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    if _was_planned_on_others(scenario, given, community, prices):
+        warnings.append(
+            f"{given} is from a run that looked ahead to other prices, those in {PROVISIONAL}. "
+            "Here the residents see the next day's given prices, so plan and accounts can differ "
+            "from that run's."
+        )
     priced = replace(scenario, price_sources=given.sources, given_prices=prices)
     return priced.with_warnings(f"prices: {warning}" for warning in warnings)
+
+
+def _own_rows(table: Table, community: str) -> dict[str, Any]:
+    is_named = community and COMMUNITY in table.names and community in table.cells(COMMUNITY)
+    return {"where": {COMMUNITY: community}} if is_named else {}
+
+
+def _was_planned_on_others(
+    scenario: Scenario, given: GivenPrices, community: str, prices: Array
+) -> bool:
+    """Whether they are a stored run's, whose second days had other prices than these."""
+    if given.path is None or given.path.name != SCHEDULE:
+        return False
+    try:
+        table = pd.read_csv(given.path.with_name(PROVISIONAL), converters={COMMUNITY: str})
+        if community and COMMUNITY in table:
+            table = table[table[COMMUNITY] == community]
+        theirs = table[[f"price_{carrier}" for carrier in CARRIERS]].to_numpy(float).T
+    except (OSError, KeyError, ValueError):
+        return False
+    ours = prices[:, scenario.outlook.day_starts[1] :]
+    steps = min(ours.shape[1], theirs.shape[1])
+    return not np.allclose(ours[:, :steps], theirs[:, :steps])
 
 
 def _with_remedy(problem: str, given: GivenPrices, carrier: str) -> str:
     if given.table is None:
         return f"{carrier}: {problem}"
+    if f"differ in {COMMUNITY!r}" in problem:
+        return (
+            f"{given} has other prices for each of its communities, and does not name this one. "
+            "Keep the rows of one, or give its communities the scenario's names."
+        )
     if not re.search(r'`\w+`|\w = "', problem):
         return problem
     return problem + (_NO_KEYS if given.path else _KEYS_IN_A_DICT)

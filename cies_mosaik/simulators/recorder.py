@@ -32,7 +32,7 @@ GRID_INPUTS = ("grid_state", "unscheduled_grid_state")
 class Recorder(SingleModelSimulator):
     META: ClassVar[Meta] = {
         "api_version": "3.0",
-        "type": "time-based",
+        "type": "hybrid",
         "models": {
             RESULTS: {
                 "public": True,
@@ -44,6 +44,7 @@ class Recorder(SingleModelSimulator):
                     "indoor_c",
                     *INDOOR_INPUTS.values(),
                 ],
+                "trigger": [*GRID_INPUTS],
             }
         },
     }
@@ -66,6 +67,7 @@ class Recorder(SingleModelSimulator):
         self._own_folder = None if isinstance(out, ResultsWriter) else Path(out).resolve()
         self._observed = Observed()
         self._within_step: dict[str, list[tuple[int, GridState]]] = {}
+        self._last_states: dict[str, GridState] = {}
         return {"eid": RESULTS, "type": RESULTS}
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
@@ -106,12 +108,21 @@ class Recorder(SingleModelSimulator):
         return buildings
 
     def _follow_feeders(self, time: int, received: dict[str, Any], step_end: int) -> int:
-        """Keep the Feeders' states, and say when the next one is due within this step."""
+        """Keep the Feeders' states, and say when the next one is due within this step.
+
+        That of an event-based Feeder holds until the next, which may come up to the last tick.
+        """
         due = [step_end]
         for name in GRID_INPUTS:
-            if state := only(received, name):
+            if state := only(received, name) or self._last_states.get(name):
+                if time and name not in self._last_states:
+                    raise InputError(
+                        f"the first {name} comes at time {time}, so the feeder's state before that "
+                        "is not known. Send the Feeder an input at time 0, or give it a step_size."
+                    )
+                self._last_states[name] = state
                 self._within_step.setdefault(name, []).append((time, state))
-                due.append(state["next_time"] or step_end)
+                due.append(state["next_time"] or step_end - 1)
         return min(each for each in due if each > time)
 
     def _as_one(self, timed: list[tuple[int, GridState]], step_end: int) -> GridState:

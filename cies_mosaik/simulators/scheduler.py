@@ -156,6 +156,8 @@ class Scheduler(SingleModelSimulator):
             elif self._steps_per_plan and self._step % self._steps_per_plan == 0:
                 self._rounds = self._planner.rounds_from(self._step, measured)
                 self._plans, self._proposal = next(self._rounds)
+            else:
+                self._planner.take_measurements(self._step, measured)
         return time + self._clock.ticks_per_step
 
     def _receive(self, time: int, inputs: InputData) -> Measurements:

@@ -11,6 +11,8 @@ from click.testing import CliRunner
 
 import cies_mosaik
 from cies_mosaik.cli import commands
+from cies_mosaik.results.resolved import prices_csv
+from cies_mosaik.scenario.given_prices import with_given_prices
 from tests.plain_feeder import ENFORCE, PlainFeeder
 from tests.support import MINIMAL, ROOT, new_world, problems_of, quick, write_scenario
 
@@ -212,3 +214,19 @@ def test_a_district_is_no_community():
 def test_only_the_communities_with_a_store_have_stored_energy():
     devices = cies_mosaik.solve(quick("district")).devices
     assert set(devices.dropna(subset="stored_kwh").community) == {"heat_pumps", "solar"}
+
+
+def test_each_community_takes_its_own_rows_of_the_districts_schedule(tmp_path):
+    keys = {"game.effort": 0, "prices.electricity.max": 0.5}
+    keys["communities.b.prices.electricity.max"] = 0.4
+    path = district(tmp_path, {"a": (20, 9), "b": (10, 19)}, keys)
+    game = cies_mosaik.solve(path, out=tmp_path / "game")
+    scenario = with_given_prices(cies_mosaik.load_scenario(path), tmp_path / "game/schedule.csv")
+    (tmp_path / "sent.csv").write_text(prices_csv(scenario), "utf-8")  # as a study's workers get it
+    for prices in ("game/schedule.csv", "sent.csv"):
+        again = cies_mosaik.solve(path, prices=tmp_path / prices)
+        paid = again.schedule.groupby("community").price_electricity.mean()
+        assert paid.to_dict() == pytest.approx({"a": 0.5, "b": 0.4})
+        assert again.totals.operator_profit == pytest.approx(game.totals.operator_profit)
+    (problem,) = problems_of(cies_mosaik.solve, MINIMAL, prices=tmp_path / "game/schedule.csv")
+    assert "has other prices for each of its communities" in problem

@@ -148,7 +148,17 @@ def test_a_week_of_rolling_horizons_costs_what_one_plan_of_the_week_does(tmp_pat
     pattern.to_csv(tmp_path / "prices.csv", index=False)
     rolling = cies_mosaik.solve(scenario, prices=tmp_path / "prices.csv")
     whole = PlainSite(scenario.document, pd.DataFrame(scenario.series)).respond(prices_of(rolling))
-    print(rolling.totals.aggregator_surplus, whole.surplus, sum(whole.bills.values()))
     assert rolling.totals.aggregator_surplus == pytest.approx(
         whole.surplus, abs=0.01 * sum(whole.bills.values())
     )
+
+
+def test_a_schedule_that_was_planned_on_other_provisional_prices_gets_a_warning(tmp_path, caplog):
+    """The second day is dearer, and the schedule of the first does not say so."""
+    times = pd.date_range("2024-01-15", periods=48, freq="h", tz="Europe/Berlin")
+    scenario = cies_mosaik.load_scenario(HAMLET)
+    for second_day, warnings in ((0.3, 0), (0.4, 1)):
+        prices = pd.Series([0.3] * 24 + [second_day] * 24, times, name="electricity")
+        cies_mosaik.solve(scenario, prices=prices, out=(out := tmp_path / str(second_day)))
+        cies_mosaik.solve(scenario, prices=out / "schedule.csv")
+        assert caplog.text.count("looked ahead to other prices") == warnings

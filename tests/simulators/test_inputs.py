@@ -220,3 +220,21 @@ def test_a_charger_that_is_announced_during_the_day_gets_room_from_then_on(tmp_p
     results = with_charger(tmp_path, lambda hour: CHARGER_MW[hour:] if hour >= 2 else [], HOURLY)
     assert results.grid.violations.gt(0).tolist() == [True] * 2 + [False] * 22
     assert results.summary["replanning"]["plans"] == 1
+
+
+@pytest.mark.parametrize(("overrides", "planned_at"), [({}, 24), ({"game.replan_minutes": 240}, 4)])
+def test_a_measurement_between_two_plans_counts_from_the_next(overrides, planned_at, tmp_path):
+    """The plan has the battery empty and idle then. It loses 1% an hour."""
+    sends = {("battery", "measured_stored_kwh"): lambda h: 12 if h == planned_at - 2 else None}
+    keys = overrides | {"time.days": 2, "devices.battery.loss_per_hour": 0.01}
+    battery = device_rows(co_simulate(tmp_path, sends, keys), "battery").iloc[planned_at]
+    close(battery.stored_kwh - battery.electricity_kw, 12 * 0.99**3)
+
+
+def test_a_store_that_stayed_too_full_does_not_stop_the_next_plan(tmp_path):
+    """Nobody takes its energy before 08:00, and cheap power makes it use any room that it gets."""
+    keys = {"devices.battery.soc_max": 0.5, "devices.battery.fee_per_kwh": 0} | HOURLY
+    keys["groups.home.demand.electricity.base_kw"] = [0] * 8 + [10] * 16
+    keys["prices.electricity"] = dict.fromkeys(("min", "max"), [0.1] * 8 + [0.3] * 16)
+    sends = {("battery", "measured_stored_kwh"): {2: 15.0, 6: 5.0}.get}
+    close(battery_kwh(co_simulate(tmp_path, sends, keys))[[2, 5, 7]], [15, 15, 10])

@@ -282,9 +282,12 @@ def test_a_feeder_with_a_shorter_step_holds_each_hour_and_feeds_the_recorder(
     pd.testing.assert_frame_equal(recorded.grid, hourly.grid)
 
 
-def test_the_recorder_keeps_a_violation_that_comes_and_goes_within_a_step(rising_day, tmp_path):
+@pytest.mark.parametrize("step_size", [900, None], ids=["stepped", "event-based"])
+def test_the_recorder_keeps_a_violation_that_comes_and_goes_within_a_step(
+    step_size, rising_day, tmp_path
+):
     with new_world() as world:
-        grid = fine_feeder(world, rising_day, 900, tmp_path / "out")
+        grid = fine_feeder(world, rising_day, step_size, tmp_path / "out")
         pump = world.start("Input", step_size=900).Function(function=lambda t: 0.1 * (t == 85500))
         world.connect(pump, by_id(grid)["Bus-19"], ("value", "P_load[MW]"))
         log = run_and_log(world, [grid], 86400, {"Grid": ["vm_min_pu", "losses_kw"]})["Grid"]
@@ -365,3 +368,18 @@ def test_mistakes_in_a_script_are_named():
         world.connect(ramp(world), buses["Bus-5"], ("value", "P[MW]"))
         (problem,) = problems_of(world.run, until=1, print_progress=False)
     assert "P[MW] is an output of Bus-5" in problem
+
+
+def test_an_event_based_feeders_state_holds_until_its_next(rising_day, tmp_path):
+    with new_world() as world:
+        community = world.start("Scheduler").Community(scenario=rising_day)
+        grid = world.start("Grid", step_size=None).Grid(scenario=rising_day)
+        results = world.start("Recorder").Results(scenario=rising_day, out=tmp_path / "out")
+        pump = world.start("Input", step_size=45000).Function(function=lambda t: 0.1 * (t > 0))
+        world.connect(pump, by_id(grid)["Bus-19"], ("value", "P_load[MW]"))
+        world.connect(community, results, "plan")
+        world.connect(grid, results, ("state", "grid_state"))
+        world.run(until=86400, print_progress=False)
+    recorded = cies_mosaik.load_results(tmp_path / "out").grid
+    assert recorded.violations.gt(0).tolist() == [False] * 12 + [True] * 12
+    assert recorded.losses_kw[12] == pytest.approx(recorded.losses_kw[[11, 13]].mean())
