@@ -23,7 +23,7 @@ Bounds = Mapping[Name, tuple[Array | float, Array | float]]
 
 
 def with_room_to_recover(site: Site) -> Site:
-    """The site itself if even the `outer` bounds leave no plan."""
+    """If even the `outer` bounds leave no plan, it has those, so that no store gets the blame."""
     if bounds := _own_bounds(site.group_assets):
         site = _widened(site, bounds, FollowerProblem)
     if site.dispatches and (bounds := _own_bounds(site.plant)):
@@ -61,7 +61,7 @@ def _widened(site: Site, bounds: Bounds, state: Callable[[Site], Problem]) -> Si
         for short in (columns[name] for name in SHORTFALLS if name in columns):
             upper[short], weights[short] = 0.0, 10 * site.steps
     if (point := nearest_point(region, lower / size_kw, upper / size_kw, weights)) is None:
-        return site
+        return site.with_bounds(outer)
     reached, room, noise = point * size_kw, ELBOW_ROOM_PER_KW * size_kw, NO_MISS_PER_KW * size_kw
     lower = np.where(reached < lower - noise, reached - room, lower)
     upper = np.where(reached > upper + noise, reached + room, upper)

@@ -88,7 +88,11 @@ class CommunityDay:
         """The feasible site with that news, in which the steps before this one are done."""
         self._bases, self._replans = [self._bases[0], self._next], self._replans + 1
         site = site_on(self._scenario, self._day_index, self._bases)
-        return self._feasible(with_steps_done(site, self.game.outcome.verified.dispatch, step))
+        try:
+            return self._feasible(with_steps_done(site, self.game.outcome.verified.dispatch, step))
+        except InfeasibleDayError as error:
+            opening = f"with the forecasts and measurements of {site.horizon.clock(step)},"
+            raise InfeasibleDayError(*(f"{opening} {text}" for text in error.problems)) from None
 
     def solve(self, site: Site, report: Callable[[float], None]) -> SolvedGame:
         scenario = self._scenario
@@ -121,7 +125,7 @@ class CommunityDay:
             plan = beside_day_ahead(plan, self._day_ahead, self._replans, self.game.site.step_hours)
         own = (*self._store_warnings.values(), *plan["summary"]["warnings"])
         warnings = list(dict.fromkeys([*map(self._named, own), *for_all]))
-        return plan | {"summary": plan["summary"] | {"warnings": warnings}}
+        return {**plan, "summary": plan["summary"] | {"warnings": warnings}}
 
     def _steps(self, site: Site) -> slice:
         return slice(self._first_step, self._first_step + site.steps)

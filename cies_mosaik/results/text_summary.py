@@ -116,7 +116,7 @@ def _forecast_error(results: Results) -> Iterator[str]:
         low, high = (figures["spread"][key][share] for share in ("p5", "p95"))
         yield f"  {_MONEY[key]:<28}{low:>z14,.2f} to {high:z,.2f} {results.summary['currency']}"
     if unserved_kwh := figures["spread"]["unserved_kwh"]["mean"]:
-        yield f"The plant falls short: on average, {unserved_kwh:,.1f} kWh go unserved."
+        yield f"Heat or cooling falls short: on average, {unserved_kwh:,.1f} kWh go unserved."
     if results.risk is not None:
         yield f"The feeder breaks a limit in {figures['violating_share']:.1%} of the draws."
         if len(results.risk):
@@ -149,7 +149,7 @@ def _actuals(summary: Summary) -> Iterator[str]:
     for key in _PLAYERS[:2]:
         yield f"  {_MONEY[key]:<28}{totals[key]:>z14,.2f} {summary['currency']}"
     if totals["unserved_kwh"]:
-        yield f"  The plant falls short: {totals['unserved_kwh']:,.1f} kWh go unserved."
+        yield f"  Heat or cooling falls short: {totals['unserved_kwh']:,.1f} kWh go unserved."
     if summary["grid_actual"]:
         yield f"  The feeder {verdict(summary['grid_actual'])}."
 

@@ -238,3 +238,14 @@ def test_a_store_that_stayed_too_full_does_not_stop_the_next_plan(tmp_path):
     keys["prices.electricity"] = dict.fromkeys(("min", "max"), [0.1] * 8 + [0.3] * 16)
     sends = {("battery", "measured_stored_kwh"): {2: 15.0, 6: 5.0}.get}
     close(battery_kwh(co_simulate(tmp_path, sends, keys))[[2, 5, 7]], [15, 15, 10])
+
+
+def test_news_that_leaves_no_plan_is_told_with_its_time_and_blames_no_store(tmp_path):
+    """The battery cannot be emptied by midnight either, which alone would be no fault."""
+    sends = forecast(lambda h: {"groups.home.demand.electricity.base_kw": [45]} if h == 23 else {})
+    sends["battery", "measured_stored_kwh"] = {23: 20.0}.get
+    (problem,) = problems_of(
+        co_simulate, tmp_path, sends, HOURLY | {"groups.home.max_import_kw": 30}
+    )
+    assert problem.startswith("with the forecasts and measurements of 23:00, 2024-06-03 is")
+    assert "by 5 kW at 23:00. Raise groups.home.max_import_kw" in problem
