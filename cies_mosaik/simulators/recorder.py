@@ -50,6 +50,15 @@ class Recorder(SingleModelSimulator):
     }
     _own_folder: Path | None = None
 
+    def init(  # type: ignore[override]
+        self, sid: str, time_resolution: float = 1.0, *, _has_triggers: bool = True
+    ) -> Meta:
+        """Only an event-based Feeder needs the triggers, and they cost mosaik time in each step."""
+        if not _has_triggers:
+            self.meta["type"] = "time-based"
+            del self.meta["models"][RESULTS]["trigger"]
+        return super().init(sid, time_resolution)
+
     def _create(
         self,
         scenario: ScenarioSource,

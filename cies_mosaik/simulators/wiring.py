@@ -51,7 +51,8 @@ def wire_community(
     results = None
     if out is not None:
         names = {entity.full_id: name for name, entity in own.items()}
-        results = _start(world, Recorder).Results(scenario=scenario, out=out, buildings=names)
+        recorder = _start(world, Recorder, _has_triggers=False)
+        results = recorder.Results(scenario=scenario, out=out, buildings=names)
     grid = _add_feeder(world, scenario, top) if scenario.spec.grid else None
     if grid and reviewer:
         redirect_forecasts(world, grid, reviewer)
@@ -76,10 +77,10 @@ def wire_community(
     return WiredCommunity(community=top, buildings=buildings, grid=grid, until=until)
 
 
-def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator]) -> Any:
+def _start(world: mosaik.World, simulator: type[mosaik_api_v3.Simulator], **params: Any) -> Any:
     """Needs no entry in the world's sim_config, and takes no id that the user might."""
     return world.start(
-        PythonStarter(simulator), f"Cies{simulator.__name__}-{next(_serial_numbers)}"
+        PythonStarter(simulator), f"Cies{simulator.__name__}-{next(_serial_numbers)}", **params
     )
 
 

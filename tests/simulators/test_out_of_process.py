@@ -78,7 +78,7 @@ def test_all_four_give_the_same_results_as_in_process(method, mode, tmp_path, mo
     path = write_scenario(tmp_path, {**QUICK, "grid.mode": mode}, paper)
     together, started = cies_mosaik.run(path), []
 
-    def start(world, simulator):
+    def start(world, simulator, **_):
         name = simulator.__name__
         starter = by_cmd(name) if method == "cmd" else stack.enter_context(listening(name))[1]
         started.append(name)
@@ -108,7 +108,7 @@ def test_every_input_gives_the_same_results_as_in_process(tmp_path, monkeypatch)
 
     numbers = count()
 
-    def start(world, simulator):
+    def start(world, simulator, **_):
         name = simulator.__name__
         return WithPaths(world.start(by_cmd(name), f"{name}-{next(numbers)}"))
 
