@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test quick lint docs paper picture bench
+.PHONY: run test quick lint docs site paper picture bench
 
 run: $(VENV)/.installed
 	$(BIN)/cies-mosaik run $(ARGS)
@@ -13,10 +13,9 @@ test: $(VENV)/.installed-test
 
 # The model, the game, the readers and one co-simulation, in about a minute.
 QUICK = tests/model tests/scenario tests/timeseries tests/devices/test_contract.py \
-	tests/game/test_follower.py tests/game/test_reference_cases.py tests/grid/test_power_flow.py \
-	tests/simulators/test_cosimulation.py
+	tests/game/test_follower.py tests/game/test_reference_cases.py tests/simulators/test_cosimulation.py
 quick: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto -q -k 'not any_value_under_any_key' $(QUICK) $(ARGS)
+	$(BIN)/pytest -n auto -q -k 'not any_value_under_any_key and not shipped_year' $(QUICK) $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -27,11 +26,15 @@ lint: $(VENV)/.installed-lint
 docs: $(VENV)/.installed
 	$(BIN)/python tools/build_scenario_page.py
 
+site: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
+
 paper: $(VENV)/.installed
 	$(BIN)/python tools/build_paper_page.py
 
 picture: $(VENV)/.installed-test
 	$(BIN)/python tools/build_readme_picture.py
+	$(BIN)/python tools/build_guide_pictures.py
 
 BENCH ?= methods groups power_flow series year district study released
 bench: $(VENV)/.installed-test
