@@ -71,7 +71,7 @@ def _accounts(summary: Summary) -> Iterator[str]:
     amounts = {label: totals[key] for key, label in _MONEY.items()}
     amounts[_MONEY["carbon_cost"]] -= operators
     for key in ("incentive", "carbon_cost", "storage_revenue"):
-        if not amounts[_MONEY[key]]:  # the site has no such thing
+        if not round(amounts[_MONEY[key]], 6):  # the site has no such thing
             del amounts[_MONEY[key]]
     for label, amount in amounts.items():
         yield f"{label:<30}{amount:>z14,.2f} {summary['currency']}"
