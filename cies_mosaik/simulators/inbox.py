@@ -26,7 +26,8 @@ class Inbox:
         except InputError as error:
             raise InputError(f"{what} from {source}: {error}") from None
         before, start = self._last.get((source, what), (None, step))
-        is_daily = self._times[step].time() == self._times[start].time()
+        now, then = self._times[step], self._times[start]
+        is_daily = now.time() == then.time() and (step == start or now.date() > then.date())
         if values == before and len(set(values)) > 1 and not is_daily:
             return None
         self._last[source, what] = values, step

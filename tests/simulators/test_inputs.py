@@ -71,6 +71,12 @@ def test_a_list_that_mosaik_repeats_keeps_its_start_and_counts_from_the_next_pla
     close(results.schedule.pv_kw + results.schedule.pv_spill_kw, [*SUN, 12, 13, 14, *SUN[3:]])
 
 
+def test_the_hour_that_the_clocks_repeat_does_not_start_a_list_again(tmp_path):
+    sends = forecast(lambda hour: {"devices.roof.power_kw": [1, 2, 3]} if hour in (2, 3) else None)
+    results = co_simulate(tmp_path, sends, {"time.start": date(2024, 10, 27)} | HOURLY)
+    close(results.schedule.pv_kw[:6], [0, 0, 1, 2, 3, 0])
+
+
 def test_the_same_list_counts_anew_on_each_day(tmp_path):
     sends = forecast(lambda _: {"devices.roof.power_kw": [1, 2, 3]})
     results = co_simulate(tmp_path, sends, {"time.days": 2} | HOURLY, step_size=24 * HOUR)
