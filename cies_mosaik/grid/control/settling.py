@@ -64,7 +64,7 @@ class Settling:
                 available = renewables_mw[:, one.bus] + 0j
             else:
                 available = np.tile(elements["sgen"].set_mva(background)[one.rows], (cases, 1))
-            self._available_mva.append(available)
+            self._available_mva.append(np.asarray(available, dtype=complex))
             p_mw = before.real if one.has_own_profile else available.real
             self.given_mva.append(np.asarray(p_mw + 1j * before.imag, dtype=complex))
         self._load_pu = np.ones((cases, len(controls.loads.rows)))
