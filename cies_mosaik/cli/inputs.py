@@ -86,6 +86,7 @@ def _describe_source(key: str, source: dict[str, Any], values: str) -> str:
         ("step", f"{steps} min; {found['time_column']!r} marks the {found['stamps']}"),
         ("range", f"{period}{found['from']} to {found['to']}"),
         ("values", values),
+        *(("assumed", assumption) for assumption in source["assumed"]),
         *(("filled", f"{gap['from']} to {gap['to']}") for gap in source["filled"]),
     ]
     return _block(key, source, lines)

@@ -1,6 +1,7 @@
 """A run's results in a screen of plain text."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 
 from cies_mosaik.results.reader import Results
 from cies_mosaik.results.summary import Summary
@@ -33,6 +34,7 @@ def text_summary(results: Results) -> str:
         _replanning(summary),
         _actuals(summary),
         fragility_lines(summary),
+        _assumptions(summary),
     ]
     blocks = ("\n".join(printable(line) for line in section) for section in sections)
     return "\n\n".join(block for block in blocks if block)
@@ -59,6 +61,15 @@ def _heading(summary: Summary) -> Iterator[str]:
         )
     if (cost := solver["price_step_cost"]) is not None:
         yield f"Keeping to the price step cost the operator {cost:z,.2f} {summary['currency']}"
+
+
+def _assumptions(summary: Summary) -> Iterator[str]:
+    files: dict[str, dict[str, None]] = {}
+    for source in summary["sources"].values():
+        for assumption in source.get("assumed", ()):
+            files.setdefault(assumption, {})[PurePath(source["file"]).name] = None
+    for assumption, names in files.items():
+        yield f"Assumed for {', '.join(names)}: {assumption}."
 
 
 def _accounts(summary: Summary) -> Iterator[str]:

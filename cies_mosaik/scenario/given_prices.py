@@ -123,7 +123,8 @@ def with_given_prices(scenario: Scenario, prices: PricesSource | GivenPrices | N
     if scenario.communities:
         priced = {name: _under_prices(own, given) for name, own in scenario.communities.items()}
         warnings = [text for own in priced.values() for text in own.warnings]
-        told = replace(scenario, communities=priced, price_sources=given.sources)
+        sources = next(iter(priced.values())).price_sources
+        told = replace(scenario, communities=priced, price_sources=sources)
         return told.with_warnings(text for text in warnings if text.startswith("prices: "))
     return _under_prices(scenario, given)
 
@@ -133,6 +134,7 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
     prices = np.zeros((3, scenario.outlook.steps))
     problems: list[str] = []
     warnings: list[str] = []
+    sources = given.sources
     for row, carrier in enumerate(CARRIERS):
         header: str | None = f"price_{carrier}"
         try:
@@ -155,6 +157,8 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
                     reader, scenario.outlook, header, parsed, _PRICE, reading.values
                 )
                 warnings += [f"{header}: {warning}" for warning in reading.warnings]
+                if assumed := reading.findings.get("assumed"):
+                    sources["prices" if given.table else f"prices.{header}"]["assumed"] = assumed
             elif carrier in scenario.layout.sold:
                 part = "key" if given.table is None else "column"
                 raise InputError(f"{source} has no {part} 'price_{carrier}'. Add it.")
@@ -162,7 +166,7 @@ def _under_prices(scenario: Scenario, given: GivenPrices) -> Scenario:
             problems.append(f"prices: {_with_remedy(str(error), given, carrier)}")
     if problems:
         raise InputError(*dict.fromkeys(problems))
-    priced = replace(scenario, price_sources=given.sources, given_prices=prices)
+    priced = replace(scenario, price_sources=sources, given_prices=prices)
     return priced.with_warnings(f"prices: {warning}" for warning in warnings)
 
 

@@ -26,6 +26,8 @@ class Sheet:
     lines: list[int]
     delimiter: str | None = None
     is_in_memory: bool = False
+    header_row: int | None = None
+    """Where the header is, if it need not be searched for."""
 
 
 def split_text(text: str, source: str) -> Sheet:

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.timeseries.directions import drawn
 from cies_mosaik.timeseries.header_units import unit_in_header, units_in_text
 from cies_mosaik.timeseries.headers import UNNAMED
 from cies_mosaik.timeseries.numbers import is_number
@@ -17,32 +18,51 @@ from cies_mosaik.timeseries.units import Quantity, convert, is_unit_of, own_unit
 _LABEL = re.compile(
     r"(?:.*[ _.-])?(?:id|nbr|nr|no|number|status|quality|flag|index)\.?|zählpunkt|mpan|.*编号"
 )
-_UNIT_COLUMN = re.compile(r"units?|uom|unit of measure|(?:maß|mass)?einheit|unité|单位")
+_UNIT_COLUMN = re.compile(
+    r"(?:\w+\.)?(?:units?|uom|unit.of.measure(?:ment)?|(?:maß|mass)?einheit|unité|eenheid|unidad|单位)"
+    r"(?: #\d+|\.\d+)?"
+)
 _SHOWN = 20
 
 
-def choose_column(file: SeriesFile, wanted: str | None, quantity: Quantity, currency: str) -> str:
-    """The column that is named, that the format has for the quantity, or that alone can hold it."""
+def choose_columns(
+    file: SeriesFile,
+    wanted: str | list[str] | None,
+    quantity: Quantity,
+    currency: str,
+    *,
+    is_load: bool,
+) -> tuple[list[str], bool]:
+    """The columns that are named, that the format has for the quantity, or that alone can hold it.
+
+    With them comes whether they are only taken for a load by the direction in their headers.
+    """
     table, form = file.table, file.format
     if wanted is not None:
-        return table.find(wanted, file.value_names)
+        given = [wanted] if isinstance(wanted, str) else wanted
+        found = [table.find(name, file.value_names) for name in given]
+        if len(set(found)) < len(found):
+            raise table.error(None, None, "`column` names a column twice. Give each once.")
+        return found, False
     usual = {Quantity.TEMPERATURE: form.temperature, Quantity.POWER: form.power}.get(quantity)
     if usual or table.day_columns:
-        return usual or table.names[-1]
+        return [usual or table.names[-1]], False
     numeric = [
         name
         for name in file.value_names
-        if name not in file.time_kinds and any(map(is_number, table.sample(name)))
+        if name not in file.time_kinds and _has_numbers(table, name)
     ]
     named = [n for n in numeric if not n.startswith(UNNAMED) or not is_row_counter(table.cells(n))]
     candidates = [name for name in named if not _LABEL.fullmatch(folded(name))] or numeric
     possible = [name for name in candidates if not _is_other(name, quantity, currency)]
     if len(chosen := possible or candidates) == 1:
-        return chosen[0]
+        return chosen, False
+    if is_load and (offtake := drawn(chosen)):
+        return offtake, True
     if not chosen:
         others = [name for name in file.value_names if name not in file.time_kinds]
         if len(others) == 1:
-            return others[0]  # reading it names its first fault
+            return others, False  # reading it names its first fault
         raise table.error(None, None, "no column holds numbers. Add one beside the times.")
     names = ", ".join(map(repr, chosen[:_SHOWN])) + (", …" if len(chosen) > _SHOWN else "")
     sun = quantity is Quantity.POWER and form.sunlight
@@ -50,8 +70,13 @@ def choose_column(file: SeriesFile, wanted: str | None, quantity: Quantity, curr
         None,
         None,
         f"there are several columns. Set `column` to one of {names}."
+        + (" A list of them is added up." if quantity is Quantity.POWER and not sun else "")
         + (" For PV power, set peak_kw, tilt_deg and azimuth_deg instead." if sun else ""),
     )
+
+
+def _has_numbers(table: Table, name: str) -> bool:
+    return any(map(is_number, table.sample(name)))
 
 
 def is_row_counter(cells: list[str]) -> bool:
@@ -81,7 +106,7 @@ def stated_unit(
         raise table.error(None, name, str(error)) from None
     if quantity is Quantity.SHAPE:  # any unit will do, so none is in doubt
         return unit or next(iter(units_in_text(name, Quantity.POWER, currency)), None)
-    unit = unit or _unit_beside(file, rows, quantity)
+    unit = unit or _unit_beside(file, name, rows, quantity)
     if quantity is Quantity.PRICE and unit:
         headers = [other for other in table.names if folded(other) in ("currency", "währung")]
         money = headers and _constant(table, headers[0], rows)
@@ -92,26 +117,34 @@ def stated_unit(
     return unit
 
 
-def _unit_beside(file: SeriesFile, rows: Rows, quantity: Quantity) -> str | None:
+def _unit_beside(file: SeriesFile, name: str, rows: Rows, quantity: Quantity) -> str | None:
     """The unit in a column that is called so, or whose cells say `kWh` or `Import (kWh)`."""
 
     def unit_of(cell: str) -> str:
         return re.sub(r"^.*[\[(]|[\])]$", "", cell)
 
-    table = file.table
-    for name in table.names:
-        units = map(unit_of, set(table.sample(name)))
+    def holds_units(other: str) -> bool:
         # A single letter is more likely a status.
+        units = map(unit_of, set(table.sample(other)))
         has_units = any(len(unit) > 1 and is_unit_of(unit, quantity) for unit in units)
-        if has_units or _UNIT_COLUMN.fullmatch(folded(name)):
-            return unit_of(_constant(table, name, rows)) or None
-    return None
+        return has_units or bool(_UNIT_COLUMN.fullmatch(folded(other)))
+
+    table = file.table
+    places = [position for position, other in enumerate(table.names) if holds_units(other)]
+    if len(places) > 1:  # each goes with the values before it, unless the first has none there
+        own, left = table.names.index(name), table.names[: places[0]]
+        values = [n for n in left if n not in file.time_kinds and not _LABEL.fullmatch(folded(n))]
+        if any(_has_numbers(table, other) for other in values):
+            places = [place for place in places if place > own] or places[-1:]
+        else:
+            places = [place for place in places[::-1] if place < own]
+    return unit_of(_constant(table, table.names[places[0]], rows)) or None if places else None
 
 
 def _constant(table: Table, name: str, rows: Rows) -> str:
     """The one text in a column."""
     cells = table.cells(name)
-    firsts = {cells[row]: row for row in rows[::-1].tolist() if cells[row]}
+    firsts = {cells[row]: row for row in rows[::-1].tolist() if cells[row].strip("-")}
     if len(set(map(folded, firsts))) > 1:
         (_, first), (row, second), *_ = sorted((row, text) for text, row in firsts.items())
         raise table.error(

@@ -1,7 +1,8 @@
-"""From a file to its cells: text, workbooks, Parquet, and text packed with zip or gzip."""
+"""From a file to its cells: text, workbooks, Parquet, JSON, XML, and text packed with zip or gzip."""
 
 import gzip
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,26 +10,28 @@ from pathlib import Path, PurePosixPath
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.timeseries.cells import Sheet, split_text
+from cies_mosaik.timeseries.green_button import green_button_table
 from cies_mosaik.timeseries.in_memory import TableSnapshot
+from cies_mosaik.timeseries.json_tables import json_sheets
 from cies_mosaik.timeseries.limits import MAX_UNPACKED_BYTES, check_size
 from cies_mosaik.timeseries.numbers import TWO_READINGS
+from cies_mosaik.timeseries.table import Table
 from cies_mosaik.timeseries.text_files import decode, read_bytes
 from cies_mosaik.timeseries.weather_formats import pvgis_json_sheet
 from cies_mosaik.timeseries.workbooks import Workbook, check_xlsx_size
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".json")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".epw", ".json", ".xml", ".1")
 
 
-def read_sheet(path: Path | TableSnapshot, sheet: str | None) -> tuple[str, Sheet]:
-    """The kind of file, and its cells. `sheet` picks from a workbook or a zip archive."""
+def read_sheet(path: Path | TableSnapshot, sheet: str | None) -> tuple[str, Sheet | Table]:
+    """The kind of file, and its cells. `sheet` picks from a workbook, a zip archive or JSON."""
     if isinstance(path, TableSnapshot):
-        if sheet is not None:
-            raise InputError(f"{path} has no sheets. Leave `sheet` out.")
+        _refuse_sheet(str(path), sheet)
         return f"pandas {path.kind}", path.cells
     return _file_sheet(path, sheet)
 
 
-def _file_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
+def _file_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet | Table]:
     content, source = read_bytes(path), str(path)
     if content.startswith(b"PK\x03\x04"):
         with _unpacking(source, "xlsx or zip"), zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -36,24 +39,40 @@ def _file_sheet(path: Path, sheet: str | None) -> tuple[str, Sheet]:
             if "xl/workbook.xml" in archive.namelist():
                 check_xlsx_size(archive, source)
                 return "xlsx", _workbook_sheet(content, source, sheet)
-            content, source = _member(archive, source, sheet)
+            (content, source), sheet = _member(archive, source, sheet), None
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         with _unpacking(source, "xls without a password"):
             return "xls", _workbook_sheet(content, source, sheet)
-    elif sheet is not None:
-        raise InputError(f"{source} has no sheets. Leave `sheet` out.")
     elif content.startswith(b"PAR1"):
+        _refuse_sheet(source, sheet)
         with _unpacking(source, "Parquet"):
             return "Parquet", _parquet_sheet(content, source)
     elif content.startswith(b"\x1f\x8b"):
         with _unpacking(source, "gzip"), gzip.open(io.BytesIO(content)) as packed:
             content = packed.read(MAX_UNPACKED_BYTES + 1)
         check_size(source, unpacked_bytes=len(content))
-    text = decode(content, source)
-    if text.lstrip().startswith("{"):
+    return _text_sheet(decode(content, source), source, sheet)
+
+
+def _text_sheet(text: str, source: str, sheet: str | None) -> tuple[str, Sheet | Table]:
+    is_json = re.match(r'\s*(?:\{|\[\s*[\[\]{"\d])', text)
+    if is_json and not all(f'"{key}"' in text for key in ("inputs", "outputs", "meta")):
+        with _unpacking(source, "JSON"):
+            sheets = json_sheets(text, source)
+        return "JSON", sheets[_choose(source, sheet, list(sheets), [])]
+    _refuse_sheet(source, sheet)
+    if is_json:
         with _unpacking(source, "PVGIS's JSON"):
             return "JSON", pvgis_json_sheet(text, source)
+    if re.match(r"(?i)\s*<(?:[?!]|html|(?:\w+:)?(?:feed|entry)\b)", text):
+        with _unpacking(source, "Green Button XML"):
+            return "Green Button", green_button_table(text, source)
     return "CSV", split_text(text, source)
+
+
+def _refuse_sheet(source: str, sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError(f"{source} has no sheets. Leave `sheet` out.")
 
 
 @contextmanager

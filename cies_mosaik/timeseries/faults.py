@@ -1,11 +1,18 @@
 """What keeps a file's intervals from covering the run once, and the key that settles it."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.timeseries.remedies import (
+    choice_between,
+    mixed_sensors,
+    other_register,
+    where_text,
+)
 from cies_mosaik.timeseries.resampling import Samples
 from cies_mosaik.timeseries.time_columns import TimeColumns
 from cies_mosaik.timeseries.timeline import Timeline
@@ -58,11 +65,18 @@ class Faults:
         pair = known.timeline[second - 1 : second + 1]
         (earlier, row), table = pair.rows.tolist(), self.source.table
         time, line = self.label(pair.starts[1]), table.place(earlier)
-        remedy = self._choice_between(earlier, row)
+        remedy = choice_between(self.source, self.times, earlier, row)
         if pair.starts[0] != pair.starts[1]:
             minutes = (pair.ends[0] - pair.starts[0]) / 60
             problem = f"{time} lies within the {minutes:g} minutes of {line}"
-            raise self._in_time(row, f"{problem}. {remedy or 'Keep one row for each interval.'}")
+            if not remedy:
+                remedy = "Keep one row for each interval."
+                if self.times.stamps.end is None:
+                    remedy += (
+                        " If the times are irregular, set `hold_minutes` to the longest interval, "
+                        "and `stamps` to the end of it that they mark."
+                    )
+            raise self._in_time(row, f"{problem}. {remedy}")
         remedy = remedy or (
             'Set duplicates = "first", "last" or "mean"; at a clock change, check `timezone` and '
             "put the rows in order."
@@ -70,9 +84,29 @@ class Faults:
         problem = f"{time} repeats the time of {line} with another value"
         raise table.error(row, self.source.name, f"{problem}. {remedy}")
 
-    def gap_error(self, samples: Samples, gaps: list[tuple[float, float]]) -> InputError:
+    def check_one_sensor(self, timeline: Timeline) -> None:
+        """At irregular times, the rows of two sensors would pass for one series."""
+        if found := mixed_sensors(self.source, timeline):
+            name, labels = found
+            raise self.source.table.error(
+                None,
+                name,
+                f"the rows are those of {', '.join(map(repr, labels[:10]))}. Choose one, as in "
+                f"{where_text(name, labels[:1])}.",
+            )
+
+    def gap_error(
+        self, samples: Samples, gaps: list[tuple[float, float]], *, is_irregular: bool
+    ) -> InputError:
         (start, end), timeline, noun = gaps[0], samples.timeline, self.source.table.noun
         remedy = f"Mend {noun}, or set {_FILL_KEYS} to fill {gaps_in_words(gaps)}."
+        if self.source.is_cumulative:
+            remedy = (
+                f'Mend {noun}, or set gaps = "interpolate" to fill {gaps_in_words(gaps)} with '
+                "what the meter counted meanwhile."
+            )
+        elif other := other_register(self.source, self.times):
+            remedy = other
         if np.isnan(samples.values).all():
             remedy = "No row has a value here. Give plain numbers, or check `column`."
         blank = np.isnan(samples.values) & (timeline.starts < end) & (timeline.ends > start)
@@ -80,6 +114,11 @@ class Faults:
             row = int(timeline.rows[blank.argmax()])
             name, fault = self.source.fault(row)
             return self.source.table.error(row, name, f"{fault}. {remedy}")
+        if is_irregular and not self.source.is_cumulative:
+            starts = np.unique(np.append(timeline.starts, self.end))
+            is_near = (starts[1:] > self.start) & (starts[:-1] < self.end)
+            minutes = math.ceil(np.diff(starts)[is_near].max(initial=60) / 60)
+            remedy = f"If each value holds until the next, set hold_minutes = {minutes}. {remedy}"
         nearby = (datetime.fromtimestamp(start + h * HOUR, self.zone) for h in (-2, 2))
         if len({moment.utcoffset() for moment in nearby}) > 1:
             remedy += f" If {noun} has no summer time, set `timezone` instead."
@@ -89,19 +128,6 @@ class Faults:
 
     def _in_time(self, row: int, message: str) -> InputError:
         return self.source.table.error(row, self.times.names[0], message)
-
-    def _choice_between(self, one: int, other: int) -> str | None:
-        """If a column of labels tells two rows apart, how to choose by it."""
-        file = self.source.file
-        for name in file.value_names:
-            if name != self.source.name and name not in file.time_kinds:
-                cells = file.table.cells(name)
-                if cells[one] != cells[other] and len(set(cells)) * 4 <= len(cells):
-                    return (
-                        f"The rows differ in {name!r}: choose with "
-                        f'where = {{ "{name}" = "{cells[one]}" }}, or set `duplicates`.'
-                    )
-        return None
 
 
 def gaps_in_words(gaps: list[tuple[float, float]]) -> str:

@@ -28,10 +28,27 @@ def _known_timezone(name: str) -> str:
 Timezone = Annotated[str, AfterValidator(_known_timezone)]
 
 
+Where = dict[str, str | int | list[str | int]]
+
+
+def _is_one_or_several(value: object, *types: type) -> bool:
+    members = value if isinstance(value, list) else [value]
+    return bool(members) and all(type(member) in types for member in members)
+
+
 def _parse_where(value: object, _: object) -> object:
-    if isinstance(value, dict) and all(type(cell) in (str, int) for cell in value.values()):
+    if isinstance(value, dict) and all(_is_one_or_several(v, str, int) for v in value.values()):
         return value
-    raise ValueError('this picks no rows. Give headers and values, as in { node = "North" }.')
+    raise ValueError(
+        'this picks no rows. Give headers and values, as in { node = "North" } or '
+        '{ register = ["Day", "Night"] }.'
+    )
+
+
+def _parse_column(value: object, _: object) -> object:
+    if _is_one_or_several(value, str):
+        return value
+    raise ValueError(f"{value!r} is not allowed. Give a header in quotes, or a list of them.")
 
 
 class FileSeries(Table):
@@ -39,8 +56,8 @@ class FileSeries(Table):
 
     file: FileOrSnapshot
     """The file's path, relative to the scenario."""
-    column: str | None = None
-    """The column's header; needed if the file has several columns of values."""
+    column: Annotated[str | list[str], WrapValidator(_parse_column)] | None = None
+    """The column's header; needed if there are several. The columns of a list are added up."""
     unit: str | None = None
     """The unit of the values, in place of the header's or the scenario's."""
     timezone: Timezone | None = None
@@ -51,8 +68,8 @@ class FileSeries(Table):
     """Added after `scale`."""
     sheet: str | None = None
     """The sheet of a workbook, or the file in a zip archive."""
-    where: Annotated[dict[str, str | int], WrapValidator(_parse_where)] | None = None
-    """Only the rows that have these values under these headers."""
+    where: Annotated[Where, WrapValidator(_parse_where)] | None = None
+    """Only the rows that have these values under these headers. Those of a list are added up."""
     stamps: Literal["start", "end"] | None = None
     """Which end of its interval a time marks."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -65,6 +82,8 @@ class FileSeries(Table):
     """The numbers that stand for a missing value, in place of the usual ones such as −999."""
     gaps: Literal["interpolate", "hold", "zero"] | None = None
     """How gaps are filled; without it they are refused."""
+    hold_minutes: Positive | None = None
+    """How long a value at most holds until the next; 60 where times are irregular."""
     duplicates: Literal["first", "last", "mean"] | None = None
     """Which value counts where a time has several; without it they are refused."""
     peak_kw: Positive | None = None

@@ -9,14 +9,19 @@ from cies_mosaik.timeseries.containers import read_sheet
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.headers import find_table
 from cies_mosaik.timeseries.in_memory import TableSnapshot
+from cies_mosaik.timeseries.nem12 import nem12
+from cies_mosaik.timeseries.omie import omie
 from cies_mosaik.timeseries.table import Table, folded
+from cies_mosaik.timeseries.zones import NEM_TIME, fixed_zone
 
 
 def read_table(source: Path | TableSnapshot, sheet_name: str | None) -> tuple[Table, Format]:
     kind, sheet = read_sheet(source, sheet_name)
+    if isinstance(sheet, Table):
+        return sheet, Format(kind, decimal=".")
     if isinstance(source, TableSnapshot):
         table = source.table()
-    elif found := weather_formats.epw(sheet) or weather_formats.tmy3(sheet):
+    elif found := next(filter(None, (read(sheet) for read in _LAYOUTS)), None):
         return found
     else:
         table = find_table(sheet)
@@ -53,6 +58,27 @@ def _pjm(table: Table, names: list[str]) -> Format | None:
     return Format("PJM Data Miner", date_order="mdy", units=dict.fromkeys(prices, "USD/MWh"))
 
 
+def _aemo(table: Table, names: list[str]) -> Format | None:
+    """The end of each interval, on the market's one clock."""
+    bare = [re.sub(r"[\[(].*|[ _]", "", name) for name in names]
+    has_times = {"settlementdate", "intervaldatetime"} & set(bare)
+    own = {"rrp", "totaldemand", "regionid", "duid", "operationaldemand", "scheduleddemand"}
+    if not has_times or not own & set(bare):
+        return None
+    units = {"rrp": "AUD/MWh"} | dict.fromkeys(("totaldemand", "operationaldemand"), "MW")
+    stated = {n: units[key] for n, key in zip(table.names, bare, strict=True) if key in units}
+    return Format("AEMO", NEM_TIME, "end", date_order="dmy", units=stated)
+
+
+def _ieso(table: Table, names: list[str]) -> Format | None:
+    """Ontario's market counts hours 1 to 24 of Eastern Standard Time, all year."""
+    units = {"hoep": "CAD/MWh", "ontario demand": "MW", "market demand": "MW"}
+    if "hour" not in names or not {"hoep", "ontario demand"} & set(names):
+        return None
+    stated = {n: units[key] for n, key in zip(table.names, names, strict=True) if key in units}
+    return Format("IESO", fixed_zone(-5), "end", units=stated)
+
+
 def _energyplus(table: Table, names: list[str]) -> Format | None:
     frequency = re.compile(r"\] ?\((?:hourly|timestep|each call|daily|monthly|runperiod)")
     if names[0] != "date/time" or not any(map(frequency.search, names)):
@@ -78,10 +104,14 @@ def _citylearn(table: Table, names: list[str]) -> Format | None:
     return Format("CityLearn", units=units)
 
 
-def _own_inputs(table: Table, names: list[str]) -> Format | None:
-    """The inputs.csv of a results folder, in which every number is a value."""
+def _own(table: Table, names: list[str]) -> Format | None:
+    """The shipped series and a results folder's tables. In inputs.csv every number is a value."""
     if names[0] == "time" and "tariff.grid_buy" in names:
         return Format("cies-mosaik", side="start", missing={name: [] for name in table.names})
+    is_shipped = names[1:5] == ["electricity_kw", "pv_kw", "outdoor_c", "gains_kw"]
+    is_schedule = {"price_electricity", "grid_import_kw"} <= set(names)
+    if names[0] == "time" and (is_shipped or is_schedule):
+        return Format("cies-mosaik", side="start")
     return None
 
 
@@ -92,15 +122,18 @@ def _mosaik_csv(table: Table, names: list[str]) -> Format | None:
     return Format("mosaik-csv") if is_named and names[0] in ("time", "date") else None
 
 
+_LAYOUTS = (weather_formats.epw, weather_formats.tmy3, nem12, omie)
 _RECOGNISERS = (
     _entsoe,
     _smard,
     _pjm,
+    _aemo,
+    _ieso,
     _energyplus,
     _citylearn,
     weather_formats.pvgis,
     weather_formats.dwd,
     weather_formats.open_meteo,
-    _own_inputs,
+    _own,
     _mosaik_csv,
 )

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import accumulate, groupby, takewhile
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
@@ -25,6 +25,7 @@ _UNIT = re.compile(
 _CLOCK_LABEL = re.compile(r"[^\W\d]*_?(\d\d)_?([0-5]\d)")
 _NUMBERED_LABEL = re.compile(r"(\D*)(\d{1,3})(\D*)")
 _LONGEST_NAME = 500
+_MOST_HEADER_ROWS = 8
 _POINTS_PER_DAY = (288, 144, 96, 48, 24)
 
 
@@ -43,6 +44,8 @@ def table_under(sheet: Sheet, top: int, *, has_units: bool) -> Table:
 
 
 def find_table(sheet: Sheet) -> Table:
+    if sheet.header_row is not None:
+        return table_under(sheet, sheet.header_row, has_units=False)
     head = head_of(sheet)
     is_data = [_is_data(row) for row in head]
     runs = [list(run) for data, run in groupby(range(len(head)), is_data.__getitem__) if data]
@@ -62,16 +65,43 @@ def find_table(sheet: Sheet) -> Table:
         top, names = first, [""] * width
     else:
         top = head.index(head[above[-1]])  # some exports repeat the header
-        first, names = top + 1, head[top]
-        if top - 1 in above and _holds_units(names, head[top - 1]):
-            top, names = top - 1, _with_units(head[top - 1], names)
+        first = top + 1
+        stack = list(takewhile(above.__contains__, range(top, -1, -1)))[:_MOST_HEADER_ROWS]
+        top, names = _stacked(head, stack, sheet.lines)
     return _unrolled(_table(sheet, names, head[:top], first))
+
+
+def _stacked(head: list[list[str]], stack: list[int], lines: list[int]) -> tuple[int, list[str]]:
+    """The header's main row and the names. `stack` has the rows above the data, upwards."""
+    units: list[str] = []
+    if len(stack) > 1 and _holds_units(head[stack[0]], head[stack[1]]):
+        units, stack = head[stack[0]], stack[1:]
+    top, names = stack[0], list(head[stack[0]])
+    for row, below in zip(stack[1:], stack, strict=False):
+        upper = (head[row] + [""] * len(names))[: len(names)]
+        if lines[below] - lines[row] > 1:
+            break
+        has_times = any(TIME_NAME.search(folded(cell)) for cell in names)
+        if not units and not has_times and row - 1 in stack and _holds_units(upper, head[row - 1]):
+            units = upper
+            continue
+        counts = Counter(names)
+        merged = accumulate(upper, lambda left, cell: cell or left)  # a cell over several columns
+        longer = [
+            (f"{over} / {name}" if over and counts[name] > 1 else name)
+            if name
+            else cell * bool(position or TIME_NAME.search(folded(cell)))
+            for position, (name, cell, over) in enumerate(zip(names, upper, merged, strict=True))
+        ]
+        if len(set(longer) - {""}) > len(set(names) - {""}):
+            names = longer
+    return top, _with_units(names, units) if units else names
 
 
 def _table(sheet: Sheet, names: list[str], preamble: list[list[str]], first: int) -> Table:
     rows, lines, header_line = sheet.rows[first:], sheet.lines[first:], sheet.lines[len(preamble)]
     place = lines, header_line, preamble, sheet.delimiter
-    return Table(sheet.source, _distinct(names), rows, *place, is_in_memory=sheet.is_in_memory)
+    return Table(sheet.source, distinct(names), rows, *place, is_in_memory=sheet.is_in_memory)
 
 
 def _width(row: Sequence[str]) -> int:
@@ -112,7 +142,7 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
     ]
 
 
-def _distinct(headers: list[str]) -> list[str]:
+def distinct(headers: list[str]) -> list[str]:
     """A name for each column, even if it has none or shares it."""
     names = [" ".join(name.split()) or f"{UNNAMED}{n}" for n, name in enumerate(headers, start=1)]
     counts = Counter(names)

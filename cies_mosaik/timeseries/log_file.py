@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import WrapValidator, model_validator
 
 from cies_mosaik.model.fields import NonNegative, Positive, Table
-from cies_mosaik.timeseries.fields import Timezone, _parse_where
+from cies_mosaik.timeseries.fields import Timezone, Where, _parse_where
 from cies_mosaik.timeseries.in_memory import FileOrSnapshot
 
 
@@ -38,8 +38,8 @@ class LogFile(Table):
     """The decimal mark in numbers such as 1.234."""
     sheet: str | None = None
     """The sheet of a workbook, or the file in a zip archive."""
-    where: Annotated[dict[str, str | int], WrapValidator(_parse_where)] | None = None
-    """Only the rows that have these values under these headers."""
+    where: Annotated[Where, WrapValidator(_parse_where)] | None = None
+    """Only the rows that have these values under these headers; of a list, any."""
     scale: NonNegative = 1
     """A factor on every stay's energy and power."""
 

@@ -30,6 +30,8 @@ _OFTEN_IN_UTC = {"transaction_pk": "SteVe", "commitenddatetime": "Zaptec"}
 
 def read_log_table(path: Path | TableSnapshot, keys: LogFile) -> tuple[Table, Format]:
     kind, sheet = read_sheet(path, keys.sheet)
+    if isinstance(sheet, Table):
+        raise InputError(f"{sheet.source} holds a meter's intervals. Give a row for each stay.")
     if not sheet.rows:
         raise InputError(f"{sheet.source} is empty. Give a header line and a row for each stay.")
     given = (keys.arrival, keys.departure, keys.duration, keys.energy, keys.power)

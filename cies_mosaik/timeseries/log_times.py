@@ -123,7 +123,8 @@ class StayTimes:
         in_utc = ["UTC"] if any("utc" in meaning_of(name) for name in moment.names) else []
         times = TimeColumns(moment.names + in_utc, stamps, None, is_one_day=not moment.has_date)
         table, given = self._table, self._keys.timezone
-        zone, warnings = choose_zone(table, self._form, times, given, self._calendar)
+        zone, is_assumed, warnings = choose_zone(table, self._form, times, given, self._calendar)
+        self._is_zone_assumed = is_assumed
         self.warnings += [warning for warning in warnings if warning not in self.warnings]
         return zone
 
@@ -133,9 +134,10 @@ class StayTimes:
         wall = np.where(np.isnan(stamps.day), np.nan, stamps.wall)
         if zone and len(rows := np.flatnonzero(np.isfinite(wall) & np.isnan(first))):
             first[rows], second[rows] = offsets_at(wall[rows], zone)
-            if len(skipped := np.flatnonzero(first < second)):
+            if len(skipped := np.flatnonzero(first < second)) and self._is_zone_assumed:
                 with self._table.blaming(moment.names[-1]):
-                    raise skipped_time(int(skipped[0]), wall[skipped[0]], zone)
+                    raise skipped_time(int(skipped[0]), zone, self._calendar.start.year)
+            second[skipped] = first[skipped]  # a clock that was put forward late
         return wall - first, wall - second
 
     def _departures(self) -> Array:

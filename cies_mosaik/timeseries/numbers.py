@@ -52,6 +52,9 @@ class NumberCells:
         found = {mark: self._first(_ONLY_WITH[mark]) for mark in marks}
         return {mark: row for mark, row in found.items() if row is not None}
 
+    def has_only(self, mark: str) -> bool:
+        return mark in self._text and _OTHER[mark] not in self._text
+
     def first_with_two_readings(self) -> int | None:
         return self._first(re.compile(TWO_READINGS, _LINES))
 

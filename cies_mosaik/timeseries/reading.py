@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -11,18 +11,22 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.calendar import QUARTER_HOUR_SECONDS, QUARTERS_PER_DAY, Calendar
-from cies_mosaik.timeseries.conventions import Side
 from cies_mosaik.timeseries.faults import Faults, gaps_in_words
 from cies_mosaik.timeseries.fields import FileSeries
+from cies_mosaik.timeseries.registers import side_by_register, without_dropouts
 from cies_mosaik.timeseries.resampling import Samples
 from cies_mosaik.timeseries.series_file import SeriesFile
+from cies_mosaik.timeseries.spacing import Hold, usual_spacing
+from cies_mosaik.timeseries.summer_time import clock_warnings
+from cies_mosaik.timeseries.sums import column_source
 from cies_mosaik.timeseries.time_columns import TimeColumns
-from cies_mosaik.timeseries.timeline import Timeline, joined, place
+from cies_mosaik.timeseries.timeline import Placed, Rows, Timeline, joined, place
+from cies_mosaik.timeseries.totals import without_days_sums, without_spanning
 from cies_mosaik.timeseries.typical_year import in_years_of_run, one_year
 from cies_mosaik.timeseries.units import Quantity
-from cies_mosaik.timeseries.values import ColumnSource, PlantSource, Source
+from cies_mosaik.timeseries.values import PlantSource, Source
 from cies_mosaik.timeseries.zone_choice import choose_zone
-from cies_mosaik.timeseries.zones import DAY
+from cies_mosaik.timeseries.zones import DAY, HOUR
 
 _DAY_EDGES = np.arange(QUARTERS_PER_DAY + 1.0) * QUARTER_HOUR_SECONDS
 _FEWEST_OF_A_STEP = 20
@@ -38,33 +42,53 @@ class Reading:
     values: Array
     """One for each step."""
     findings: dict[str, Any] = field(default_factory=dict)
-    """For a series from a file, what was `detected` and which gaps were `filled`."""
+    """For a series from a file, what was `detected` or `assumed`, and which gaps were `filled`."""
     warnings: list[str] = field(default_factory=list)
     error: Callable[[int, str], InputError] = lambda step, message: InputError(message)
     """An error that points to where a step's value came from."""
 
 
 def read_series(
-    file: SeriesFile, keys: FileSeries, quantity: Quantity, calendar: Calendar, currency: str
+    file: SeriesFile,
+    keys: FileSeries,
+    quantity: Quantity,
+    calendar: Calendar,
+    currency: str,
+    *,
+    is_load: bool = False,
 ) -> Reading:
-    times, rows = file.times(keys.date_order), file.rows(keys.date_order, keys.where or {})
-    kind = ColumnSource if keys.peak_kw is None else PlantSource
-    source = kind(file, keys, rows, quantity, currency)
-    zone, warnings = choose_zone(file.table, file.format, times, keys.timezone, calendar)
+    times = file.times(keys.date_order)
+    if keys.peak_kw is None:
+        source = column_source(file, keys, quantity, currency, is_load=is_load)
+    else:
+        rows = file.rows(keys.date_order, keys.where or {})
+        source = PlantSource(file, keys, rows, quantity, currency)
+    zone, is_assumed, warnings = choose_zone(
+        file.table, file.format, times, keys.timezone, calendar
+    )
     edges = _DAY_EDGES if times.is_one_day else calendar.edges_seconds
     faults = Faults(source, times, calendar.zone, edges[0], edges[-1])
 
     with file.table.blaming(times.names[0]):
-        timeline, side = _place(source, times, UTC if times.is_one_day else zone)
-        detected = _detected(source, timeline, zone, side, faults)
-        timeline = _repeated_for_run(timeline, times, keys.year, zone, calendar)
+        placed = _place(source, times, (UTC if times.is_one_day else zone, calendar.zone))
+        wall = np.where(np.isnan(times.stamps.offset), times.stamps.wall, np.nan)
+        if not times.is_one_day:
+            warnings += clock_warnings(
+                file.table, placed, wall, zone, calendar, is_assumed=is_assumed
+            )
+        if placed.is_irregular:
+            faults.check_one_sensor(placed.timeline)
+        detected = _detected(source, placed, zone, faults)
+        timeline = _repeated_for_run(placed.timeline, times, keys.year, zone, calendar)
     faults.check_cover(timeline, f"{detected['from']} to {detected['to']}")
     samples = Samples(timeline, source.values(timeline))
     known = samples.known().without_repeats(keys.duplicates).around(edges[0], edges[-1])
     faults.check_overlaps(known)
     gaps = known.gaps(edges[0], edges[-1])
     if gaps and not (keys.gaps and len(known.values)):
-        raise faults.gap_error(samples, gaps)
+        raise faults.gap_error(samples, gaps, is_irregular=placed.is_irregular)
+    if gaps and source.is_cumulative and keys.gaps == "interpolate":
+        known = _between_readings(source, timeline).without_repeats(keys.duplicates)
 
     values, origins = known.step_means(edges, keys.gaps), known.rows_at(edges[:-1])
     if times.is_one_day:
@@ -79,19 +103,55 @@ def read_series(
         warnings.append(f"{noun} has stretches with steps of {listed} minutes, each read so.")
     return Reading(
         values * keys.scale + keys.offset,
-        {"detected": detected, "filled": filled},
+        {"detected": detected, "filled": filled, "assumed": _assumed(source, placed)},
         warnings + source.warnings,
         lambda step, message: file.table.error(origins[step], source.name, message),
     )
 
 
-def _place(source: Source, times: TimeColumns, zone: tzinfo) -> tuple[Timeline, Side]:
-    form, has_value, rows = source.file.format, source.has_value, source.rows
-    if form.is_sparse and has_value[rows].any():
-        rows = rows[has_value[rows]]
+def _assumed(source: Source, placed: Placed) -> list[str]:
+    """What the file leaves open, and is read in the likeliest way."""
+    assumed = list(source.assumed)
+    if placed.side is None:
+        assumed.append('times mark the start of each interval (else set stamps = "end")')
+    if placed.is_irregular and not source.keys.hold_minutes:
+        assumed.append("each value holds until the next")
+    return assumed
+
+
+def _between_readings(source: Source, timeline: Timeline) -> Samples:
+    """The mean power from each sound reading of a meter to the next, which keeps its energy."""
+    sound = timeline[~np.isnan(without_dropouts(source.numbers[timeline.rows]))]
+    following = np.searchsorted(sound.starts, sound.starts, side="right")
+    ends = np.append(sound.starts, sound.ends[-1])[following]
+    bridged = Timeline(sound.rows, sound.starts, ends)
+    return Samples(bridged, source.values(bridged)).known()
+
+
+def _own_rows(source: Source, times: TimeColumns) -> Rows:
+    """Without totals, and without the empty rows between the values of a longer step."""
+    rows, stamps = source.rows, times.stamps
+    if not source.is_cumulative:
+        rows = without_days_sums(stamps, rows, source.numbers)
+    valued = rows[source.has_value[rows]]
+    if len(valued) in (0, len(rows)):
+        return rows
+    spacings, step = np.diff(np.unique(stamps.wall[valued])), usual_spacing(stamps.wall[valued])
+    is_coarser = stamps.end is None and len(spacings) > 5 and step == spacings.min() <= HOUR
+    is_coarser = is_coarser and step > usual_spacing(stamps.wall[rows])
+    is_sparse = source.file.format.is_sparse or (is_coarser and np.mean(spacings == step) > 0.9)
+    return valued if is_sparse else rows
+
+
+def _place(source: Source, times: TimeColumns, zones: tuple[tzinfo, tzinfo]) -> Placed:
+    form, keys, rows = source.file.format, source.keys, _own_rows(source, times)
     side = "end" if source.name in form.ending_columns else form.side or times.side
     # A meter's reading holds at its stamp, so what it then counts starts there.
-    side = "start" if source.is_cumulative else source.keys.stamps or side
+    side = "start" if source.is_cumulative else keys.stamps or side
+    if not (side or times.stamps.end or times.counted_seconds or times.is_one_day):
+        in_order = rows[np.argsort(times.stamps.wall[rows], kind="stable")]
+        names = [name for name in source.file.value_names if name not in source.file.time_kinds]
+        side = side_by_register(source.table, names, in_order)
     notes = " ".join(cell for row in source.table.preamble for cell in row)
     if not (side or times.stamps.end or times.counted_seconds) and _END_NOTE.search(notes):
         raise source.table.error(
@@ -100,7 +160,11 @@ def _place(source: Source, times: TimeColumns, zone: tzinfo) -> tuple[Timeline, 
             'a line above speaks of the end of an interval. Set stamps = "end" if the times mark '
             'that, or else stamps = "start".',
         )
-    return place(times, rows, has_value, zone, side)
+    hold = Hold(keys.hold_minutes, not source.is_energy, bool(keys.gaps))
+    placed = place(times, rows, source.numbers, zones, side, hold)
+    if times.stamps.end is None:
+        return placed
+    return replace(placed, timeline=without_spanning(placed.timeline, source.has_value))
 
 
 def _repeated_for_run(
@@ -115,9 +179,8 @@ def _repeated_for_run(
     return in_years_of_run(one_year(timeline, year, zone), zone, calendar) if year else timeline
 
 
-def _detected(
-    source: Source, timeline: Timeline, zone: tzinfo, side: Side, faults: Faults
-) -> dict[str, Any]:
+def _detected(source: Source, placed: Placed, zone: tzinfo, faults: Faults) -> dict[str, Any]:
+    timeline = placed.timeline
     times, first, last = faults.times, timeline.starts[0], timeline.ends.max()
     period, start, end = "dated", faults.label(first), faults.label(last)
     if times.is_one_day:
@@ -126,14 +189,17 @@ def _detected(
         period = "typical year"
         start, end = (f"{datetime.fromtimestamp(time, zone):%d %b}" for time in (first, last - 1))
     minutes, counts = np.unique((timeline.ends - timeline.starts) / 60, return_counts=True)
+    steps = minutes[counts >= min(counts.max(), _FEWEST_OF_A_STEP)]
+    if placed.is_irregular:
+        steps = np.median(timeline.ends - timeline.starts, keepdims=True) / 60
     has_offsets = not np.isnan(times.stamps.offset[timeline.rows]).any()
     return {
         "format": source.file.format.name,
         **source.detected,
         "time_column": ", ".join(times.names),
         "timezone": "as each time says" if has_offsets else str(zone),
-        "stamps": side,
-        "step_minutes": minutes[counts >= min(counts.max(), _FEWEST_OF_A_STEP)].tolist(),
+        "stamps": placed.side or "start",
+        "step_minutes": steps.tolist(),
         "period": period,
         "from": start,
         "to": end,

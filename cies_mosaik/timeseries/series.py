@@ -45,7 +45,14 @@ class SeriesReader:
         if isinstance(series, FileSeries):
             file = self.file(series.file, series.sheet)
             with np.errstate(over="ignore", invalid="ignore"):  # what is huge is refused below
-                reading = read_series(file, series, kind.quantity, self.calendar, self._currency)
+                reading = read_series(
+                    file,
+                    series,
+                    kind.quantity,
+                    self.calendar,
+                    self._currency,
+                    is_load=key.endswith("base_kw"),
+                )
         elif isinstance(series, list):
             reading = Reading(self.calendar.spread_pattern(series))
         else:

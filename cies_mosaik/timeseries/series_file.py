@@ -1,13 +1,14 @@
 """A file that was parsed once, for all the series that use it."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.timeseries.blocks import joined_blocks
+from cies_mosaik.timeseries.fields import Where
 from cies_mosaik.timeseries.formats import read_table
 from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.numbers import is_number
@@ -26,7 +27,10 @@ from cies_mosaik.timeseries.typical_year import (
     without_years,
 )
 
-_FOOTER = re.compile(r"#|sum|total|gesamt|mean|mittel|average|m(?:in|ax)|合计|总计", re.IGNORECASE)
+_FOOTER = re.compile(
+    r"^(?:#|m(?:in|ax))|sum|tota+l|somme|gesamt|mean|mittel|average|moyenne|[合总小]计",
+    re.IGNORECASE,
+)
 
 
 class SeriesFile:
@@ -36,6 +40,8 @@ class SeriesFile:
             raise InputError(f"{self.table.source} has no rows. Give one for each time.")
         find_kinds = path.time_kinds if isinstance(path, TableSnapshot) else time_column_kinds
         self.time_kinds = find_kinds(self.table)
+        if stamped := [name for name in self.table.names if name not in self.value_names]:
+            self.table = joined_blocks(self.table, stamped)
         self._times: dict[DateOrder | None, tuple[TimeColumns, Mask]] = {}
 
     @property
@@ -47,7 +53,7 @@ class SeriesFile:
     def times(self, order: DateOrder | None) -> TimeColumns:
         return self._timed(order)[0]
 
-    def rows(self, order: DateOrder | None, where: Mapping[str, str | int]) -> Rows:
+    def rows(self, order: DateOrder | None, where: Where) -> Rows:
         """The rows that have a time and match `where`."""
         return np.flatnonzero(matching(self.table, self._timed(order)[1], where))
 
@@ -57,7 +63,7 @@ class SeriesFile:
         clocks = (f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, 1440 // count))
         rows = [(clock, *row) for clock, row in zip(clocks, self.table.rows, strict=True)]
         self.table = replace(self.table, names=["row", *self.table.names], rows=rows)
-        self.time_kinds = {"row": "clock"}
+        self.time_kinds, self.format = {"row": "clock"}, replace(self.format, side="start")
 
     def _timed(self, order: DateOrder | None) -> tuple[TimeColumns, Mask]:
         if order not in self._times:
@@ -79,14 +85,19 @@ class SeriesFile:
         """The rows with a time, up to any second table. Notes and sums are passed over."""
         table, last = self.table, np.flatnonzero(is_timed).max(initial=-1)
         header, cells = folded(times.names[0]), [table.cells(name) for name in times.names]
+        names = list(map(folded, table.names))
         for row in np.flatnonzero(~is_timed).tolist():
             stamp = " ".join(column[row] for column in cells).strip()
             others = [cell.strip() for cell in table.rows[row] if cell.strip() != stamp]
             if folded(cells[0][row]) == header:
-                if not all(any(n.startswith(cell) for n in table.names) for cell in others[:20]):
+                if not all(
+                    any(n.startswith(cell) for n in names) for cell in map(folded, others[:20])
+                ):
                     return is_timed & (np.arange(len(is_timed)) < row)
-            elif any(map(is_number, others)) and (
-                stamp[:1].isdigit() or (row < last and stamp and not _FOOTER.match(stamp))
+            elif (
+                any(map(is_number, others))
+                and (stamp[:1].isdigit() or (row < last and stamp))
+                and not _FOOTER.search(stamp)
             ):
                 raise self._no_time(row, times.names[0], stamp)
         if last < 0:

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cies_mosaik.errors import InputError, suggest
 from cies_mosaik.model.arrays import Array
@@ -42,6 +43,8 @@ class Table:
     """In a table with a day per row, the headers that were unrolled into the last column."""
     is_in_memory: bool = False
     """Then `lines` are the positions in a pandas object, as `iloc` counts them."""
+    rows_under: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    """For a header that only some of the file's blocks have, their rows."""
     _cells: dict[str, list[str]] = field(default_factory=dict, init=False)
     _numbers: dict[tuple[str, str | None], Array] = field(default_factory=dict, init=False)
 
@@ -57,6 +60,9 @@ class Table:
             self._cells[name] = self._column(name, self.rows)
         return self._cells[name]
 
+    def under(self, name: str, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        return rows[self.rows_under[name][rows]] if name in self.rows_under else rows
+
     def sample(self, name: str) -> list[str]:
         """Filled cells from all over a column."""
         # An odd stride does not keep meeting the same time of day.
@@ -65,9 +71,22 @@ class Table:
 
     def find(self, wanted: str, names: list[str]) -> str:
         """The header among `names` that is `wanted`, in any case and with or without its unit."""
-        for spelling in (str, folded, lambda name: re.split(r" ?[\[(#]", folded(name))[0]):
-            key = wanted if spelling is str else folded(wanted)
-            if len(alike := [name for name in names if spelling(name) == key]) == 1:
+        key = folded(wanted)
+
+        def in_some_row(name: str) -> bool:
+            """In a header of several rows, any of them names a column."""
+            position, own = self.names.index(name), re.split(r" / | \[| #", folded(name))
+            above = [folded(row[position]) for row in self.preamble if len(row) > position]
+            return key in own + above or key in (f"{part} #{position + 1}" for part in own)
+
+        tests: list[Callable[[str], bool]] = [
+            lambda name: name == wanted,
+            lambda name: folded(name) == key,
+            lambda name: re.split(r" ?[\[(#]", folded(name))[0] == key,
+            in_some_row,
+        ]
+        for test in tests:
+            if len(alike := list(filter(test, names))) == 1:
                 return alike[0]
         raise self.error(None, None, f"there is no column {wanted!r}. {suggest(wanted, names)}")
 

@@ -1,7 +1,7 @@
 """From the stamps of a table's rows to intervals of real time."""
 
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import datetime, time, tzinfo
 from typing import Self
 
 import numpy as np
@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.conventions import Side
+from cies_mosaik.timeseries.spacing import Hold, on_minutes, spaced_lengths, usual_spacing
 from cies_mosaik.timeseries.stamps import Stamps, dates_of
 from cies_mosaik.timeseries.table import CellError
 from cies_mosaik.timeseries.time_columns import TimeColumns
-from cies_mosaik.timeseries.zones import DAY, HOUR, offsets_at
+from cies_mosaik.timeseries.zones import DAY, HOUR, offsets_at, standard_offset, standard_zone
 
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-_SETTLED_RUN = 24
-"""So many equal spacings in a row are a step of their own, and no gaps."""
+_RARE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,56 +49,97 @@ def joined(*parts: Timeline) -> Timeline:
     ).sorted()
 
 
+@dataclass(frozen=True)
+class Placed:
+    timeline: Timeline
+    side: Side | None
+    """Which end of its interval a stamp marks, or None if it is only taken for the start."""
+    step: float
+    skipped: Rows
+    """The rows with a value whose time the clock skips. They are left out."""
+    are_fillers: bool
+    """Whether these only fill that hour, with zeros or their neighbours' values."""
+    is_irregular: bool = False
+
+
 def place(
-    times: TimeColumns, rows: Rows, has_value: Mask, zone: tzinfo, side: Side | None
-) -> tuple[Timeline, Side]:
-    """The intervals of `rows`, and which of their ends the stamps mark."""
-    stamps = times.stamps
-    wall, offset = stamps.wall[rows], stamps.offset[rows]
-    step = _usual_spacing(wall)
-    if step > 240 and (wall % 60).any():  # loggers and spreadsheets miss the minute by seconds
-        wall = (wall / 60).round() * 60
-        step = _usual_spacing(wall)
+    times: TimeColumns,
+    rows: Rows,
+    numbers: Array,
+    zones: tuple[tzinfo, tzinfo],
+    side: Side | None,
+    hold: Hold,
+) -> Placed:
+    """The intervals of `rows`. `zones` are the file's and the scenario's."""
+    stamps, zone = times.stamps, zones[0]
+    wall, offset, values = on_minutes(stamps.wall[rows]), stamps.offset[rows], numbers[rows]
+    step = usual_spacing(wall)
     lengths = _stated_lengths(stamps, rows, zone)
     if lengths is not None:
         side = "start"
     elif not step:
         raise CellError(int(rows[0]), "this is the only time. Give a row for each interval.")
+    elif hold.is_on_change(wall):
+        side = side or "start"
     else:
-        wall, side = _settle_side(times, rows, wall, step, side)
+        wall, side = _settle_side(times, rows, wall, step, side, zones)
     if times.counted_seconds:
         offset = _counted_from_midnight(stamps.day[rows], stamps.clock[rows], zone)
 
+    def merit(shift: float) -> tuple[int, bool, bool]:
+        kept, instants = readings[shift]
+        is_known, is_skipped = ~np.isnan(values[kept]), np.isnan(instants)
+        placed = len(np.unique(instants[is_known & ~is_skipped]))
+        are_fillers = _are_fillers(wall[kept], values[kept], is_skipped & is_known)
+        return placed, are_fillers, bool(shift) == is_skipped.any()
+
     # An end may be written as the clock shows it then, or as the start's time plus the step.
     shifts = (0.0, step) if side == "end" and step <= HOUR else (0.0,)
-    readings = [_instants(wall - shift, offset, zone, shift) for shift in shifts]
-    if len(readings) > 1:
-        readings.sort(key=lambda reading: -np.isfinite(np.unique(reading[1])).sum())
-    kept, instants = readings[0]
-    is_skipped = np.isnan(instants)
-    if (wrong := is_skipped & has_value[rows[kept]]).any() or is_skipped.all():
-        raise skipped_time(int(rows[kept][wrong.argmax()]), wall[kept][is_skipped][0], zone)
+    readings = {shift: _instants(wall - shift, offset, zone, shift) for shift in shifts}
+    kept, instants = readings[max(shifts, key=merit) if len(shifts) > 1 else 0.0]
+    if (is_skipped := np.isnan(instants)).all():
+        raise skipped_time(int(rows[0]), zone, int(dates_of(wall[:1] // DAY)[0][0]))
+    is_lost = is_skipped & ~np.isnan(values[kept])
+    skipped = rows[kept[is_lost]], _are_fillers(wall[kept], values[kept], is_lost)
     kept, instants = kept[~is_skipped], instants[~is_skipped]
-    if side == "end":
-        starts = instants - _spaced_lengths(-instants, step)
-        return Timeline(rows[kept], starts, instants).sorted(), side
     if lengths is not None:
-        lengths = lengths[kept]
-    else:
-        lengths = _spaced_lengths(instants, step)
+        timeline = Timeline(rows[kept], instants, instants + lengths[kept])
+        return Placed(timeline.sorted(), side, step, *skipped)
+    forwards = -instants if side == "end" else instants
+    lengths = spaced_lengths(forwards, step)
+    if side != "end":
         is_last = instants == instants.max()
         lengths[is_last] = _last_length(wall[kept][is_last][0], lengths[is_last][0], zone)
-    return Timeline(rows[kept], instants, instants + lengths).sorted(), side
+    held = hold.lengths(forwards, lengths, is_on_change=hold.is_on_change(wall))
+    starts = instants - held if side == "end" else instants
+    timeline = Timeline(rows[kept], starts, starts + held).sorted()
+    return Placed(timeline, side, step, *skipped, is_irregular=bool((held != lengths).any()))
 
 
-def skipped_time(row: int, wall: float, zone: tzinfo) -> CellError:
+def skipped_time(row: int, zone: tzinfo, year: int) -> CellError:
     """The error for a time in the hour that the zone's clock leaves out in spring."""
-    hours = offsets_at(np.array([wall]), zone)[0][0] / HOUR
+    standard = standard_zone(standard_offset(zone, year))
+    in_utc = "" if standard == "UTC" else ', or timezone = "UTC"'
     return CellError(
         row,
-        f"the clock skips this time in {zone}. Set `timezone` to the file's zone: "
-        f'timezone = "Etc/GMT{-hours:+.0f}" is standard time all year, or timezone = "UTC".',
+        f"the clock skips this time in {zone}, so the file may keep another. If it does have "
+        f'summer time, set timezone = "{zone}". Only if it has none, set timezone = "{standard}", '
+        f"which is standard time all year{in_utc}.",
     )
+
+
+def _are_fillers(wall: Array, values: Array, is_skipped: Mask) -> bool:
+    """Whether the skipped rows are zero, a copy or a mean of the hours around, as few others are."""
+    if not is_skipped.any():
+        return False
+    order = np.argsort(wall, kind="stable")
+    before, after = (np.interp(wall + lag, wall[order], values[order]) for lag in (-HOUR, HOUR))
+    last = np.interp(wall[is_skipped].min() - 1, wall[order][1:] - 1, values[order][:-1])
+    for filler in (0, before, after, (before + after) / 2, last):
+        is_so = np.isclose(values, filler, rtol=1e-4)
+        if is_so[is_skipped].all() and is_so[~is_skipped].mean() < _RARE_SHARE:
+            return True
+    return False
 
 
 def _last_length(wall: float, step: float, zone: tzinfo) -> float:
@@ -112,14 +153,14 @@ def _last_length(wall: float, step: float, zone: tzinfo) -> float:
     return float(step + before - after)
 
 
-def _usual_spacing(times: Array) -> float:
-    spacings, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
-    return float(spacings[counts.argmax()]) if len(spacings) else 0.0
-
-
 def _settle_side(
-    times: TimeColumns, rows: Rows, wall: Array, step: float, side: Side | None
-) -> tuple[Array, Side]:
+    times: TimeColumns,
+    rows: Rows,
+    wall: Array,
+    step: float,
+    side: Side | None,
+    zones: tuple[tzinfo, tzinfo],
+) -> tuple[Array, Side | None]:
     """Which end of its interval a stamp marks, and the times with a late 00:00 read as 24:00."""
     if side == "start" or step >= DAY:
         return wall, side or "start"
@@ -136,14 +177,25 @@ def _settle_side(
         return wall, "end"
     begins_day_in_utc = times.stamps.offset[rows[wall.argmin()]] == first
     begins_late = first == step and not begins_day_in_utc
-    if begins_late or (last == 0 and counts_to_24):
-        sign = "begin one step after midnight" if last else "run up to midnight"
+    runs_to_midnight = last == 0 and (counts_to_24 or (first and not begins_day_in_utc))
+    if first and last not in (0, DAY - step) and not times.is_one_day:
+        # Times in UTC may run up to the scenario's midnight.
+        latest = int(wall.argmax())
+        end = _instants(wall[[latest]], times.stamps.offset[rows[[latest]]], zones[0], 0)[1][0]
+        local = datetime.fromtimestamp(np.nan_to_num(end), zones[1])
+        runs_to_midnight = local.time() == time() and (first - last) % DAY == step
+    if begins_late or runs_to_midnight:
+        sign = (
+            "run up to midnight"
+            if runs_to_midnight or not last
+            else "begin one step after midnight"
+        )
         raise CellError(
-            int(rows[wall.argmin() if last else wall.argmax()]),
+            int(rows[wall.argmax() if "up to" in sign else wall.argmin()]),
             f"the times {sign}, as if each marked the end of its interval. Set "
             'stamps = "end" if so, or else stamps = "start".',
         )
-    return wall, "start"
+    return wall, None
 
 
 def _counted_from_midnight(day: Array, clock: Array, zone: tzinfo) -> Array:
@@ -170,6 +222,12 @@ def _instants(wall: Array, offset: Array, zone: tzinfo, shift: float) -> tuple[R
     for position in repeated[:: 1 if rises >= falls else -1].tolist():
         seen.setdefault(wall[position], []).append(position)
     second = [position for alike in seen.values() for position in alike[1::2]]
+    for day in np.unique(wall[repeated] // DAY):  # irregular times do not repeat, but step back
+        own = repeated[wall[repeated] // DAY == day][:: 1 if rises >= falls else -1]
+        if len(back := np.flatnonzero(np.diff(wall[own]) < 0)) == 1 and len(
+            set(wall[own])
+        ) * 2 > len(own):
+            second = [*np.setdiff1d(second, own).astype(int), *own[back[0] + 1 :]]
     local[second] = after[second]
     instants = wall - np.where(is_local, local, offset) + shift
     if min(rises, falls) > len(wall) / 5:
@@ -195,27 +253,13 @@ def _stated_lengths(stamps: Stamps, rows: Rows, zone: tzinfo) -> Array | None:
         return None
     ends = wall + np.where(is_sound, lengths, 0)
     change = is_local * (offsets_at(wall - 1, zone)[0] - offsets_at(ends, zone)[1])
-    if np.median(lengths[is_sound]) > HOUR:
-        lengths += is_local * (offsets_at(wall, zone)[0] - offsets_at(ends, zone)[0])
-    elif (is_sound & (change == 0)).any():
-        is_sound &= change == 0  # each source has its own way with the end at a clock change
+    is_dated = ~np.isnan(end.day[rows]) | (wall % DAY == 0)  # 02:45-02:00 is no long interval
+    is_long = (is_dated & (lengths > 3 * HOUR)) | (np.median(lengths[is_sound]) > HOUR)
+    if is_long.any():
+        lengths += (is_long & is_local) * (offsets_at(wall, zone)[0] - offsets_at(ends, zone)[0])
+    is_kept = is_long & is_sound
+    if (is_short := is_sound & ~is_long & (change == 0)).any():
+        is_sound = is_short  # each source has its own way with the end at a clock change
     sound = np.flatnonzero(is_sound)
     nearest = np.searchsorted(sound, np.arange(len(rows)), side="right") - 1
-    return np.asarray(lengths[sound[nearest.clip(0)]])
-
-
-def _spaced_lengths(instants: Array, step: float) -> Array:
-    """How long each row lasts, by the spacing of the rows around it."""
-    distinct, position = np.unique(instants, return_inverse=True)
-    spacings = np.append(np.diff(distinct), np.inf)
-    if step >= 28 * DAY:
-        lengths = np.where(np.abs(spacings - step) <= 3 * DAY + HOUR, spacings, step)
-    elif step >= 3 * HOUR:  # a clock change stretches or shortens one of them
-        lengths = np.where(np.abs(spacings - step) == HOUR, spacings, step)
-    else:
-        run = np.cumsum(np.diff(spacings, prepend=0) != 0)
-        is_settled = (np.bincount(run)[run] >= _SETTLED_RUN - 1) & (spacings <= max(step, HOUR))
-        settled = np.flatnonzero(is_settled)
-        nearest = np.searchsorted(settled, np.arange(len(distinct)), side="right") - 1
-        lengths = spacings[settled[nearest.clip(0)]] if len(settled) else np.full(len(run), step)
-    return lengths[position]
+    return np.where(is_kept, lengths, lengths[sound[nearest.clip(0)]])

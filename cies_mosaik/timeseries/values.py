@@ -1,23 +1,28 @@
 """A series' values in the scenario's units: those of a column, or a PV plant's in the weather."""
 
-import re
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
-from cies_mosaik.timeseries.columns import choose_column, stated_unit
+from cies_mosaik.timeseries.columns import stated_unit
 from cies_mosaik.timeseries.fields import FileSeries
 from cies_mosaik.timeseries.numbers import is_number, missing_value_codes
 from cies_mosaik.timeseries.pv import irradiance_roles, power_per_kw_peak
+from cies_mosaik.timeseries.registers import (
+    REGISTER_NAME,
+    advances,
+    counts_up,
+    stands_high,
+    without_dropouts,
+)
 from cies_mosaik.timeseries.series_file import SeriesFile
 from cies_mosaik.timeseries.timeline import Mask, Rows, Timeline
 from cies_mosaik.timeseries.units import Quantity, convert, is_energy, own_unit, usual_spelling
 from cies_mosaik.timeseries.zones import HOUR
 
 _CUMULATIVE = "cumulative "
-_REGISTER = re.compile(r"z(?:ä|ae)hlerstand|reading|register|cumul|kumul|index|示数|表码", re.I)
 _TEMPERATURE_CODES = (-99.0, -99.9, 99.9, 999.0, 999.9)
 _NIGHT_SHARE = 0.01
 
@@ -25,12 +30,17 @@ _NIGHT_SHARE = 0.01
 class Source(ABC):
     name: str
     """The column that messages speak of."""
+    numbers: Array
+    """For every row of the table, as the file has them; NaN where there is no value."""
     is_cumulative = False
+    is_energy = False
+    """Whether a value is an amount, which depends on how long its interval is."""
 
     def __init__(self, file: SeriesFile, keys: FileSeries, rows: Rows) -> None:
         self.file, self.table, self.keys, self.rows = file, file.table, keys, rows
         self.detected: dict[str, str] = {}
         self.warnings: list[str] = []
+        self.assumed: list[str] = []
         self._columns: dict[str, Array] = {}
 
     @abstractmethod
@@ -39,8 +49,7 @@ class Source(ABC):
 
     @property
     def has_value(self) -> Mask:
-        is_missing: Mask = np.isnan(np.sum(list(self._columns.values()), axis=0))
-        return ~is_missing
+        return ~np.isnan(self.numbers)
 
     def fault(self, row: int) -> tuple[str, str]:
         """The column for whose sake a row has no value, and why."""
@@ -50,7 +59,7 @@ class Source(ABC):
                 return name, f"{cell} stands for a missing value (if it does not, set missing = [])"
             hint = " with this `decimal` mark" if is_number(cell) else ""
             return name, f"{cell[:60]!r} is not a number{hint}" if cell else "the cell is empty"
-        return self.name, "no higher meter reading follows this one"
+        return self.name, "the meter's readings drop out, start again or end here"
 
     def _numbers(self, name: str) -> Array:
         return self.table.numbers(name, self.keys.decimal, self.file.format.decimal)
@@ -69,11 +78,17 @@ class Source(ABC):
 
 class ColumnSource(Source):
     def __init__(
-        self, file: SeriesFile, keys: FileSeries, rows: Rows, quantity: Quantity, currency: str
+        self,
+        file: SeriesFile,
+        keys: FileSeries,
+        rows: Rows,
+        name: str,
+        quantity: Quantity,
+        currency: str,
     ) -> None:
         super().__init__(file, keys, rows)
         self._quantity, self._currency = quantity, currency
-        self.name = choose_column(file, keys.column, quantity, currency)
+        self.name = name
         unit = keys.unit or stated_unit(file, self.name, rows, quantity, currency)
         self._unit = (unit or own_unit(quantity, currency)).removeprefix(_CUMULATIVE)
         self.is_cumulative = bool(unit and unit.startswith(_CUMULATIVE))
@@ -81,7 +96,9 @@ class ColumnSource(Source):
             problem = f'only energy adds up. Set unit = "{_CUMULATIVE}kWh", or Wh or MWh.'
             raise self.table.error(None, self.name, problem)
         is_temperature = quantity is Quantity.TEMPERATURE
-        self._values = self._read(self.name, _TEMPERATURE_CODES if is_temperature else ())
+        self.is_energy = is_energy(self._unit) and not self.is_cumulative
+        self._has_unit = bool(unit)
+        self.numbers = self._read(self.name, _TEMPERATURE_CODES if is_temperature else ())
         if not unit and quantity is Quantity.POWER:  # no size tells kW from W, MW or kWh per step
             self.warnings.append(
                 f"{self.table.noun} gives no unit for {self.name!r}, so it is read as kW. Set "
@@ -91,9 +108,9 @@ class ColumnSource(Source):
         self.detected = {"column": self.name, "unit": usual_spelling(unit) if unit else unstated}
 
     def values(self, timeline: Timeline) -> Array:
-        values, hours = self._values[timeline.rows], (timeline.ends - timeline.starts) / HOUR
+        values, hours = self.numbers[timeline.rows], (timeline.ends - timeline.starts) / HOUR
         if self.is_cumulative:
-            values = _rises(values, timeline)
+            values = advances(without_dropouts(values), timeline)
         elif self._quantity is Quantity.POWER:
             self._check_not_cumulative(values[~np.isnan(values)])
         if self._quantity is Quantity.SHAPE:  # energy per step is a shape only at one step
@@ -105,28 +122,26 @@ class ColumnSource(Source):
 
     def _check_not_cumulative(self, values: Array) -> None:
         """A meter's register, read as the energy of each interval, is many times too high."""
+        is_named = bool(REGISTER_NAME.search(self.name))
+        if len(values) < 3 or (self._has_unit and not self.is_energy and not is_named):
+            return
+        is_high = stands_high(values, is_named=is_named and self.is_energy)
+        if not is_high and not ((self.is_energy or is_named) and counts_up(values)):
+            return
         rises = np.diff(values)
-        if len(rises) < 20 or rises.min() < 0 or np.count_nonzero(rises) < len(rises) / 3:
+        # A made-up series may rise evenly from little.
+        is_ramp = not (is_high or is_named) and np.ptp(rises[rises > 0]) <= 1e-6 * rises.max()
+        if is_ramp and rises.min() < 0:
             return
-        has_energy = is_energy(self._unit)
-        if not has_energy and not _REGISTER.search(self.name):
-            return
-        unit = usual_spelling(self._unit) if has_energy else "kWh"
+        unit = usual_spelling(self._unit)
         problem = (
-            "the values never fall, as a meter's readings do. If they are such, set "
-            f'unit = "{_CUMULATIVE}{unit}"'
+            "the values count up, as a meter's readings do. If they are such, set "
+            f'unit = "{_CUMULATIVE}{unit if self.is_energy else "kWh"}"'
         )
-        is_ramp = np.ptp(rises) <= 1e-6 * rises.max() and not _REGISTER.search(self.name)
         if not self.keys.unit and not is_ramp:
             raise self.table.error(None, self.name, f'{problem}; or else unit = "{unit}".')
-        self.warnings.append(f"{problem}.")
-
-
-def _rises(readings: Array, timeline: Timeline) -> Array:
-    """How much a meter advances in each interval."""
-    following = np.searchsorted(timeline.starts, timeline.ends).clip(max=len(readings) - 1)
-    rises = readings[following] - readings
-    return np.where((timeline.starts[following] == timeline.ends) & (rises >= 0), rises, np.nan)
+        if f"{problem}." not in self.warnings:
+            self.warnings.append(f"{problem}.")
 
 
 class PlantSource(Source):
@@ -163,6 +178,7 @@ class PlantSource(Source):
         unit = stated_unit(file, temperature, rows, Quantity.TEMPERATURE, currency) or "°C"
         degrees = self._read(temperature, _TEMPERATURE_CODES)
         self._weather["temperature"] = convert(degrees, unit, Quantity.TEMPERATURE, 1, currency)
+        self.numbers = np.sum(list(self._columns.values()), axis=0)
         site = f"latitude {sunlight.latitude:.2f}, longitude {sunlight.longitude:.2f}"
         self.detected = {
             "column": ", ".join([*names.values(), temperature]),

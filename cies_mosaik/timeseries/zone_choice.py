@@ -10,32 +10,48 @@ from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.table import Table
 from cies_mosaik.timeseries.time_columns import TimeColumns
-from cies_mosaik.timeseries.zones import HOUR, fixed_zone, standard_offset, zone_named_in
+from cies_mosaik.timeseries.zones import (
+    HOUR,
+    fixed_zone,
+    standard_offset,
+    standard_zone,
+    zone_named_in,
+)
 
 _ZONE_NOTE = re.compile(
     r"(time ?_?zone|zeitzone|时区)|(?:times?|stamps?|zeit\w*) (?:are )?in\b", re.I
 )
-_ZONE_WORD = re.compile(r"\b(?:(?:UTC|GMT)(?: ?[+-][\d:]+)?|[CEW]ES?T|MES?Z|[EMP][SDP]T)\b")
-_ZONE_COLUMN = re.compile(r"time ?_?zone|zeitzone|时区|tz$", re.I)
+_ZONE_WORD = re.compile(
+    r"\b(?:(?:UTC|GMT)(?: ?[+-][\d:]+)?|[CEW]ES?T|MES?Z|[EMP][SDP]T|AE[SD]T|NEM [Tt]ime)\b"
+)
+_FIXED_CLOCK = re.compile(
+    r"(?:standard|market|winter)[ _]?time|(?:normal|winter)zeit|wintertijd|normaltid|heure d.hiver"
+    r"|(?:no|without|ohne|keine) (?:dst|daylight|summer time|sommerzeit|zeitumstellung)|\bLST\b",
+    re.IGNORECASE,
+)
+_ZONE_COLUMN = re.compile(r"(?:\w+\.)?time ?_?zone|zeitzone|时区|tz$", re.I)
 _FAR_SECONDS = 2 * HOUR
 
 
 def choose_zone(
     table: Table, form: Format, times: TimeColumns, given: str | None, calendar: Calendar
-) -> tuple[tzinfo, list[str]]:
-    """The zone that `timezone`, else the file, else the scenario gives, and any warnings."""
+) -> tuple[tzinfo, bool, list[str]]:
+    """The zone that `timezone`, else the file, else the scenario gives.
+
+    With it come whether it is only the scenario's, and any warnings.
+    """
     in_header = zone_named_in(" ".join(times.names))
     own = in_header or form.zone
     if not own and not given:
         own = _zone_around(table, form, times, calendar)
-    zone, warnings = own or calendar.zone, []
+    zone, is_assumed, warnings = own or calendar.zone, not (own or given), []
     if given:
         # Of a file's several clocks we read the one in UTC, which the user may not have in mind.
         zone = UTC if in_header == UTC else ZoneInfo(given)
         if own and len({_offsets(one, calendar) for one in (own, ZoneInfo(given))}) > 1:
             warnings.append(f"the file has {own} and `timezone` has {given}. It is read in {zone}.")
     if times.stamps.has_year or times.is_one_day:
-        return zone, warnings
+        return zone, is_assumed, warnings
     # A year without a number has no dates on which the clock could change.
     offset = standard_offset(zone, calendar.start.year)
     distance = abs(offset - standard_offset(calendar.zone, calendar.start.year))
@@ -44,7 +60,7 @@ def choose_zone(
             f"the file's clock ({zone}) is {distance / HOUR:g} hours from the scenario's, so its "
             "noon is not the run's. Check time.timezone."
         )
-    return fixed_zone(offset / HOUR), warnings
+    return fixed_zone(offset / HOUR), False, warnings
 
 
 def _offsets(zone: tzinfo, calendar: Calendar) -> tuple[object, ...]:
@@ -75,6 +91,16 @@ def _zone_around(
         is_other = zone and _offsets(zone, calendar) != _offsets(calendar.zone, calendar)
         if is_other or (found and found[1]):
             doubt = f"a line above speaks of a zone ({note[:80]!r})"
+    notes = " ".join([*times.names, *(cell for row in table.preamble for cell in row)])
+    winter, summer = _offsets(calendar.zone, calendar)
+    if winter != summer and stamps.has_year and (fixed := _FIXED_CLOCK.search(notes)):
+        standard = standard_zone(standard_offset(calendar.zone, calendar.start.year))
+        raise table.error(
+            None,
+            times.names[0],
+            f"{table.noun} speaks of {fixed[0]!r}. Set `timezone`: for the scenario's clock without "
+            f'summer time, timezone = "{standard}"; with it, timezone = "{calendar.zone}".',
+        )
     if stamps.has_unknown_zone:
         doubt = "the times name a zone that has several meanings"
     if doubt := form.zone_doubt or doubt:

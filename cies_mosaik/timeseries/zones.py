@@ -21,6 +21,7 @@ ABBREVIATION_HOURS = {
     **dict(zip(("edt", "est", "mdt", "mst", "pdt", "pst"), (-4, -5, -6, -7, -7, -8), strict=True)),
     "eest": 3,
     "aest": 10,
+    "aedt": 11,
 }
 # In a header, CET stands for the clock in that part of Europe, summer time and all.
 _CLOCKS = {
@@ -31,7 +32,10 @@ _CLOCKS = {
     "cpt|cdt": "America/Chicago",
     "ppt|pdt": "America/Los_Angeles",
     "bst": "Europe/London",
+    "aedt": "Australia/Sydney",
 }
+NEM_TIME = timezone(timedelta(hours=10))
+"""The clock of Australia's electricity market, in every state and all year."""
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -56,6 +60,8 @@ def zone_named_in(text: str) -> tzinfo | None:
     if shifted := re.search(r"\b(?:utc|gmt) ?([+-])([01]?\d)(?::?([0-5]\d))?\b", text):
         sign, hours, minutes = shifted.groups("0")
         return fixed_zone(int(sign + "1") * (int(hours) + int(minutes) / 60))
+    if re.search(r"\b(?:nem|aemo)(?: market)? ?time", text):
+        return NEM_TIME
     if named := re.search(r"\b(utc|gmt|mez|est|mst|pst|aest)\b", text):
         return fixed_zone(ABBREVIATION_HOURS[named[1]])
     return UTC if "mess datum" in text else None  # the DWD's station data
@@ -64,6 +70,15 @@ def zone_named_in(text: str) -> tzinfo | None:
 def standard_offset(zone: tzinfo, year: int) -> float:
     """Seconds ahead of UTC without summer time."""
     return min(_offset(datetime(year, month, 1), zone, 0) for month in (1, 7))
+
+
+def standard_zone(seconds: float) -> str:
+    """The name of a zone that is so far ahead of UTC all year."""
+    if not seconds % HOUR:
+        return f"Etc/GMT{-seconds / HOUR:+.0f}" if seconds else "UTC"
+    days = [datetime(2025, month, 1) for month in (1, 7)]
+    names = sorted(timezone_names())
+    return next((n for n in names if {_offset(d, ZoneInfo(n), 0) for d in days} == {seconds}), "…")
 
 
 def offsets_at(wall: Array, zone: tzinfo) -> tuple[Array, Array]:

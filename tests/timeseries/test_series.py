@@ -138,7 +138,6 @@ def test_doubtful_temperatures_are_refused(tmp_path, header, value, expected):
         ),
         ("2024-01-15 23:00:00,23\n", "", "but the run needs"),
         ("2024-01-15 ", "day#", "has no times or numbers"),
-        ("05:00:00,5", "05:07:00,5", "line 8, column 'time': 2024-01-15 06:00+01:00 lies within"),
         ("05:00:00,5", "05:00:00,-5", "line 7, column 'load': it is -5 at 2024-01-15 05:00"),
         ("time,load", "time,load [kV]", "'kV' is no unit for a series in kW"),
     ],

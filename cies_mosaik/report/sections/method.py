@@ -195,7 +195,8 @@ def _charging_logs(run: StoredRun) -> Table:
 def _source(source: dict[str, Any] | None) -> str:
     if source is None:
         return "the scenario"
-    column = f", column {source['column']}" if source.get("column") else ""
+    names = source.get("column") or ""
+    column = f", column {names if isinstance(names, str) else ' + '.join(names)}" if names else ""
     return _file_name(source.get("file", "a file")) + column
 
 

@@ -1,0 +1,89 @@
+"""A table that comes in blocks, each under a header of its own."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cies_mosaik.timeseries.headers import TIME_NAME, distinct
+from cies_mosaik.timeseries.limits import check_size
+from cies_mosaik.timeseries.numbers import is_number
+from cies_mosaik.timeseries.stamps import kind_of_stamp
+from cies_mosaik.timeseries.table import Row, Table, folded
+
+
+def joined_blocks(table: Table, time_names: list[str]) -> Table:
+    """One table, with a column for each header. Later blocks of days or months are left out."""
+    cells = table.cells(time_names[0])
+    untimed = (n for n, c in enumerate(cells) if not (c[:1].isdigit() or c[-1:].isdigit()))
+    tops = [row for row in untimed if _is_header(table, row, time_names[0])]
+    if not tops:
+        return table
+    names, own = list(table.names), list(range(len(table.names)))
+    times = [names.index(name) for name in time_names]
+    blocks: list[tuple[range, list[int]]] = []
+    for top, end in zip([-1, *tops], [*tops, len(cells)], strict=True):
+        while top + 1 < end < len(cells) and _is_title(cells[end - 1]):
+            end -= 1
+        body = range(top + 1, end)
+        header = table.rows[top] if top >= 0 else ()
+        if all(_is_same(cell, name) for cell, name in zip(header, table.names, strict=False)):
+            blocks.append((body, own))
+        elif any(":" in "".join(table.rows[n][t : t + 1]) for n in body[:9] for t in times):
+            places = [
+                n if n in times else _place_of(name, names)
+                for n, name in enumerate(distinct(list(header)))
+            ]
+            check_size(table.source, columns=len(names), cells=len(names) * len(cells))
+            blocks.append((body, places))
+    rows = [
+        table.rows[n]
+        if len(names) == len(own) and places == own
+        else _moved(table.rows[n], places, len(names))
+        for body, places in blocks
+        for n in body
+    ]
+    has_column = np.array([np.isin(range(len(names)), places) for _, places in blocks])
+    has_column = np.repeat(has_column, [len(body) for body, _ in blocks], axis=0)
+    return replace(
+        table,
+        names=names,
+        rows=rows,
+        lines=[table.lines[n] for body, _ in blocks for n in body],
+        rows_under={n: has for n, has in zip(names, has_column.T, strict=True) if not has.all()},
+    )
+
+
+def _is_header(table: Table, row: int, time_name: str) -> bool:
+    cell = table.cells(time_name)[row]
+    if not cell or not (_is_same(cell, time_name) or TIME_NAME.search(folded(cell))):
+        return False
+    filled = [one.strip() for one in table.rows[row] if one.strip()]
+    is_wide = _is_same(cell, time_name) or len(filled) >= max(len(table.names) - 1, 2)
+    return is_wide and not any(is_number(one) or kind_of_stamp(one) for one in filled[:40])
+
+
+def _is_title(cell: str) -> bool:
+    return not (cell[:1].isdigit() or kind_of_stamp(cell))
+
+
+def _is_same(cell: str, name: str) -> bool:
+    """Whether a cell is that header, or its part from one of several rows."""
+    cell, name = folded(cell), folded(name)
+    return cell in ("", name) or cell.strip("[]()") in re.split(r" ?\[|\]| #| / ", name)
+
+
+def _place_of(name: str, names: list[str]) -> int:
+    """Where a column stands; a new one is added."""
+    for position, known in enumerate(names):
+        if folded(name) == folded(known):
+            return position
+    names.append(name)
+    return len(names) - 1
+
+
+def _moved(row: Row, places: list[int], width: int) -> Row:
+    cells = [""] * width
+    for place, cell in zip(places, row, strict=False):
+        cells[place] = cell
+    return (*cells, *row[len(places) :])

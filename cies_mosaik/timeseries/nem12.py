@@ -1,0 +1,63 @@
+"""NEM12, the interval data of Australian meters: a column for each channel, such as E1."""
+
+import re
+from collections.abc import Iterator
+
+from cies_mosaik.errors import InputError
+from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
+from cies_mosaik.timeseries.conventions import Format
+from cies_mosaik.timeseries.interval_table import Interval, interval_table
+from cies_mosaik.timeseries.table import Table
+from cies_mosaik.timeseries.units import usual_spelling
+from cies_mosaik.timeseries.zones import NEM_TIME
+
+_FLOWS = {"E": " (import)", "B": " (export)"}
+
+
+def nem12(sheet: Sheet) -> tuple[Table, Format] | None:
+    head = [[cell.strip().upper() for cell in row[:9]] for row in sheet.rows[:HEAD_ROWS]]
+    has_channel = any(row[0] == "200" and row[7:8] and row[7].endswith("H") for row in head)
+    is_named = any(row[:2] == ["100", "NEM12"] for row in head)
+    if not is_named and not (has_channel and any(row[0] == "300" for row in head)):
+        return None
+    return interval_table(sheet.source, _intervals(sheet)), Format("NEM12", decimal=".")
+
+
+def _intervals(sheet: Sheet) -> Iterator[Interval]:
+    try:
+        from nemreader.nem_reader import parse_nem12_rows
+    except ImportError as error:
+        raise InputError(
+            f"{sheet.source} is NEM12, whose reader is not installed. Run `pip install nemreader`."
+        ) from error
+
+    # A day at a time, since nemreader keeps no line numbers and passes over a row that is short.
+    channel: list[str] = []
+    days: list[tuple[int, list[list[str]]]] = []
+    for line, row in zip(sheet.lines, sheet.rows, strict=True):
+        cells = [cell.strip().replace(",", ".") for cell in row] + [""] * 5
+        if cells[0] == "200":
+            channel = cells
+        elif cells[0] == "300":
+            days.append((line, [channel, cells]))
+        elif cells[0] == "400" and days:
+            days[-1][1].append(cells)
+    for line, rows in days:
+        damaged = InputError(
+            f"{sheet.source}, line {line}: this day does not fit the NEM12 record 200 above it. "
+            "Download the file again."
+        )
+        try:
+            ((meter, channels),) = parse_nem12_rows([*rows, ["900"]]).readings.items()
+        except (ValueError, ArithmeticError, AttributeError) as error:
+            raise damaged from error
+        ((suffix, readings),) = channels.items()
+        # With too many values or too few, something else stands where the quality should.
+        if not readings or not re.match("[A-Za-z]", rows[1][2 + len(readings)]):
+            raise damaged
+        unit = usual_spelling(readings[0].uom.lower())
+        column = f"{suffix}{_FLOWS.get(suffix[:1].upper(), '')} [{unit}]"
+        for one in readings:
+            is_null = one.read_value is None or one.quality_method.upper().startswith("N")
+            start, end = (time.replace(tzinfo=NEM_TIME) for time in (one.t_start, one.t_end))
+            yield Interval(line, start, end, column, "" if is_null else repr(one.read_value), meter)
