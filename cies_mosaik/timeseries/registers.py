@@ -16,6 +16,7 @@ REGISTER_NAME = re.compile(
     re.IGNORECASE,
 )
 _FEWEST_RISES = 6
+_MOST_LEVELS = 5
 _COMPARED_ROWS = 400
 _COMPARED_COLUMNS = 20
 
@@ -48,14 +49,18 @@ def without_dropouts(readings: Array) -> Array:
     values = readings[known]
     moves = np.diff(values)
     leaps = np.flatnonzero(np.abs(moves) > np.maximum(values[1:], values[:-1]) / 2)
-    down, up = leaps[:-1], leaps[1:]
-    comes_back = (moves[down] < 0) & (values[up + 1] >= values[down])
-    for first, last in zip(down[comes_back], up[comes_back], strict=True):
-        readings[known[first + 1 : last + 1]] = np.nan
-    if len(leaps) and not values[: leaps[0] + 1].any():  # the file begins in a dropout
-        usual = np.delete(moves, leaps).max(initial=0)
-        if moves[leaps[0]] > 100 * usual > 0:
-            readings[known[: leaps[0] + 1]] = np.nan
+    usual = np.delete(moves, leaps).max(initial=0)
+    returns = leaps[moves[leaps] > 3 * usual]
+    falls = leaps[moves[leaps] < 0]
+    for fall, following in zip(falls, np.searchsorted(returns, falls), strict=True):
+        for back in returns[following : following + _MOST_LEVELS]:
+            if 2 * values[back] > values[fall]:
+                break
+            if values[back + 1] >= values[fall]:
+                readings[known[fall + 1 : back + 1]] = np.nan
+                break
+    if len(leaps) and not values[: leaps[0] + 1].any() and moves[leaps[0]] > 100 * usual > 0:
+        readings[known[: leaps[0] + 1]] = np.nan  # the file begins in a dropout
     # A single level that is out of line: above the next, or below the one before.
     known = np.flatnonzero(~np.isnan(readings))
     is_new = np.diff(readings[known], prepend=np.nan) != 0

@@ -126,7 +126,7 @@ def test_plain_energies_are_no_register(tmp_path, values):
 @pytest.mark.parametrize("are_ends", [True, False])
 def test_a_register_beside_shows_which_end_the_times_mark(tmp_path, day, unit, per_kw, are_ends):
     times = around(day)
-    powers = np.array([kw(time - QUARTER * are_ends) for time in times])
+    powers = np.array([kw(time - QUARTER * int(are_ends)) for time in times])
     counts = 900 + np.cumsum(powers / 4) - powers / 4 * (not are_ends)
     rows = (f"{t:%d/%m/%Y %H:%M};{comma(p * per_kw)};{comma(c)}" for t, p, c in zip(times, powers, counts, strict=True))  # fmt: skip
     (tmp_path / "s").write_text(lines(f"Horodate;Conso ({unit});Index (kWh)", *rows))
