@@ -7,6 +7,7 @@ from cies_mosaik.errors import InputError
 EXTRA_OF_MODULE = {
     "distributed": "study",
     "lxml": "cgmes",
+    "nemreader": "nem12",
     "opendssdirect": "opendss",
     "openpyxl": "excel",
     "pvlib": "weather",

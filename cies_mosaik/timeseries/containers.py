@@ -1,4 +1,4 @@
-"""From a file to its cells: text, workbooks, Parquet, JSON, XML, and text packed with zip or gzip."""
+"""From a file to its cells: text, workbooks, Parquet, JSON and XML, also in zip or gzip."""
 
 import gzip
 import io

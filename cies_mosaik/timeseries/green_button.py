@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import Any
+from itertools import count
+from xml.etree.ElementTree import Element, fromstring
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.interval_table import Interval, interval_table
@@ -15,70 +16,72 @@ _GAS_AND_WATER = ("7", "8", "9")
 
 
 def green_button_table(text: str, source: str) -> Table:
-    from lxml import etree
-
+    """A line is a reading's number. Without a DOCTYPE there is no entity to expand or fetch."""
     if "<!DOCTYPE" in text or "IntervalReading" not in text:
         raise InputError(
             f"{source} is a web page, or XML other than Green Button's interval data without a "
             "DOCTYPE. Download the values as CSV."
         )
-    parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False
-    )
-    return interval_table(source, _intervals(etree.fromstring(text.strip().encode(), parser)))
+    return interval_table(source, _intervals(fromstring(text.strip())))
 
 
-def _intervals(root: Any) -> Iterator[Interval]:
-    kinds = list(root.iter("{*}ReadingType"))
+def _intervals(root: Element) -> Iterator[Interval]:
+    entries = root.findall(".//{*}entry") or [root]
+    kinds = [entry for entry in entries if _has(entry, "ReadingType")]
     by_address = {address: kind for kind in kinds for address in _links(kind, "self")}
     # A MeterReading links its blocks to the ReadingType that gives their unit and direction.
-    linked: dict[str, Any] = {}
-    for reading in root.iter("{*}MeterReading"):
-        related = _links(reading, "related")
+    linked: dict[str, Element] = {}
+    for entry in (entry for entry in entries if _has(entry, "MeterReading")):
+        related = _links(entry, "related")
         for kind in (by_address[address] for address in related if address in by_address):
-            linked |= dict.fromkeys(related + _links(reading, "self"), kind)
-    above = kinds[0] if len(kinds) == 1 else None
-    for block in root.iter("{*}ReadingType", "{*}IntervalBlock"):
-        if block.tag.endswith("ReadingType"):
-            # Their order tells which is whose only if each is followed by its own blocks.
-            following = block.xpath(
-                "following::*[local-name()='ReadingType' or local-name()='IntervalBlock'][1]"
-            )
-            if len(kinds) > 1 and not linked and not (following and "Block" in following[0].tag):
-                raise ValueError("its readings are not linked to their units")
-            above = block
+            linked |= dict.fromkeys(related + _links(entry, "self"), kind)
+    numbers = count(1)
+    above: list[Element] = []
+    unused: list[Element] = []
+    for entry in entries:
+        if _has(entry, "ReadingType"):
+            unused.append(entry)
+        if not _has(entry, "IntervalReading"):
             continue
-        addresses = _links(block, "up") + _links(block, "self")
+        addresses = _links(entry, "up") + _links(entry, "self")
         addresses += [address.partition("/IntervalBlock")[0] for address in addresses]
-        kind = next((linked[address] for address in addresses if address in linked), None)
-        if kind is None and (above is None or (linked and len(kinds) > 1)):
+        own = [linked[address] for address in addresses if address in linked][:1]
+        # With no links, the order tells only if each ReadingType is followed by its own blocks.
+        if not own and (len(kinds) == 1 or not linked):
+            own = kinds if len(kinds) == 1 else unused or above
+        if len(own) != 1:
             raise ValueError("its readings are not linked to their units")
+        above, unused = own, []
         point = addresses[0].partition("UsagePoint/")[2].partition("/")[0] if addresses else ""
-        yield from _readings(block, above if kind is None else kind, point)
+        yield from _readings(entry, own[0], point, numbers)
 
 
-def _readings(block: Any, kind: Any, meter: str) -> Iterator[Interval]:
+def _readings(
+    block: Element, kind: Element, meter: str, numbers: Iterator[int]
+) -> Iterator[Interval]:
     unit = _UNITS.get(_text(kind, "uom"))
     if not unit or _text(kind, "commodity") in _GAS_AND_WATER:
         return
     column = f"{_FLOWS.get(_text(kind, 'flowDirection'), 'value')} [{unit}]"
     power = int(_text(kind, "powerOfTenMultiplier") or 0)
-    for reading in block.iter("{*}IntervalReading"):
+    for reading in block.iterfind(".//{*}IntervalReading"):
         start = int(_text(reading, "start"))
         end = start + int(_text(reading, "duration") or _text(kind, "intervalLength"))
         value = _text(reading, "value") and repr(
             float(Decimal(_text(reading, "value")).scaleb(power))
         )
         span = datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end, UTC)
-        yield Interval(reading.sourceline, *span, column, value, meter)
+        yield Interval(next(numbers), *span, column, value, meter)
 
 
-def _links(element: Any, relation: str) -> list[str]:
-    """The addresses in the Atom entry that holds the element."""
-    entries = element.iterancestors("{*}entry")
-    links = (link for entry in entries for link in entry.iterchildren("{*}link"))
+def _has(entry: Element, name: str) -> bool:
+    return entry.find(f".//{{*}}{name}") is not None
+
+
+def _links(entry: Element, relation: str) -> list[str]:
+    links = entry.iterfind("{*}link")
     return [link.get("href", "").rstrip("/") for link in links if link.get("rel") == relation]
 
 
-def _text(element: Any, name: str) -> str:
-    return str(element.findtext(f".//{{*}}{name}") or "").strip()
+def _text(element: Element, name: str) -> str:
+    return (element.findtext(f".//{{*}}{name}") or "").strip()

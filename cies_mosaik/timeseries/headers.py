@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate, groupby, takewhile
+from itertools import groupby, takewhile
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
@@ -86,7 +86,8 @@ def _stacked(head: list[list[str]], stack: list[int], lines: list[int]) -> tuple
             units = upper
             continue
         counts = Counter(names)
-        merged = accumulate(upper, lambda left, cell: cell or left)  # a cell over several columns
+        # A cell may span several columns.
+        merged = [next(filter(None, upper[n::-1]), "") for n in range(len(upper))]
         longer = [
             (f"{over} / {name}" if over and counts[name] > 1 else name)
             if name

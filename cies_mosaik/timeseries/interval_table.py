@@ -21,7 +21,7 @@ class Interval(NamedTuple):
 
 
 def interval_table(source: str, intervals: Iterable[Interval]) -> Table:
-    """`start`, `end`, `meter id`, and a column for each header. A repeated value gets its own row."""
+    """`start`, `end`, `meter id`, and a column for each header. A repeat gets its own row."""
     columns: dict[str, None] = {}
     records: list[tuple[Interval, dict[str, str]]] = []
     latest: dict[tuple[datetime, datetime, str], dict[str, str]] = {}

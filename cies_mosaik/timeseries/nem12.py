@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from cies_mosaik.errors import InputError
+from cies_mosaik.extras import require
 from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.interval_table import Interval, interval_table
@@ -24,12 +25,8 @@ def nem12(sheet: Sheet) -> tuple[Table, Format] | None:
 
 
 def _intervals(sheet: Sheet) -> Iterator[Interval]:
-    try:
-        from nemreader.nem_reader import parse_nem12_rows
-    except ImportError as error:
-        raise InputError(
-            f"{sheet.source} is NEM12, whose reader is not installed. Run `pip install nemreader`."
-        ) from error
+    require("nemreader", f"{sheet.source}, which is NEM12,")
+    from nemreader.nem_reader import parse_nem12_rows
 
     # A day at a time, since nemreader keeps no line numbers and passes over a row that is short.
     channel: list[str] = []
@@ -58,6 +55,6 @@ def _intervals(sheet: Sheet) -> Iterator[Interval]:
         unit = usual_spelling(readings[0].uom.lower())
         column = f"{suffix}{_FLOWS.get(suffix[:1].upper(), '')} [{unit}]"
         for one in readings:
-            is_null = one.read_value is None or one.quality_method.upper().startswith("N")
+            is_null = one.read_value is None or str(one.quality_method).upper().startswith("N")
             start, end = (time.replace(tzinfo=NEM_TIME) for time in (one.t_start, one.t_end))
             yield Interval(line, start, end, column, "" if is_null else repr(one.read_value), meter)

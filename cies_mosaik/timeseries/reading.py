@@ -16,7 +16,7 @@ from cies_mosaik.timeseries.fields import FileSeries
 from cies_mosaik.timeseries.registers import side_by_register, without_dropouts
 from cies_mosaik.timeseries.resampling import Samples
 from cies_mosaik.timeseries.series_file import SeriesFile
-from cies_mosaik.timeseries.spacing import Hold, usual_spacing
+from cies_mosaik.timeseries.spacing import Hold, spacings_of, usual_spacing
 from cies_mosaik.timeseries.summer_time import clock_warnings
 from cies_mosaik.timeseries.sums import column_source
 from cies_mosaik.timeseries.time_columns import TimeColumns
@@ -136,7 +136,7 @@ def _own_rows(source: Source, times: TimeColumns) -> Rows:
     valued = rows[source.has_value[rows]]
     if len(valued) in (0, len(rows)):
         return rows
-    spacings, step = np.diff(np.unique(stamps.wall[valued])), usual_spacing(stamps.wall[valued])
+    spacings, step = spacings_of(stamps.wall[valued]), usual_spacing(stamps.wall[valued])
     is_coarser = stamps.end is None and len(spacings) > 5 and step == spacings.min() <= HOUR
     is_coarser = is_coarser and step > usual_spacing(stamps.wall[rows])
     is_sparse = source.file.format.is_sparse or (is_coarser and np.mean(spacings == step) > 0.9)

@@ -90,7 +90,7 @@ def side_by_register(table: Table, names: list[str], rows: Rows) -> Side | None:
         columns.append(cells.values("," if "," in cells.proofs() or cells.has_only(",") else "."))
     for register in columns:
         rises = np.diff(without_dropouts(register))
-        if np.count_nonzero(rises > 0) < max(_FEWEST_RISES, 20 * np.count_nonzero(rises < 0)):
+        if np.count_nonzero(rises > 0) < _FEWEST_RISES + 20 * np.count_nonzero(rises < 0):
             continue
         for values in (column for column in columns if column is not register):
             as_ends, as_starts = _misfit(rises, values[1:]), _misfit(rises, values[:-1])

@@ -25,17 +25,22 @@ class Hold:
 
     def is_on_change(self, wall: Array) -> bool:
         """Whether the times keep no step, as when a logger writes on change."""
-        spacings = np.diff(np.unique(wall))
+        spacings = spacings_of(wall)
         if self.minutes or not self.is_allowed or len(spacings) < _FEWEST_CHANGES:
             return bool(self.minutes)
-        step = usual_spacing(wall)
-        if np.median(spacings) >= DAY - HOUR or (self.fills_gaps and not (spacings % step).any()):
+        if np.mean(np.diff(spacings) == 0) >= 0.4 or np.median(spacings) >= DAY - HOUR:
             return False
-        return bool(np.mean(np.diff(spacings) == 0) < 0.4)
+        return not self.fills_gaps or bool((spacings % usual_spacing(wall)).any())
 
     def lengths(self, instants: Array, by_step: Array, *, is_on_change: bool) -> Array:
         """`by_step`, but up to the next time wherever the times leave the step."""
         if not (is_on_change or self.is_allowed):
+            return by_step
+        if (
+            not is_on_change
+            and len(by_step) > 1
+            and (np.abs(np.diff(instants)) == by_step[1:]).all()
+        ):
             return by_step
         distinct, position = np.unique(instants, return_inverse=True)
         spacings = np.append(np.diff(distinct), np.inf)[position]
@@ -46,8 +51,17 @@ class Hold:
         return np.where(spacings < np.minimum(2 * by_step, by_step + longest), spacings, by_step)
 
 
+def spacings_of(times: Array) -> Array:
+    """From each distinct time to the next."""
+    spacings = np.diff(np.sort(times, kind="stable"))  # which is quick on what is nearly in order
+    return spacings[spacings > 0]
+
+
 def usual_spacing(times: Array) -> float:
-    spacings, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    spacings = spacings_of(times)
+    if 2 * np.count_nonzero(spacings == spacings[:1]) > len(spacings):  # with no need to sort
+        return float(spacings[0])
+    spacings, counts = np.unique(spacings, return_counts=True)
     return float(spacings[counts.argmax()]) if len(spacings) else 0.0
 
 

@@ -8,7 +8,7 @@ from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.calendar import Calendar
 from cies_mosaik.timeseries.table import Table
 from cies_mosaik.timeseries.timeline import Placed, skipped_time
-from cies_mosaik.timeseries.zones import DAY, HOUR, offsets_at, standard_offset, standard_zone
+from cies_mosaik.timeseries.zones import HOUR, offsets_at, standard_offset, standard_zone
 
 
 def clock_warnings(
@@ -18,39 +18,36 @@ def clock_warnings(
 
     `wall` has the time of every row of the table, and NaN where it carries an offset.
     """
-    edges, skipped = calendar.edges_seconds, placed.skipped
-    standard = standard_offset(zone, calendar.start.year)
-    is_in_summer = bool((offsets_at(edges[:-1] + standard, zone)[1] != standard).any())
+    if not (len(skipped := placed.skipped) or is_assumed):
+        return []
+    edges, standard = calendar.edges_seconds, standard_offset(zone, calendar.start.year)
     own = wall[placed.timeline.rows]
     own = own[~np.isnan(own)]
-    before, after = offsets_at(own, zone)
-    twice = np.sort(own[before > after])
+    twice = np.sort(own[np.greater(*offsets_at(own, zone))])
     repeats_an_hour = bool((np.diff(twice) == 0).any())
+
+    def is_in_summer() -> bool:
+        return bool((offsets_at(edges[:-1] + standard, zone)[1] != standard).any())
+
     if len(skipped):
         is_in_doubt = is_assumed and not (placed.are_fillers or repeats_an_hour)
-        if is_in_doubt and is_in_summer:
+        if is_in_doubt and is_in_summer():
             raise skipped_time(int(skipped[0]), zone, calendar.start.year)
-        is_near = (wall[skipped] > edges[0] + standard - HOUR) & (
-            wall[skipped] < edges[-1] + standard
-        )
-        if is_in_doubt or is_near.any():
-            row = skipped[is_near.argmax()]
-            return [
-                f"the clock in {zone} skips the time of {table.place(row)}, so that hour's values "
-                "are left out."
-                + (" If the times are in UTC, set `timezone`." if is_in_doubt else "")
-            ]
-    elif (
-        is_assumed and is_in_summer and len(twice) and not (repeats_an_hour or placed.is_irregular)
-    ):
-        if (
-            own.min() < twice[0] - HOUR
-            and twice[0] + 2 * HOUR < own.max()
-            and placed.step < DAY / 12
-        ):
-            return [
-                f"{table.noun} does not repeat the hour that the clock in {zone} repeats in "
-                f'autumn. If it has no summer time, set timezone = "{standard_zone(standard)}"; '
-                f'or else timezone = "{zone}".'
-            ]
-    return []
+        instants = wall[skipped] - standard
+        is_near = (instants > edges[0] - HOUR) & (instants < edges[-1])
+        if not (is_in_doubt or is_near.any()):
+            return []
+        remedy = " If the times are in UTC, set `timezone`." if is_in_doubt else ""
+        return [
+            f"the clock in {zone} skips the time of {table.place(skipped[is_near.argmax()])}, so "
+            f"that hour's values are left out.{remedy}"
+        ]
+    if repeats_an_hour or not len(twice) or placed.is_irregular or placed.step > HOUR:
+        return []
+    if own.max() <= twice[0] + 2 * HOUR or not is_in_summer():
+        return []
+    return [
+        f"{table.noun} does not repeat the hour that the clock in {zone} repeats in autumn. If it "
+        f'has no summer time, set timezone = "{standard_zone(standard)}"; or else '
+        f'timezone = "{zone}".'
+    ]

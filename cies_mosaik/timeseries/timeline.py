@@ -129,7 +129,7 @@ def skipped_time(row: int, zone: tzinfo, year: int) -> CellError:
 
 
 def _are_fillers(wall: Array, values: Array, is_skipped: Mask) -> bool:
-    """Whether the skipped rows are zero, a copy or a mean of the hours around, as few others are."""
+    """Whether the skipped rows are zero, or a copy or mean of those around, as few others are."""
     if not is_skipped.any():
         return False
     order = np.argsort(wall, kind="stable")

@@ -17,7 +17,13 @@ def without_days_sums(stamps: Stamps, rows: Rows, numbers: Array) -> Rows:
     if 0 < 4 * is_bare.sum() < len(rows):  # a date alone, though its midnight has a row too
         rows = rows[~(is_bare & np.isin(stamps.wall[rows], stamps.wall[rows[~is_bare]]))]
     valued = rows[~np.isnan(numbers[rows])]
-    valued = valued[np.lexsort((numbers[valued], stamps.wall[valued]))]
+    valued = valued[np.argsort(stamps.wall[valued], kind="stable")]
+    is_equal = np.diff(stamps.wall[valued]) == 0
+    shared = np.flatnonzero(np.append(is_equal, False) | np.append(False, is_equal))
+    # Of the rows of one time, the largest comes last.
+    valued[shared] = valued[shared][
+        np.lexsort((numbers[valued[shared]], stamps.wall[valued[shared]]))
+    ]
     wall, values = stamps.wall[valued], numbers[valued]
     if not 0 < (step := usual_spacing(wall)) < DAY:
         return rows

@@ -91,16 +91,7 @@ def _zone_around(
         is_other = zone and _offsets(zone, calendar) != _offsets(calendar.zone, calendar)
         if is_other or (found and found[1]):
             doubt = f"a line above speaks of a zone ({note[:80]!r})"
-    notes = " ".join([*times.names, *(cell for row in table.preamble for cell in row)])
-    winter, summer = _offsets(calendar.zone, calendar)
-    if winter != summer and stamps.has_year and (fixed := _FIXED_CLOCK.search(notes)):
-        standard = standard_zone(standard_offset(calendar.zone, calendar.start.year))
-        raise table.error(
-            None,
-            times.names[0],
-            f"{table.noun} speaks of {fixed[0]!r}. Set `timezone`: for the scenario's clock without "
-            f'summer time, timezone = "{standard}"; with it, timezone = "{calendar.zone}".',
-        )
+    _refuse_fixed_clock(table, times, calendar)
     if stamps.has_unknown_zone:
         doubt = "the times name a zone that has several meanings"
     if doubt := form.zone_doubt or doubt:
@@ -111,3 +102,17 @@ def _zone_around(
             'for UTC+1 all year, timezone = "Etc/GMT-1".',
         )
     return None
+
+
+def _refuse_fixed_clock(table: Table, times: TimeColumns, calendar: Calendar) -> None:
+    """A word such as `standard time` says that the clock is not the scenario's, but not whose."""
+    notes = " ".join([*times.names, *(cell for row in table.preamble for cell in row)])
+    winter, summer = _offsets(calendar.zone, calendar)
+    if winter != summer and times.stamps.has_year and (fixed := _FIXED_CLOCK.search(notes)):
+        standard = standard_zone(standard_offset(calendar.zone, calendar.start.year))
+        raise table.error(
+            None,
+            times.names[0],
+            f"{table.noun} speaks of {fixed[0]!r}. Set `timezone`: for the scenario's clock "
+            f'without summer time, timezone = "{standard}"; with it, timezone = "{calendar.zone}".',
+        )

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -88,14 +88,18 @@ def offsets_at(wall: Array, zone: tzinfo) -> tuple[Array, Array]:
     """
 
     def offsets(times: Array, fold: int) -> Array:
-        moments = (_EPOCH + timedelta(seconds=seconds) for seconds in times.tolist())
-        return np.array([_offset(moment, zone, fold) for moment in moments])
+        return np.array([_offset_at(seconds, zone, fold) for seconds in times.tolist()])
 
     day_of, days = pd.factorize(np.floor(wall / DAY))
     before, after = offsets(days * DAY, 0)[day_of], offsets((days + 1) * DAY, 1)[day_of]
     changing = before != after
     before[changing], after[changing] = offsets(wall[changing], 0), offsets(wall[changing], 1)
     return before, after
+
+
+@lru_cache(maxsize=2**15)
+def _offset_at(wall: float, zone: tzinfo, fold: int) -> float:
+    return _offset(_EPOCH + timedelta(seconds=wall), zone, fold)
 
 
 def _offset(moment: datetime, zone: tzinfo, fold: int) -> float:

@@ -1,4 +1,4 @@
-"""Made-up exports of meters, inverters and markets in tests/data/series, with their right values."""
+"""Made-up exports of meters, inverters and markets, with their right values."""
 
 import json
 import re

@@ -472,8 +472,8 @@ def test_nem12s_channels_and_faults(tmp_path, monkeypatch):
     for minutes in (15, 60):
         wrong = nem12(SUMMER).replace(",30,", f",{minutes},")
         assert "line 3: this day does not fit" in problems_of(read, tmp_path, wrong, run=run)[0]
-    monkeypatch.setitem(sys.modules, "nemreader.nem_reader", None)
-    assert "pip install" in problems_of(read, tmp_path, text, run=run)[0]
+    monkeypatch.setitem(sys.modules, "nemreader", None)
+    assert 'pip install ".[nem12]"' in problems_of(read, tmp_path, text, run=run)[0]
 
 
 def green_button(day):
