@@ -63,6 +63,8 @@ class Key:
             return 'a list of times, as in ["06:00"]' if is_text else "a list of numbers"
         if get_origin(kind) is dict:
             return "a table of headers and values"
+        if kind is str and list[str] in self.types:
+            return "text, or a list of texts"
         nouns = {bool: "true or false", str: "text", date: "a date", int: "a whole number"}
         return nouns.get(kind, "a number") + self._range()
 

@@ -15,7 +15,7 @@ from cies_mosaik.timeseries.table import Row, Table, folded
 def joined_blocks(table: Table, time_names: list[str]) -> Table:
     """One table, with a column for each header. Later blocks of days or months are left out."""
     cells = table.cells(time_names[0])
-    untimed = (n for n, c in enumerate(cells) if not (c[:1].isdigit() or c[-1:].isdigit()))
+    untimed = (n for n, c in enumerate(cells) if not ("0" <= c < ":" or c[-1:].isdigit()))
     tops = [row for row in untimed if _is_header(table, row, time_names[0])]
     if not tops:
         return table

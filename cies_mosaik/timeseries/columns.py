@@ -125,7 +125,7 @@ def _unit_beside(file: SeriesFile, name: str, rows: Rows, quantity: Quantity) ->
 
     def holds_units(other: str) -> bool:
         # A single letter is more likely a status.
-        units = map(unit_of, set(table.sample(other)))
+        units = (unit_of(cell) for cell in set(table.sample(other)) if not cell[0].isdigit())
         has_units = any(len(unit) > 1 and is_unit_of(unit, quantity) for unit in units)
         return has_units or bool(_UNIT_COLUMN.fullmatch(folded(other)))
 

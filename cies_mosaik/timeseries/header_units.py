@@ -7,7 +7,8 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.units import Quantity, usual_spelling
 
 _SPELLINGS = {
-    r"(?:(k)ilo|(m)ega|(g)iga)watts?": r"\1\2\3w",
+    r"(?:(k)ilo|(m)ega|(g)iga) ?watts?": r"\1\2\3w",
+    r"(k) (wh?)|([mg]) (wh)": r"\1\2\3\4",
     r"([kmg]w|watts?) (?:h|hours?)": r"\1h",
     r"watts?h": "wh",
     r"(?:° |deg ?|degrees? )?(?:(c)elsius|(k)elvin|(f)ahrenheit)": r"°\1\2\3",

@@ -8,7 +8,7 @@ from cies_mosaik.extras import require
 from cies_mosaik.timeseries.cells import HEAD_ROWS, Sheet
 from cies_mosaik.timeseries.conventions import Format
 from cies_mosaik.timeseries.interval_table import Interval, interval_table
-from cies_mosaik.timeseries.table import Table
+from cies_mosaik.timeseries.table import Table, folded
 from cies_mosaik.timeseries.units import usual_spelling
 from cies_mosaik.timeseries.zones import NEM_TIME
 
@@ -16,12 +16,17 @@ _FLOWS = {"E": " (import)", "B": " (export)"}
 
 
 def nem12(sheet: Sheet) -> tuple[Table, Format] | None:
-    head = [[cell.strip().upper() for cell in row[:9]] for row in sheet.rows[:HEAD_ROWS]]
+    head = [[_plain(cell) for cell in row[:9]] for row in sheet.rows[:HEAD_ROWS]]
     has_channel = any(row[0] == "200" and row[7:8] and row[7].endswith("H") for row in head)
     is_named = any(row[:2] == ["100", "NEM12"] for row in head)
     if not is_named and not (has_channel and any(row[0] == "300" for row in head)):
         return None
     return interval_table(sheet.source, _intervals(sheet)), Format("NEM12", decimal=".")
+
+
+def _plain(cell: str) -> str:
+    """As it was before a spreadsheet saved it."""
+    return folded(cell).upper().replace(",", ".").removesuffix(".0")
 
 
 def _intervals(sheet: Sheet) -> Iterator[Interval]:
@@ -32,7 +37,7 @@ def _intervals(sheet: Sheet) -> Iterator[Interval]:
     channel: list[str] = []
     days: list[tuple[int, list[list[str]]]] = []
     for line, row in zip(sheet.lines, sheet.rows, strict=True):
-        cells = [cell.strip().replace(",", ".") for cell in row] + [""] * 5
+        cells = [_plain(cell) for cell in row] + [""] * 5
         if cells[0] == "200":
             channel = cells
         elif cells[0] == "300":
@@ -50,11 +55,11 @@ def _intervals(sheet: Sheet) -> Iterator[Interval]:
             raise damaged from error
         ((suffix, readings),) = channels.items()
         # With too many values or too few, something else stands where the quality should.
-        if not readings or not re.match("[A-Za-z]", rows[1][2 + len(readings)]):
+        if not readings or not re.match("[A-Z]", rows[1][2 + len(readings)]):
             raise damaged
         unit = usual_spelling(readings[0].uom.lower())
-        column = f"{suffix}{_FLOWS.get(suffix[:1].upper(), '')} [{unit}]"
+        column = f"{suffix}{_FLOWS.get(suffix[:1], '')} [{unit}]"
         for one in readings:
-            is_null = one.read_value is None or str(one.quality_method).upper().startswith("N")
+            is_null = one.read_value is None or str(one.quality_method).startswith("N")
             start, end = (time.replace(tzinfo=NEM_TIME) for time in (one.t_start, one.t_end))
             yield Interval(line, start, end, column, "" if is_null else repr(one.read_value), meter)

@@ -24,6 +24,7 @@ _ONLY_WITH = {
     for mark, own in _GRAMMAR.items()
 }
 _TYPOGRAPHY = str.maketrans("−–\u2019\u00a0\u202f\u2009", "--'   ")
+_TYPOGRAPHY |= {ord(sign) + 0xFEE0: ord(sign) for sign in "0123456789.,+-"}  # full-width forms
 # -999, 9999, -9999.9 and the like
 _CODES = [
     sign * float("9" * digits + decimals)

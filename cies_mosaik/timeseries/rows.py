@@ -53,7 +53,8 @@ def drawn_rows(table: Table, rows: Rows, where: Where) -> dict[str, list[str | i
             map(is_number, sample)
         ):
             cells = table.cells(name)
-            if labels := drawn(list(dict.fromkeys(cells[row] for row in rows.tolist()))):
+            written = dict.fromkeys(cells[row] for row in rows.tolist())
+            if labels := drawn(list({folded(label): label for label in written}.values())):
                 return {name: [*labels]}
     return {}
 

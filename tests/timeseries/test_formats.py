@@ -46,6 +46,12 @@ def parquet():
     return pd.DataFrame({"flats_kw": map(signal, times), "shops_kw": 1.234}, times).to_parquet()
 
 
+def two_tariffs():
+    row = ("{},{},", "{},,{}")
+    rows = (row[t.hour < 7].format(t, signal(t)) for t in starts(samples.BERLIN))
+    return samples.lines("time,high (kWh),low (kWh)", *rows)
+
+
 def flat_plant_kw(peak_kw):
     """By hand: Faiman's temperature at 2 m/s, PVWatts, 14% losses and a 96% inverter."""
     light = np.array(
@@ -73,6 +79,7 @@ FILES = {
     "typical_day.xlsx": (None, "xlsx", np.r_[0:24, 0:3, 2:24, 0:24] + 0.125),
     "meter.csv": (samples.meter, "CSV", expected()),
     "meter_readings.csv": (samples.meter_readings, "CSV", expected()),
+    "two_tariffs.csv": (two_tariffs, "CSV", expected()),
     "mosaik.csv": (samples.mosaik_csv, "mosaik-csv", expected()),
     "loads.parquet": (parquet, "Parquet", expected()),
 }

@@ -13,6 +13,8 @@ import pytest
 import cies_mosaik
 from cies_mosaik import InputError
 from cies_mosaik.results.text_summary import text_summary
+from cies_mosaik.timeseries.calendar import build_calendar
+from cies_mosaik.timeseries.charging_log import LogFile, read_charging_log
 from tests.support import QUICK, problems_of, write_scenario
 from tests.timeseries.samples import AIR, BERLIN, HOUR, LOAD, PRICE, PV, QUARTER, lines, load, read
 
@@ -581,3 +583,34 @@ def test_open_meteos_json_keeps_its_one_offset(tmp_path):
 )  # fmt: skip
 def test_json_without_a_series(tmp_path, text, message):
     assert message in problems_of(read, tmp_path, text)[0]
+
+
+@pytest.mark.parametrize(
+    ("unit", "value"), [("K Wh", "2"), ("kilo watt hours", "\uff12\uff0e\uff10")]
+)
+def test_a_unit_in_parts_and_full_width_digits(tmp_path, unit, value):
+    text = lines(f"time,load ({unit})", *(f"{t},{value}" for t in around(SUMMER)))
+    assert read(tmp_path, text, run=on(SUMMER)) == pytest.approx(8)
+
+
+def test_exports_saved_again(tmp_path):
+    text = registers_in_rows(SUMMER, ["Import Night", "Import Day", "Export Night", "Export Day"])
+    spaced = text.replace("Import Day", "Import\u00a0Day", 1)
+    assert read(tmp_path, spaced, run=on(SUMMER)) == pytest.approx(right(SUMMER))
+    text = re.sub(r"(?m)^300,(\d+)", r"300.0,\1.0", nem12(SUMMER))
+    german = text.translate(str.maketrans(",.", ";,"))
+    assert read(tmp_path, german, run=on(SUMMER)) == pytest.approx(right(SUMMER))
+
+
+def test_a_log_with_a_stay_in_the_skipped_hour(tmp_path):
+    """Following the remedy keeps summer time for all other stays."""
+    (tmp_path / "s").write_text(
+        lines(
+            "Start,End,kWh", f"{SPRING} 02:30,{SPRING} 07:00,5", f"{SUMMER} 08:00,{SUMMER} 12:00,5"
+        )
+    )
+    calendar = build_calendar(pd.Timestamp(SUMMER).date(), BERLIN, 1, 60)
+    (problem,) = problems_of(read_charging_log, LogFile(file="s"), tmp_path, calendar)
+    keys = tomllib.loads(re.search(r'timezone = ".*?"', problem)[0])
+    log = read_charging_log(LogFile(file="s", **keys), tmp_path, calendar)
+    assert log.arrival_s.tolist() == [pd.Timestamp(f"{SUMMER} 06:00Z").timestamp()]
