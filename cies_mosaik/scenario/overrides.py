@@ -33,7 +33,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return key.strip(), value
     *parents, name = split_key(key.strip())
     known = keys_at(tuple(parents)).get(name)
-    only_text_fits = known and known.types == (str,) and not isinstance(parsed["value"], str)
+    fitting = {(str,): (str,), (str, list[str]): (str, list)}.get(known.types) if known else None
+    only_text_fits = fitting and not isinstance(parsed["value"], fitting)
     return key.strip(), value if only_text_fits or len(parsed) > 1 else parsed["value"]
 
 

@@ -177,13 +177,17 @@ def _settle_side(
         return wall, "end"
     begins_day_in_utc = times.stamps.offset[rows[wall.argmin()]] == first
     begins_late = first == step and not begins_day_in_utc
-    runs_to_midnight = last == 0 and (counts_to_24 or (first and not begins_day_in_utc))
-    if first and last not in (0, DAY - step) and not times.is_one_day:
-        # Times in UTC may run up to the scenario's midnight.
-        latest = int(wall.argmax())
-        end = _instants(wall[[latest]], times.stamps.offset[rows[[latest]]], zones[0], 0)[1][0]
-        local = datetime.fromtimestamp(np.nan_to_num(end), zones[1])
-        runs_to_midnight = local.time() == time() and (first - last) % DAY == step
+    # Times in UTC may begin at the scenario's midnight, or run up to it.
+    edges = np.array([wall.argmin(), wall.argmax()])
+    instants = _instants(wall[edges], times.stamps.offset[rows[edges]], zones[0], 0)[1][:2]
+    begins_day, ends_day = (
+        not times.is_one_day and datetime.fromtimestamp(instant, zones[1]).time() == time()
+        for instant in np.nan_to_num(instants, nan=1)
+    )
+    is_partial = first and not (begins_day or begins_day_in_utc)
+    runs_to_midnight = (last == 0 and counts_to_24) or (
+        is_partial and (last == 0 or (ends_day and (first - last) % DAY == step))
+    )
     if begins_late or runs_to_midnight:
         sign = (
             "run up to midnight"

@@ -186,6 +186,7 @@ def test_an_explicit_key_wins_over_the_strategy():
         ("name=2024", "2024"),
         ('name="a"', "a"),
         ("pv.power_kw.column=1", "1"),
+        ('pv.power_kw.column=["a", "b"]', ["a", "b"]),
         ("grid.storage=1", 1),
     ],
 )
