@@ -243,8 +243,9 @@ def _read_series(
                 series[key] = reader.read(key, parsed, kind)
             else:
                 file = reader.file(parsed.file, parsed.sheet)
-                if parsed.column is not None:
-                    file.table.find(parsed.column, file.value_names)
+                named = parsed.column or []
+                for column in [named] if isinstance(named, str) else named:
+                    file.table.find(column, file.value_names)
     return series
 
 
