@@ -89,9 +89,10 @@ def element_id(table: str, index: int) -> str:
 
 def element_names(net: Net, table: str) -> list[str]:
     """The elements' names; their ids where they have none."""
+    rows = result_rows(net, table)
     return [
         element_id(table, index) if pd.isna(name) or name == "" else str(name)
-        for index, name in result_rows(net, table).name.items()
+        for index, name in zip(rows.index, rows["name"], strict=True)
     ]
 
 
