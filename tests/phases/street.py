@@ -6,10 +6,8 @@ from datetime import date
 
 import numpy as np
 import pandapower as pp
-from click.testing import CliRunner
 
 import cies_mosaik
-from cies_mosaik.cli import main
 
 VOLTAGES = ["vm_a_pu", "vm_b_pu", "vm_c_pu"]
 PRICES = {"electricity": [0.2] * 3 + [0.25] * 3 + [0.3] * 18, "heat": [0] * 24, "cooling": [0] * 24}
@@ -32,10 +30,6 @@ def street(**trafo):
 
 def run(scenario, overrides=None, prices=PRICES, **options):
     return cies_mosaik.run(cies_mosaik.load_scenario(scenario, overrides), prices=prices, **options)
-
-
-def command(*arguments):
-    return CliRunner().invoke(main, [str(argument) for argument in arguments])
 
 
 def site(net=None, **grid):

@@ -5,8 +5,8 @@ import pytest
 
 import cies_mosaik
 from cies_mosaik.errors import InputError
-from tests.phases.street import command, site, solved, street
-from tests.support import SIM_CONFIG, new_world
+from tests.phases.street import site, solved, street
+from tests.support import SIM_CONFIG, new_world, run_command
 
 CONFIG = SIM_CONFIG | {
     "Input": {"python": "mosaik.basic_simulators:InputSimulator"},
@@ -98,4 +98,7 @@ def test_a_shorter_step_keeps_the_worst_of_each_phase(tmp_path):
     assert last.vm_max_pu == pytest.approx(moments[1].vm_a_pu[4], abs=1e-5)
     worst = max(moment.unbalance_percent[4] for moment in moments)
     assert last.unbalance_percent == pytest.approx(worst, abs=1e-3)
-    assert command("export-net", out, tmp_path / "net.json", "--step", 23).exit_code == 0
+    assert (
+        run_command(tmp_path, "export-net", out, tmp_path / "net.json", "--step", 23).returncode
+        == 0
+    )

@@ -12,7 +12,8 @@ from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.networks import stored_network, working_copy
 from cies_mosaik.grid.phases.flow import power_flow_of
 from cies_mosaik.grid.terminals import OnPhase
-from tests.phases.street import KVAR_PER_KW, VOLTAGES, at_step, command, run, site
+from tests.phases.street import KVAR_PER_KW, VOLTAGES, at_step, run, site
+from tests.support import run_command
 
 CIRCUIT = """
 clear
@@ -117,9 +118,9 @@ def test_enforce_holds_in_opendss_and_the_folder_runs_without_the_circuit(master
     shutil.rmtree(master.parent)
     again = run(out / "scenario.toml")
     np.testing.assert_allclose(again.buses[VOLTAGES], results.buses[VOLTAGES], atol=1e-7)
-    assert command("report", out).exit_code == 0
-    refused = command("export-net", out, tmp_path / "net.json", "--step", 0)
-    assert (refused.exit_code, "no pandapower net can repeat" in refused.output) == (2, True)
+    assert run_command(tmp_path, "report", out).returncode == 0
+    refused = run_command(tmp_path, "export-net", out, tmp_path / "net.json", "--step", 0)
+    assert (refused.returncode, "no pandapower net can repeat" in refused.stderr) == (2, True)
     with pytest.raises(InputError, match="only outlines an OpenDSS circuit"):
         run(out / "scenario.toml", overrides={"grid.unbalanced": False})
 

@@ -8,8 +8,8 @@ import cies_mosaik
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.placed_feeder import load_feeder
 from cies_mosaik.grid.terminals import OnPhase
-from tests.phases.street import VOLTAGES, at_step, command, run, site, solved_site, street
-from tests.support import MINIMAL
+from tests.phases.street import VOLTAGES, at_step, run, site, solved_site, street
+from tests.support import MINIMAL, run_command
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,10 @@ def test_enforce_keeps_a_margin_for_forecast_errors():
 
 
 def test_export_net_repeats_a_step(checked, folder, tmp_path):
-    assert command("export-net", folder, tmp_path / "net.json", "--step", 1).exit_code == 0
+    assert (
+        run_command(tmp_path, "export-net", folder, tmp_path / "net.json", "--step", 1).returncode
+        == 0
+    )
     pp.runpp_3ph(net := pp.from_json(str(tmp_path / "net.json")), numba=False)
     np.testing.assert_allclose(
         net.res_bus_3ph[VOLTAGES], at_step(checked.buses, 1)[VOLTAGES], atol=1e-6
@@ -102,8 +105,8 @@ def test_an_export_that_would_add_the_phases_up_is_refused(checked, tmp_path, to
     assert not (tmp_path / "file").exists()
 
 
-def test_the_report_names_the_phase_and_the_unbalance(checked, folder):
-    assert command("report", folder).exit_code == 0
+def test_the_report_names_the_phase_and_the_unbalance(checked, folder, tmp_path):
+    assert run_command(tmp_path, "report", folder).returncode == 0
     page = (folder / "report.html").read_text("utf-8")
     for words in ("Voltage too low on phase b", "Highest unbalance (%)", "It has three phases"):
         assert words in page
