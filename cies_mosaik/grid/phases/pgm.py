@@ -7,6 +7,11 @@ from typing import Any
 
 import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, initialize_array
+from power_grid_model.errors import (  # type: ignore[attr-defined]
+    IterationDiverge,
+    MaxIterationReached,
+    SparseMatrixError,
+)
 from scipy.sparse import csr_array
 
 from cies_mosaik.grid.background import Background
@@ -33,8 +38,14 @@ from cies_mosaik.grid.phases.solution import (
 )
 from cies_mosaik.model.arrays import Array
 
-TOLERANCE_PU = 1e-8
-MOST_ITERATIONS = 100
+_VOLTAGE = ["u_pu", "u_angle"]
+_OPTIONS: dict[str, Any] = {
+    "symmetric": False,
+    "error_tolerance": 1e-8,
+    "max_iterations": 100,
+    "calculation_method": CalculationMethod.iterative_current,
+    "output_component_types": {ComponentType.node: _VOLTAGE},
+}
 # What is left of a source's miss is scaled away, which leaves an error about ten times smaller.
 SOURCE_TOLERANCE_PU = 1e-6
 MOST_SOURCE_ROUNDS = 20
@@ -143,18 +154,8 @@ class AsymmetricPgm:
         inner_pu = self._set_pu + self._source_pu * np.conj(total_mva / self._set_pu)
         for _ in range(MOST_SOURCE_ROUNDS):
             sources["u_ref"], sources["u_ref_angle"] = np.abs(inner_pu), np.angle(inner_pu)
-            update = {ComponentType.source: sources, ComponentType.asym_load: loads}
-            nodes = self._model.calculate_power_flow(
-                symmetric=False,
-                error_tolerance=TOLERANCE_PU,
-                max_iterations=MOST_ITERATIONS,
-                calculation_method=CalculationMethod.iterative_current,
-                update_data={kind: rows for kind, rows in update.items() if rows.size},
-                output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
-                continue_on_batch_error=True,
-            )[ComponentType.node]
-            if error := self._model.batch_error:
-                solved[error.failed_scenarios] = False
+            nodes, failed = self._nodes(sources, loads)
+            solved[failed] = False
             solved &= np.isfinite(nodes["u_pu"]).all(axis=(1, 2))
             nodes["u_pu"][~solved] = nodes["u_angle"][~solved] = 0
             voltage_pu = nodes["u_pu"] * np.exp(1j * nodes["u_angle"])
@@ -166,6 +167,28 @@ class AsymmetricPgm:
             inner_pu += self._set_pu - reached_pu
         factor = (self._set_pu / reached_pu) @ self._fed_by.T
         return voltage_pu * factor[..., None], solved & settled
+
+    def _nodes(self, sources: Any, loads: Any) -> tuple[Any, list[int]]:
+        """The results for each row of sources and loads, and the rows that found no solution."""
+        update = {ComponentType.source: sources, ComponentType.asym_load: loads}
+        update = {kind: rows for kind, rows in update.items() if rows.size}
+        if len(sources) > 1:
+            batch = {"update_data": update, "continue_on_batch_error": True}
+            nodes = self._model.calculate_power_flow(**_OPTIONS, **batch)[ComponentType.node]
+            error = self._model.batch_error
+            return nodes, error.failed_scenarios.tolist() if error else []
+        # A batch would first copy the model and factorise its matrix, which takes as long again.
+        self._model.update(update_data={kind: rows[0] for kind, rows in update.items()})
+        try:
+            nodes = self._model.calculate_power_flow(**_OPTIONS)[ComponentType.node]
+        except (IterationDiverge, MaxIterationReached, SparseMatrixError):
+            return {name: np.zeros((1, len(self._fed_by), 3)) for name in _VOLTAGE}, [0]
+        finally:
+            if loads.size:
+                idle = loads[0].copy()
+                idle["p_specified"] = idle["q_specified"] = 0
+                self._model.update(update_data={ComponentType.asym_load: idle})
+        return {name: nodes[name][None] for name in _VOLTAGE}, []
 
 
 def _blank(component: Any, cases: int, rows: int) -> Any:
