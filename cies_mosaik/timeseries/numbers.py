@@ -24,6 +24,7 @@ _ONLY_WITH = {
     for mark, own in _GRAMMAR.items()
 }
 _TYPOGRAPHY = str.maketrans("−–\u2019\u00a0\u202f\u2009", "--'   ")
+_TYPOGRAPHY |= {ord(sign) + 0xFEE0: ord(sign) for sign in "0123456789.,+-"}  # full-width forms
 # -999, 9999, -9999.9 and the like
 _CODES = [
     sign * float("9" * digits + decimals)
@@ -51,6 +52,9 @@ class NumberCells:
             marks = list(_ONLY_WITH)  # 1.234.567 speaks for a decimal comma
         found = {mark: self._first(_ONLY_WITH[mark]) for mark in marks}
         return {mark: row for mark, row in found.items() if row is not None}
+
+    def has_only(self, mark: str) -> bool:
+        return mark in self._text and _OTHER[mark] not in self._text
 
     def first_with_two_readings(self) -> int | None:
         return self._first(re.compile(TWO_READINGS, _LINES))
