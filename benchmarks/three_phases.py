@@ -1,4 +1,4 @@
-"""A three-phase step on the IEEE European LV feeder, against `runpp_3ph`. Times are CPU time."""
+"""A three-phase step against `runpp_3ph`, and circuits against OpenDSS. Times are CPU time."""
 
 import argparse
 import logging
@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pandapower as pp
+from opendssdirect import dss
 
 from cies_mosaik.grid.background import Background
-from cies_mosaik.grid.networks import load_network
+from cies_mosaik.grid.networks import load_network, stored_network
 from cies_mosaik.grid.phases.flow import power_flow_of
 from cies_mosaik.grid.state import Limits, grid_state
 
@@ -22,21 +23,21 @@ TOLERANCE_PU, LEAST_RATIO = 1e-4, 50
 
 
 def timed(step: Callable[[float], np.ndarray], steps: int) -> tuple[float, np.ndarray]:
-    """The milliseconds of a step, and the results of all."""
+    """The milliseconds of a step, without those of idling BLAS threads, and all results."""
     seconds, results = [], []
     for scale in np.linspace(0.5, 1.5, steps):
-        started = time.process_time()
+        started = time.thread_time()
         results.append(step(scale))
-        seconds.append(time.process_time() - started)
+        seconds.append(time.thread_time() - started)
     return 1000 * float(np.median(seconds)), np.array(results)
 
 
 def compare(name: str, steps: int) -> bool:
     """Each step has another factor on the feeder's loads. Times are medians over the steps."""
     net = load_network(name, Path())
-    started = time.process_time()
+    started = time.thread_time()
     flow, theirs = power_flow_of(net, "power-grid-model", unbalanced=True), deepcopy(net)
-    start_seconds = time.process_time() - started
+    start_seconds = time.thread_time() - started
 
     def by_runpp_3ph(scale: float) -> np.ndarray:
         theirs.asymmetric_load["scaling"] = scale
@@ -63,13 +64,37 @@ def compare(name: str, steps: int) -> bool:
     return difference_pu <= TOLERANCE_PU and reference_ms >= LEAST_RATIO * step_ms
 
 
+def compare_circuit(master: Path) -> bool:
+    """Against an OpenDSS that compiles the file itself, with its own settings."""
+    net = stored_network(str(master), master.parent, unbalanced=True)
+    flow = power_flow_of(net, "auto", unbalanced=True)
+    flow.solve({}, Background(1))
+    ours = dict(zip(net.bus.name, flow.solution.vm_pu, strict=True))
+    own = dss.NewContext()
+    for command in (f'redirect "{master}"', "solve"):
+        own.Text.Command(command)
+    nodes = [name.rpartition(".")[::2] for name in own.Circuit.AllNodeNames()]
+    differences_pu = [
+        abs(ours[bus][int(node) - 1] - vm_pu)
+        for (bus, node), vm_pu in zip(nodes, own.Circuit.AllBusMagPu(), strict=True)
+        if int(node) <= 3
+    ]
+    print(
+        f"{master.name}: {len(differences_pu)} voltages differ by {np.max(differences_pu):.0e} pu"
+    )
+    return own.Solution.Converged() and np.max(differences_pu) <= TOLERANCE_PU
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=9, help="for each timing (default: 9)")
-    steps = parser.parse_args().steps
+    parser.add_argument("--dss", type=Path, nargs="+", default=[], help="master files to compare")
+    options = parser.parse_args()
     logging.disable()
     warnings.simplefilter("ignore")
-    if missed := [name for name in FEEDERS if not compare(name, steps)]:
+    missed = [name for name in FEEDERS if not compare(name, options.steps)]
+    missed += [path.name for path in options.dss if not compare_circuit(path.resolve())]
+    if missed:
         raise SystemExit(f"Not within {TOLERANCE_PU:g} pu, or under {LEAST_RATIO}×: {missed}")
 
 

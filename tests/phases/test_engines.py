@@ -21,14 +21,17 @@ from tests.phases.street import VOLTAGES, solved, street
 FAST = "power-grid-model"
 
 
-def flow_with(net, draws_kva, engine=FAST, scale=1.0):
-    flow = power_flow_of(net, engine, unbalanced=True)
-    draws = {
+def on_phases(draws_kva):
+    return {
         OnPhase(bus, phase): kva / 1000
         for bus, by_phase in draws_kva.items()
         for phase, kva in zip("abc", by_phase, strict=True)
     }
-    flow.solve(draws, Background(scale))
+
+
+def flow_with(net, draws_kva, engine=FAST, scale=1.0):
+    flow = power_flow_of(net, engine, unbalanced=True)
+    flow.solve(on_phases(draws_kva), Background(scale))
     return flow
 
 
@@ -68,6 +71,24 @@ def test_random_streets_equal_runpp_3ph(seed):
     assert_same(flow, solved(net, draws))
     fed_kw = sum(kva.real.sum() for kva in draws.values()) + 10 + flow.losses_kw
     assert 1000 * flow.values("ext_grid", "p_mw")[0] == pytest.approx(fed_kw, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_buses_with_nothing_connected_equal_runpp_3ph_as_loads_come_and_go(seed):
+    """Long cables with capacitance, in a random tree with two rings and a pair side by side."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    pp.create_buses(net, 30, 20)
+    pp.create_ext_grid(net, 0, 1.02, 20, s_sc_max_mva=200, rx_max=0.1, x0x_max=2, r0x0_max=0.2)
+    pp.create_shunt(net, 17, -0.2)
+    tree = [(int(rng.integers(max(bus - 3, 0), bus)), bus) for bus in range(1, 30)]
+    zero = {"r0_ohm_per_km": 0.7, "x0_ohm_per_km": 0.4, "c0_nf_per_km": 200}
+    for ends in (*tree, tree[20], (5, 29), (12, 24)):
+        pp.create_line_from_parameters(net, *ends, rng.uniform(0.2, 2), 0.2, 0.1, 300, 0.3, **zero)
+    flow = power_flow_of(net, FAST, unbalanced=True)
+    for buses in ([], [28], [9, 14], [28]):
+        draws = {bus: rng.uniform(0, 400, 3) + 50j for bus in buses}
+        flow.solve(on_phases(draws), Background())
+        assert_same(flow, solved(net, draws))
 
 
 @pytest.mark.parametrize("engine", [FAST, "pandapower"])

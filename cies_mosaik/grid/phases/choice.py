@@ -31,11 +31,14 @@ def checked_pgm(completed_net: Net, reference: Runpp3ph) -> AsymmetricPgm:
         raise MismatchError(f"power-grid-model refuses the feeder ({cause})") from error
     draws_mva = np.array([0, 1])[:, None, None] * _test_load(completed_net, pgm)
     backgrounds = [Background(), Background(scale=0)]
-    ours, theirs = (engine.solve(draws_mva, backgrounds) for engine in (pgm, reference))
-    if not (both := ours.solved & theirs.solved)[1]:
-        raise MismatchError("one of the two engines finds no solution under the test load")
-    for case in np.flatnonzero(both).tolist():
-        _compare(ours.case(case), theirs.case(case))
+    theirs = reference.solve(draws_mva, backgrounds)
+    for case in (1, 0):
+        pgm.forget_loads()  # so that under its own loads the feeder is reduced, as in a run
+        ours = pgm.solve(draws_mva[[case]], [backgrounds[case]])
+        if ours.solved[0] and theirs.solved[case]:
+            _compare(ours.case(0), theirs.case(case))
+        elif case:
+            raise MismatchError("one of the two engines finds no solution under the test load")
     return pgm
 
 

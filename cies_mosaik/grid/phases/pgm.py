@@ -3,15 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from functools import partial
 
 import numpy as np
-from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, initialize_array
-from power_grid_model.errors import (  # type: ignore[attr-defined]
-    IterationDiverge,
-    MaxIterationReached,
-    SparseMatrixError,
-)
 from scipy.sparse import csr_array
 
 from cies_mosaik.grid.background import Background
@@ -19,7 +13,7 @@ from cies_mosaik.grid.engines.conversion import MismatchError
 from cies_mosaik.grid.engines.own_power import Phasors, Positions
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.phases.own_power import OwnPower
-from cies_mosaik.grid.phases.pgm_input import pgm_input
+from cies_mosaik.grid.phases.pgm_model import PgmModel
 from cies_mosaik.grid.phases.sequence_circuit import (
     Branches,
     components,
@@ -38,21 +32,13 @@ from cies_mosaik.grid.phases.solution import (
 )
 from cies_mosaik.model.arrays import Array
 
-_VOLTAGE = ["u_pu", "u_angle"]
-_OPTIONS: dict[str, Any] = {
-    "symmetric": False,
-    "error_tolerance": 1e-8,
-    "max_iterations": 100,
-    "calculation_method": CalculationMethod.iterative_current,
-    "output_component_types": {ComponentType.node: _VOLTAGE},
-}
 # What is left of a source's miss is scaled away, which leaves an error about ten times smaller.
 SOURCE_TOLERANCE_PU = 1e-6
 MOST_SOURCE_ROUNDS = 20
 
 
 class AsymmetricPgm:
-    """Made from a net that is `completed`. It keeps nothing from one solve to the next."""
+    """Made from a net that is `completed`. No solve starts from the one before."""
 
     def __init__(self, net: Net) -> None:
         self._own, self._shunt_mva = OwnPower(net), shunts_at_1_pu_mva(net)
@@ -76,14 +62,17 @@ class AsymmetricPgm:
         self._bus_to_node = _adder(circuit.node_of_bus, size)
         source_ohm = source_impedances_ohm(sources, circuit.node_kv[nodes])
         self._source_pu = source_ohm[1] / circuit.node_kv[nodes] ** 2
-        data = pgm_input(circuit, self._shunt_mva, nodes, source_ohm, np.arange(size))
-        self._model = PowerGridModel(data)
-        self._load_ids = data[ComponentType.asym_load]["id"]
+        self._model_with_loads_at = partial(PgmModel, circuit, self._shunt_mva, nodes, source_ohm)
+        self.forget_loads()
         self._rated_line_ka, trafo = rated_line_ka(net), net.trafo
         self._rated_trafo_ka = [
             np.array(trafo.sn_mva * trafo.df * trafo.parallel / kv / math.sqrt(3), float)[:, None]
             for kv in (trafo.vn_hv_kv, trafo.vn_lv_kv)
         ]
+
+    def forget_loads(self) -> None:
+        """The model keeps every node that has had a load, as it is slow to build."""
+        self._model = self._model_with_loads_at(np.zeros(0, dtype=np.intp))
 
     def solve(self, draws_mva: Phasors, backgrounds: Sequence[Background]) -> Solution:
         circuit = self._circuit
@@ -118,7 +107,7 @@ class AsymmetricPgm:
             trafo_loss_mw=trafo_loss_mw,
             loss_mw=line_loss_mw.sum(axis=1) + trafo_loss_mw.sum(axis=1),
         )
-        for field in fields(solution):
+        for field in () if solved.all() else fields(solution):
             getattr(solution, field.name)[~solved] *= np.nan
         return solution
 
@@ -142,58 +131,28 @@ class AsymmetricPgm:
 
         pandapower's source is stiff in the positive sequence alone, and this one has the same
         impedance in both. So its inner voltage rises until its bus has the voltage that is set.
+        A changed source would make the model factorise its matrix anew, so it stays at 1 pu: k
+        times its voltage and |k|² times the loads give k times every voltage.
         """
         solved = np.asarray(np.isfinite(node_mva).all(axis=(1, 2)))
         node_mva = np.where(solved[:, None, None], node_mva, 0)
-        used = np.flatnonzero(node_mva.any(axis=(0, 2)))
-        loads = _blank("asym_load", len(solved), len(used))
-        loads["id"], used_va = self._load_ids[used], 1e6 * node_mva[:, used]
-        loads["p_specified"], loads["q_specified"] = used_va.real, used_va.imag
-        sources = _blank("source", len(solved), len(self._set_pu))
+        used = np.union1d(self._model.load_nodes, np.flatnonzero(node_mva.any(axis=(0, 2))))
+        if len(used) > len(self._model.load_nodes):
+            self._model = self._model_with_loads_at(used)
         total_mva = node_mva[:, used].sum(axis=2) @ self._fed_by[used]
         inner_pu = self._set_pu + self._source_pu * np.conj(total_mva / self._set_pu)
         for _ in range(MOST_SOURCE_ROUNDS):
-            sources["u_ref"], sources["u_ref_angle"] = np.abs(inner_pu), np.angle(inner_pu)
-            nodes, failed = self._nodes(sources, loads)
-            solved[failed] = False
-            solved &= np.isfinite(nodes["u_pu"]).all(axis=(1, 2))
-            nodes["u_pu"][~solved] = nodes["u_angle"][~solved] = 0
-            voltage_pu = nodes["u_pu"] * np.exp(1j * nodes["u_angle"])
-            reached_pu = voltage_pu[:, self._source_node] @ TO_SEQUENCES[1]
+            scale = np.abs(inner_pu) ** -2 @ self._fed_by[used].T
+            voltage_pu = self._model.voltages_pu(1e6 * node_mva[:, used] * scale[..., None])
+            solved &= np.isfinite(voltage_pu).all(axis=(1, 2))
+            voltage_pu[~solved] = 0
+            reached_pu = voltage_pu[:, self._source_node] @ TO_SEQUENCES[1] * inner_pu
             reached_pu[~solved] = self._set_pu
             settled = (np.abs(self._set_pu - reached_pu) < SOURCE_TOLERANCE_PU).all(axis=1)
+            inner_pu *= self._set_pu / reached_pu
             if settled.all():
                 break
-            inner_pu += self._set_pu - reached_pu
-        factor = (self._set_pu / reached_pu) @ self._fed_by.T
-        return voltage_pu * factor[..., None], solved & settled
-
-    def _nodes(self, sources: Any, loads: Any) -> tuple[Any, list[int]]:
-        """The results for each row of sources and loads, and the rows that found no solution."""
-        update = {ComponentType.source: sources, ComponentType.asym_load: loads}
-        update = {kind: rows for kind, rows in update.items() if rows.size}
-        if len(sources) > 1:
-            batch = {"update_data": update, "continue_on_batch_error": True}
-            nodes = self._model.calculate_power_flow(**_OPTIONS, **batch)[ComponentType.node]
-            error = self._model.batch_error
-            return nodes, error.failed_scenarios.tolist() if error else []
-        # A batch would first copy the model and factorise its matrix, which takes as long again.
-        self._model.update(update_data={kind: rows[0] for kind, rows in update.items()})
-        try:
-            nodes = self._model.calculate_power_flow(**_OPTIONS)[ComponentType.node]
-        except (IterationDiverge, MaxIterationReached, SparseMatrixError):
-            return {name: np.zeros((1, len(self._fed_by), 3)) for name in _VOLTAGE}, [0]
-        finally:
-            if loads.size:
-                idle = loads[0].copy()
-                idle["p_specified"] = idle["q_specified"] = 0
-                self._model.update(update_data={ComponentType.asym_load: idle})
-        return {name: nodes[name][None] for name in _VOLTAGE}, []
-
-
-def _blank(component: Any, cases: int, rows: int) -> Any:
-    shape: Any = (cases, rows)
-    return initialize_array("update", component, shape)
+        return voltage_pu * (inner_pu @ self._fed_by.T)[..., None], solved & settled
 
 
 def _adder(targets: Positions, size: int) -> csr_array:
