@@ -71,6 +71,8 @@ nav:
       - docs/sites.md
       - docs/data.md
       - docs/feeders.md
+      - docs/three_phases.md
+      - docs/controllers.md
       - docs/own_device.md
       - scenarios/README.md
       - grid_models/README.md
