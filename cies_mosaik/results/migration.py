@@ -80,7 +80,7 @@ def _paper_flows(
         return float(tables.get(table, {}).get(name, 1))
 
     has_store = all(key("storage", name) for name in ("enabled", "capacity_kwh", "max_kw"))
-    flows = {
+    flows: dict[str, dict[str, Any]] = {
         "pv": {"electricity_kw": -rows.pv_kw},
         "storage": {
             "electricity_kw": rows.charge_kw - rows.discharge_kw,

@@ -77,7 +77,7 @@ def _weights(nodes: Positions, shares: Links) -> csr_array:
     """A node's voltage is a weighted sum of those of its neighbours when it was taken out."""
     of_node: Links = {int(node): {at: np.ones(3, complex)} for at, node in enumerate(nodes)}
     for node, neighbours in reversed(shares.items()):
-        of_node[node] = own = {}
+        own = of_node.setdefault(node, {})
         for other, share in neighbours.items():
             for at, weight in of_node[other].items():
                 own[at] = own.get(at, 0) + share * weight
