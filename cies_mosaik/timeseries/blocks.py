@@ -11,6 +11,8 @@ from cies_mosaik.timeseries.numbers import is_number
 from cies_mosaik.timeseries.stamps import kind_of_stamp
 from cies_mosaik.timeseries.table import Row, Table, folded
 
+_DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{1,4}")
+
 
 def joined_blocks(table: Table, time_names: list[str]) -> Table:
     """One table, with a column for each header. Later blocks of days or months are left out."""
@@ -52,6 +54,35 @@ def joined_blocks(table: Table, time_names: list[str]) -> Table:
         lines=[table.lines[n] for body, _ in blocks for n in body],
         rows_under={n: has for n, has in zip(names, has_column.T, strict=True) if not has.all()},
     )
+
+
+def dates_in_titles(table: Table, clock_name: str) -> dict[int, str]:
+    """By line, where each block of times of day has its date in a title like the first block's."""
+    titles = {
+        line: " ".join(row).strip()
+        for line, row, cell in zip(table.lines, table.rows, table.cells(clock_name), strict=True)
+        if kind_of_stamp(cell) != "clock"
+    }
+    for first in (" ".join(row).strip() for row in table.preamble[::-1]):
+        if date := _DATE.search(first):
+            # The weekday's name may differ too.
+            start = re.sub(r"\w+,? *$", "", first[: date.start()])
+            dates = {
+                line: found[0]
+                for line, title in titles.items()
+                if title.startswith(start) and (found := _DATE.search(title))
+            }
+            if dates:
+                return {-1: date[0]} | dates
+    return {}
+
+
+def with_dates(table: Table, dates: dict[int, str]) -> Table:
+    """The table with a first column of the date that stands last above each row."""
+    texts, above = list(dates.values()), np.searchsorted(list(dates), table.lines, "right") - 1
+    rows = [(texts[n], *row) for n, row in zip(above.tolist(), table.rows, strict=True)]
+    preamble = [["", *row] for row in table.preamble]
+    return replace(table, names=["date in title", *table.names], rows=rows, preamble=preamble)
 
 
 def _is_header(table: Table, row: int, time_name: str) -> bool:

@@ -16,7 +16,8 @@ from cies_mosaik.timeseries.timeline import Rows
 from cies_mosaik.timeseries.units import Quantity, convert, is_unit_of, own_unit
 
 _LABEL = re.compile(
-    r"(?:.*[ _.-])?(?:id|nbr|nr|no|number|status|quality|flag|index)\.?|zählpunkt|mpan|.*编号"
+    r"(?:.*[ _.-])?(?:id|nbr|nr|no|number|status|quality|flag|index)\.?|zählpunkt|.*编号"
+    r"|mpan|mprn|nmi|ean|prm"
 )
 _UNIT_COLUMN = re.compile(
     r"(?:\w+\.)?(?:units?|uom|unit.of.measure(?:ment)?|(?:maß|mass)?einheit|unité|eenheid|unidad|单位)"
@@ -131,6 +132,10 @@ def _unit_beside(file: SeriesFile, name: str, rows: Rows, quantity: Quantity) ->
 
     table = file.table
     places = [position for position, other in enumerate(table.names) if holds_units(other)]
+    if len(places) > 1 and places == list(range(places[0], places[-1] + 1)):
+        # Side by side, they follow the order of as many columns of values before them.
+        first, own = places[0] - len(places), table.names.index(name)
+        places = [own + len(places)] if first <= own < places[0] else places
     if len(places) > 1:  # each goes with the values before it, unless the first has none there
         own, left = table.names.index(name), table.names[: places[0]]
         values = [n for n in left if n not in file.time_kinds and not _LABEL.fullmatch(folded(n))]

@@ -20,9 +20,17 @@ _TARIFF = re.compile(
 
 def drawn(names: list[str]) -> list[str]:
     """Those that make up the load, if all others are plainly fed in or reactive; else none."""
-    rest = [name for name in names if not _FED.search(folded(name))]
+    rest = [name for name in names if not is_fed(name)]
     if len(rest) == len(names) or not all(_DRAWN.search(folded(name)) for name in rest):
         return []
-    tariffs = [tuple(_TARIFF.findall(folded(name))) for name in rest]
-    are_registers = all(tariffs) and len(set(tariffs)) == len(rest)
-    return rest if len(rest) == 1 or are_registers else []
+    return rest if len(rest) == 1 or are_tariffs(rest) else []
+
+
+def is_fed(name: str) -> bool:
+    return bool(_FED.search(folded(name)))
+
+
+def are_tariffs(names: list[str]) -> bool:
+    """Whether each names another of a meter's tariff registers."""
+    tariffs = [tuple(_TARIFF.findall(folded(name))) for name in names]
+    return all(tariffs) and len(set(tariffs)) == len(names)

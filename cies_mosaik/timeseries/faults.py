@@ -9,6 +9,7 @@ import numpy as np
 from cies_mosaik.errors import InputError
 from cies_mosaik.timeseries.remedies import (
     choice_between,
+    hour_counter,
     mixed_sensors,
     other_register,
     where_text,
@@ -77,6 +78,10 @@ class Faults:
                         "and `stamps` to the end of it that they mark."
                     )
             raise self._in_time(row, f"{problem}. {remedy}")
+        stamps = self.times.stamps
+        is_by_day = np.isnan(stamps.clock[self.source.rows]).all()
+        if is_by_day and (counter := hour_counter(self.source)):
+            remedy = f"If {counter!r} counts the hours or periods of a day, name it `period`."
         remedy = remedy or (
             'Set duplicates = "first", "last" or "mean"; at a clock change, check `timezone` and '
             "put the rows in order."
@@ -113,6 +118,10 @@ class Faults:
         if blank.any():
             row = int(timeline.rows[blank.argmax()])
             name, fault = self.source.fault(row)
+            if self.source.lacks_only_a_part(row):
+                remedy = (
+                    f'If that part is 0 then, set gaps = "zero", which keeps the others. {remedy}'
+                )
             return self.source.table.error(row, name, f"{fault}. {remedy}")
         if is_irregular and not self.source.is_cumulative:
             starts = np.unique(np.append(timeline.starts, self.end))

@@ -63,7 +63,10 @@ def _aemo(table: Table, names: list[str]) -> Format | None:
     bare = [re.sub(r"[\[(].*|[ _]", "", name) for name in names]
     has_times = {"settlementdate", "intervaldatetime"} & set(bare)
     own = {"rrp", "totaldemand", "regionid", "duid", "operationaldemand", "scheduleddemand"}
-    if not has_times or not own & set(bare):
+    regions = {"NSW1", "QLD1", "SA1", "TAS1", "VIC1"}
+    if not has_times or not (
+        own & set(bare) or any(regions & set(table.sample(name)) for name in table.names[:40])
+    ):
         return None
     units = {"rrp": "AUD/MWh"} | dict.fromkeys(("totaldemand", "operationaldemand"), "MW")
     stated = {n: units[key] for n, key in zip(table.names, bare, strict=True) if key in units}

@@ -25,7 +25,7 @@ _CHINESE = {
     "/度": "/kWh",
     "(度)": "(kWh)",
 }
-_MONEY = r"[€$£¥]|euros?|eur|usd|dollars?|gbp|chf|cny|rmb|yuan|元|ct|cents?"
+_MONEY = r"[€$£¥]|euros?|eur|usd|aud|cad|nzd|dollars?|gbp|chf|cny|rmb|yuan|元|ct|cents?"
 _PLAIN_UNIT = r"(?:万k|[kmg])wh?|wh|watts?|°[ckf]"
 # These are units for one quantity only; elsewhere they are likely to be names.
 _OWN_UNITS = {

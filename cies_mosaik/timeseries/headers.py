@@ -14,7 +14,7 @@ from cies_mosaik.timeseries.stamps import kind_of_stamp
 from cies_mosaik.timeseries.table import Table, folded
 
 TIME_NAME = re.compile(
-    r"time|date|datum|zeit|stamp|epoch|fecha|horodat|时间|日期|时刻|时段"
+    r"time|date|datum|zeit|stamp|epoch|unix|fecha|horodat|时间|日期|时刻|时段"
     r"|(?<![a-z])(?:ymd|mtu|ts|utc|day|tag|hour|stunde|heure|hora|period|start|von)(?![a-z])"
 )
 UNNAMED = "column "

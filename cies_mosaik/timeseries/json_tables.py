@@ -14,7 +14,10 @@ from cies_mosaik.timeseries.numbers import is_number
 from cies_mosaik.timeseries.stamps import kind_of_stamp
 
 _Record = dict[str, Any]
-_ABOUT_ALL = re.compile(r"(?i)(?:meta\w*|info|attributes|header)\.(?:unit\w*|time_?zone)")
+_ABOUT_ALL = re.compile(
+    r"(?i)(?:meta\w*|info|attributes|header|reading_?type)\.(?:unit\w*|time_?zone)"
+)
+_FEWEST_STEPS = 23
 _UNIX_TIME = re.compile(r"\d{10}(?:\d{3}){0,3}(?:\.\d+)?")
 
 
@@ -74,8 +77,12 @@ def _as_records(node: Any) -> list[_Record]:
     if isinstance(node, list) and node:
         if all(isinstance(one, list) for one in node) and len(node[0]) > 1 and _is_time(node[0][0]):
             return [{f"value {n}" if n else "time": v for n, v in enumerate(one)} for one in node]
+        if all(isinstance(one, list) and len(one) == 2 and _is_time(one[1]) for one in node):
+            return [{"time": time, "value": value} for value, time in node]
         if all(isinstance(one, dict) for one in node) and not _holds_series(node[0]):
-            return list(map(_flat, node)) if any(map(_is_time, _flat(node[0]).values())) else []
+            if not any(map(_is_time, _flat(node[0]).values())):
+                return []
+            return [record for one in node for record in _within_day(one) or [_flat(one)]]
     if not isinstance(node, dict) or not node:
         return []
     if all(map(_is_time, node)) and not any(map(_holds_series, node.values())):
@@ -86,11 +93,29 @@ def _as_records(node: Any) -> list[_Record]:
     return _from_columns(node)
 
 
+def _within_day(day: _Record) -> list[_Record]:
+    """The steps that a day's record lists, with its date and labels but not its total."""
+    dates = [time for time in _flat(day).values() if _is_time(time) and not is_number(time)]
+    for name, steps in day.items():
+        if len(dates) != 1 or not isinstance(steps, list) or len(steps) < _FEWEST_STEPS:
+            continue
+        about = {"date": dates[0]} | _labels(day)
+        if all(isinstance(step, dict) for step in steps):
+            return [about | _flat(step) for step in steps]
+        return [about | {"period": n, name: value} for n, value in enumerate(steps, start=1)]
+    return []
+
+
 def _from_columns(node: _Record) -> list[_Record]:
     """Lists side by side, or the ways in which pandas writes a DataFrame."""
     if {"columns", "index", "data"} <= node.keys():
         rows = zip(node["index"], node["data"], strict=True)
         return [{"time": t} | dict(zip(node["columns"], row, strict=True)) for t, row in rows]
+    for rows in (node.get("values"), node.get("data")) if "columns" in node else ():
+        if _as_records(rows) and isinstance(rows[0], list) and len(rows[0]) == len(node["columns"]):
+            names = list(map(_text, node["columns"]))
+            if all(names):
+                return [dict(zip(names, row, strict=False)) | _labels(node) for row in rows]
     if all(isinstance(v, dict) and v and all(map(_is_time, v)) for v in node.values()):
         times = dict.fromkeys(time for column in node.values() for time in column)
         return [{"time": time} | _flat({n: v.get(time) for n, v in node.items()}) for time in times]
@@ -136,9 +161,12 @@ def _sheet(records: list[_Record], above: list[tuple[str, ...]], source: str) ->
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(source, rows=len(records), columns=len(names), cells=len(records) * len(names))
     rows = [tuple(_text(record.get(name)) for name in names) for record in records]
-    if not any(kind_of_stamp(cell) == "date" for cell in rows[0]):  # Unix time counts by its name
+    # Unix time counts by its name.
+    if not any(_is_time(cell) and not is_number(cell) for cell in rows[0]):
         names = [
-            f"{name} time" if _is_time(cell) and not TIME_NAME.search(name.casefold()) else name
+            f"{name} time"
+            if _UNIX_TIME.fullmatch(cell) and not TIME_NAME.search(name.casefold())
+            else name
             for name, cell in zip(names, rows[0], strict=True)
         ]
     lines = [0] * len(above) + list(range(len(rows) + 1))

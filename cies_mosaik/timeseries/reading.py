@@ -103,17 +103,19 @@ def read_series(
         warnings.append(f"{noun} has stretches with steps of {listed} minutes, each read so.")
     return Reading(
         values * keys.scale + keys.offset,
-        {"detected": detected, "filled": filled, "assumed": _assumed(source, placed)},
+        {"detected": detected, "filled": filled, "assumed": _assumed(source, times, placed)},
         warnings + source.warnings,
         lambda step, message: file.table.error(origins[step], source.name, message),
     )
 
 
-def _assumed(source: Source, placed: Placed) -> list[str]:
+def _assumed(source: Source, times: TimeColumns, placed: Placed) -> list[str]:
     """What the file leaves open, and is read in the likeliest way."""
     assumed = list(source.assumed)
     if placed.side is None:
         assumed.append('times mark the start of each interval (else set stamps = "end")')
+    if source.is_cumulative and times.stamps.end and not source.keys.stamps:
+        assumed.append('the meter is read at the start of each range (else set stamps = "end")')
     if placed.is_irregular and not source.keys.hold_minutes:
         assumed.append("each value holds until the next")
     return assumed
@@ -164,7 +166,14 @@ def _place(source: Source, times: TimeColumns, zones: tuple[tzinfo, tzinfo]) -> 
     placed = place(times, rows, source.numbers, zones, side, hold)
     if times.stamps.end is None:
         return placed
-    return replace(placed, timeline=without_spanning(placed.timeline, source.has_value))
+    timeline = without_spanning(placed.timeline, source.has_value)
+    if source.is_cumulative and keys.stamps == "end":  # read at the end of its range
+        ends = np.unique(timeline.ends)
+        following = np.append(ends[1:], ends[-1] + placed.step)[
+            np.searchsorted(ends, timeline.ends)
+        ]
+        timeline = Timeline(timeline.rows, timeline.ends, following).sorted()
+    return replace(placed, timeline=timeline)
 
 
 def _repeated_for_run(

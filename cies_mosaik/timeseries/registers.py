@@ -16,6 +16,7 @@ REGISTER_NAME = re.compile(
     re.IGNORECASE,
 )
 _FEWEST_RISES = 6
+_FEWEST_WITHOUT_FALL = 48
 _MOST_LEVELS = 5
 _COMPARED_ROWS = 400
 _COMPARED_COLUMNS = 20
@@ -28,16 +29,27 @@ def stands_high(values: Array, *, is_named: bool) -> bool:
     rises, falls = creeping[creeping > 0], np.count_nonzero(creeping < 0)
     if not level or len(moves) - len(creeping) > max(4, len(moves) / 5) or 10 * falls > len(rises):
         return False
+    sound = without_dropouts(values)
+    peak = np.fmax.accumulate(sound)
+    if np.mean((sound < peak) & (2 * sound > peak)) > 0.5:  # it keeps going over the same range
+        return False
     if is_named:
         return bool(len(rises) or not moves.any())
     return len(rises) >= 3 or bool(len(rises) and rises.max() < level / 1000)
+
+
+def never_falls(values: Array) -> bool:
+    """Whether the values of days only rise, and by little, as a meter's that is seldom used."""
+    moves = np.diff(values)
+    is_long = len(values) >= _FEWEST_WITHOUT_FALL
+    return bool(is_long and moves.min() >= 0 and 0 < moves.max() < values[0] / 10)
 
 
 def counts_up(values: Array) -> bool:
     """Whether the values keep rising, and fall only to start again, as a day's counter does."""
     moves = np.diff(values)
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    restarts = np.count_nonzero((moves < 0) & (values[1:] < values[:-1] / 2))
+    restarts = np.count_nonzero((moves < 0) & (values[1:] < values[:-1] / 4))
     is_long = len(moves) >= 20 and rises >= _FEWEST_RISES
     return bool(is_long and 20 * (falls - restarts) <= rises and 5 * restarts <= rises)
 
@@ -88,15 +100,24 @@ def side_by_register(table: Table, names: list[str], rows: Rows) -> Side | None:
     for position in map(table.names.index, names[:_COMPARED_COLUMNS]):
         cells = NumberCells("".join(row[position : position + 1]).strip() for row in head)
         columns.append(cells.values("," if "," in cells.proofs() or cells.has_only(",") else "."))
-    for register in columns:
+    for name, register in zip(names, columns, strict=False):
+        is_meter = REGISTER_NAME.search(name) and "umul" not in name.casefold()
         rises = np.diff(without_dropouts(register))
         if np.count_nonzero(rises > 0) < _FEWEST_RISES + 20 * np.count_nonzero(rises < 0):
             continue
         for values in (column for column in columns if column is not register):
+            if not is_meter and _is_running_sum(register, values):
+                continue
             as_ends, as_starts = _misfit(rises, values[1:]), _misfit(rises, values[:-1])
             if min(as_ends, as_starts) < min(0.2, max(as_ends, as_starts) / 3 - 1e-3):
                 return "end" if as_ends < as_starts else "start"
     return None
+
+
+def _is_running_sum(sums: Array, values: Array) -> bool:
+    """Whether a column adds up another from its first row, as it would with starts or ends."""
+    own = np.nancumsum(values)
+    return bool(own[-1] > 0 and np.allclose(sums, own * sums[-1] / own[-1], atol=sums[-1] / 2000))
 
 
 def _misfit(rises: Array, values: Array) -> float:

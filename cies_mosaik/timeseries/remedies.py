@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 
 import numpy as np
 
+from cies_mosaik.timeseries.directions import are_tariffs, is_fed
 from cies_mosaik.timeseries.numbers import is_number
 from cies_mosaik.timeseries.table import folded
 from cies_mosaik.timeseries.time_columns import TimeColumns
@@ -34,7 +35,7 @@ def choice_between(source: Source, times: TimeColumns, one: int, other: int) -> 
             first, second = cells[one], cells[other]
             # Totals are the rarer rows.
             label = second if len(walls[second]) > 2 * len(walls[first]) else first
-            labels = _with_turns([label], walls)
+            labels = _whole_of_parts(source, cells, walls) or _with_turns([label], walls)
             repeats = sum(len(walls[n]) - len(set(walls[n])) for n in labels)
             covered = len({wall for n in labels for wall in walls[n]})
             choices.append((-covered, repeats, name, labels, list(walls)))
@@ -44,6 +45,14 @@ def choice_between(source: Source, times: TimeColumns, one: int, other: int) -> 
     return (
         f"The rows differ in {name!r} ({', '.join(map(repr, known[:10]))}): choose, as in "
         f"{where_text(name, labels)}. The rows of a list are added up."
+    )
+
+
+def hour_counter(source: Source) -> str | None:
+    """A column that runs from 0 or 1 through the steps of a day, under a header we do not know."""
+    days = [{str(first + n) for n in range(steps)} for first in (0, 1) for steps in (24, 48, 96)]
+    return next(
+        (n for n in _label_names(source) if set(source.table.cells(n)) - {""} in days), None
     )
 
 
@@ -101,6 +110,22 @@ def _times_by_label(cells: list[str], rows: Rows, times: TimeColumns) -> dict[st
     for row, moment in zip(rows.tolist(), moments.tolist(), strict=True):
         walls[cells[row]].append(moment)
     return dict(walls)
+
+
+def _whole_of_parts(source: Source, cells: list[str], times: dict[str, list[float]]) -> list[str]:
+    """Of labels that all have the same times: the one that is their sum, or a load's registers."""
+    labels = list(times)
+    if not source.is_power or any(times[label] != times[labels[0]] for label in labels):
+        return []
+    own = np.array(cells, dtype=object)[source.rows]
+    numbers = np.nan_to_num(source.numbers[source.rows])
+    values = np.array([numbers[own == label] for label in labels[:_MOST_COLUMNS]])
+    for label, total in zip(labels, values, strict=False):
+        if labels[2:] and np.abs(values.sum(axis=0) - 2 * total).sum() < total.sum() / 100:
+            return [label]
+    take_turns = values.any(axis=1).all() and np.mean((values != 0).sum(axis=0) > 1) < 0.1
+    is_one_way = len(set(map(is_fed, labels))) == 1
+    return labels if is_one_way and (take_turns or are_tariffs(labels)) else []
 
 
 def _with_turns(labels: list[str], times: dict[str, list[float]]) -> list[str]:

@@ -2,17 +2,20 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from cies_mosaik.errors import InputError
-from cies_mosaik.timeseries.blocks import joined_blocks
+from cies_mosaik.model.arrays import Array
+from cies_mosaik.timeseries.blocks import dates_in_titles, joined_blocks, with_dates
 from cies_mosaik.timeseries.fields import Where
 from cies_mosaik.timeseries.formats import read_table
 from cies_mosaik.timeseries.in_memory import TableSnapshot
 from cies_mosaik.timeseries.numbers import is_number
 from cies_mosaik.timeseries.rows import check_widths, matching
+from cies_mosaik.timeseries.spacing import usual_spacing
 from cies_mosaik.timeseries.stamps import DateOrder
 from cies_mosaik.timeseries.table import folded
 from cies_mosaik.timeseries.time_columns import (
@@ -26,6 +29,7 @@ from cies_mosaik.timeseries.typical_year import (
     rows_of_design_days,
     without_years,
 )
+from cies_mosaik.timeseries.zones import DAY
 
 _FOOTER = re.compile(
     r"^(?:#|m(?:in|ax))|sum|tota+l|somme|gesamt|mean|mittel|average|moyenne|[合总小]计",
@@ -41,7 +45,12 @@ class SeriesFile:
         find_kinds = path.time_kinds if isinstance(path, TableSnapshot) else time_column_kinds
         self.time_kinds = find_kinds(self.table)
         if stamped := [name for name in self.table.names if name not in self.value_names]:
+            has_only_clocks = set(self.time_kinds.values()) == {"clock"}
+            dates = dates_in_titles(self.table, stamped[0]) if has_only_clocks else {}
             self.table = joined_blocks(self.table, stamped)
+            if dates:
+                self.table = with_dates(self.table, dates)
+                self.time_kinds[self.table.names[0]] = "date"
         self._times: dict[DateOrder | None, tuple[TimeColumns, Mask]] = {}
 
     @property
@@ -85,10 +94,22 @@ class SeriesFile:
         """The rows with a time, up to any second table. Notes and sums are passed over."""
         table, last = self.table, np.flatnonzero(is_timed).max(initial=-1)
         header, cells = folded(times.names[0]), [table.cells(name) for name in times.names]
-        names = list(map(folded, table.names))
+        names, timed = list(map(folded, table.names)), np.flatnonzero(is_timed)
+
+        @cache
+        def spacings() -> tuple[Array, float]:
+            wall = times.stamps.wall[timed]
+            return np.abs(np.diff(wall)), usual_spacing(wall)
+
+        def leaves_no_gap(row: int) -> bool:
+            """Then a word, or a date with no time, heads a total in whatever language."""
+            (between, step), position = spacings(), int(np.searchsorted(timed, row))
+            return 0 < step < DAY and bool((between[max(position - 1, 0) : position] == step).all())
+
         for row in np.flatnonzero(~is_timed).tolist():
             stamp = " ".join(column[row] for column in cells).strip()
             others = [cell.strip() for cell in table.rows[row] if cell.strip() != stamp]
+            is_label = not any(map(str.isdigit, stamp))
             if folded(cells[0][row]) == header:
                 if not all(
                     any(n.startswith(cell) for n in names) for cell in map(folded, others[:20])
@@ -98,6 +119,7 @@ class SeriesFile:
                 any(map(is_number, others))
                 and (stamp[:1].isdigit() or (row < last and stamp))
                 and not _FOOTER.search(stamp)
+                and not ((is_label or not cells[-1][row]) and leaves_no_gap(row))
             ):
                 raise self._no_time(row, times.names[0], stamp)
         if last < 0:

@@ -9,6 +9,7 @@ from cies_mosaik.errors import InputError
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.timeseries.columns import choose_columns
 from cies_mosaik.timeseries.fields import FileSeries
+from cies_mosaik.timeseries.remedies import where_text
 from cies_mosaik.timeseries.rows import drawn_rows, parted
 from cies_mosaik.timeseries.series_file import SeriesFile
 from cies_mosaik.timeseries.timeline import Mask, Rows, Timeline
@@ -20,15 +21,26 @@ def column_source(
     file: SeriesFile, keys: FileSeries, quantity: Quantity, currency: str, *, is_load: bool
 ) -> Source:
     """The column that the keys mean, or the sum. Left open, a load is what the meter draws."""
-    where, assumed = dict(keys.where or {}), []
+    where, assumed, warnings = dict(keys.where or {}), [], []
     rows = file.rows(keys.date_order, where)
     names, is_assumed = choose_columns(file, keys.column, quantity, currency, is_load=is_load)
     if is_assumed:
         assumed.append(f"the load is {' plus '.join(map(repr, names))}")
     if is_load and not keys.duplicates and (picked := drawn_rows(file.table, rows, where)):
-        where |= picked
-        rows = file.rows(keys.date_order, where)
-        assumed += [f"the load is {' plus '.join(map(repr, own))}" for own in picked.values()]
+        ((header, labels),) = picked.items()
+        drawn, wall = (
+            file.rows(keys.date_order, where | picked),
+            file.times(keys.date_order).stamps.wall,
+        )
+        # With one row for each time, the label may tell of something else, such as a battery.
+        if np.isin(wall[drawn], wall[np.setdiff1d(rows, drawn)]).mean() > 0.1:
+            where, rows = where | picked, drawn
+            assumed.append(f"the load is {' plus '.join(map(repr, labels))}")
+        else:
+            warnings.append(
+                f"all rows count as load, whatever {header!r} says. If some are fed in, set "
+                f'{where_text(header, list(map(str, labels)))} and gaps = "zero".'
+            )
     parts = [
         ColumnSource(file, keys, under, name, quantity, currency)
         for own in parted(file.table, rows, where)
@@ -41,6 +53,7 @@ def column_source(
         raise InputError("lists are added up, which temperatures cannot be. Choose one.")
     source = parts[0] if len(parts) == 1 else SumSource(parts)
     source.assumed = assumed
+    source.warnings += warnings
     return source
 
 
@@ -66,9 +79,15 @@ class SumSource(Source):
         self._rows_of = np.full((len(parts), len(self.table.rows)), -1)
         self._rows_of[owner, head] = rows
         self.name, self.is_cumulative = first.name, first.is_cumulative
+        self.is_power = first.is_power
         self.is_energy = any(part.is_energy for part in parts)
         self._is_idle = self._idle()
         numbers = [np.append(part.numbers, np.nan)[own] for part, own in self._each()]
+        self._has_a_part = ~np.isnan(numbers).all(axis=0)
+        self._is_zeroed = np.isnan(numbers) & ~self._is_idle & self._has_a_part
+        # To fill the whole sum with 0 would lose the parts that are there.
+        self._is_zeroed &= self.keys.gaps == "zero" and not self.is_cumulative
+        self._is_idle |= self._is_zeroed
         self.numbers = np.where(self._is_idle, 0, numbers).sum(axis=0)
         self.detected = {
             key: " + ".join(dict.fromkeys(part.detected[key] for part in parts))
@@ -82,8 +101,17 @@ class SumSource(Source):
             if (is_there := rows >= 0).any():
                 values[is_there] = part.values(replace(timeline, rows=rows)[is_there])
             total += np.where(is_idle[timeline.rows], 0, values)
-        self.warnings = list(dict.fromkeys(text for p in self._parts for text in p.warnings))
+        texts = [*self.warnings, *(text for part in self._parts for text in part.warnings)]
+        if len(zeroed := np.flatnonzero(self._is_zeroed.any(axis=0))):
+            texts.append(
+                f"a part of the sum is missing and counts as 0 at {len(zeroed)} of "
+                f"{self.table.noun}'s times, from {self.table.place(zeroed[0])} on."
+            )
+        self.warnings = list(dict.fromkeys(texts))
         return total
+
+    def lacks_only_a_part(self, row: int) -> bool:
+        return bool(self._has_a_part[row]) and not self.is_cumulative
 
     def fault(self, row: int) -> tuple[str, str]:
         for (part, own), is_idle in zip(self._each(), self._is_idle, strict=True):

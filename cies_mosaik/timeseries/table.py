@@ -77,17 +77,24 @@ class Table:
             """In a header of several rows, any of them names a column."""
             position, own = self.names.index(name), re.split(r" / | \[| #", folded(name))
             above = [folded(row[position]) for row in self.preamble if len(row) > position]
-            return key in own + above or key in (f"{part} #{position + 1}" for part in own)
+            is_in_rows = key in own + above or set(key.split(" / ")) <= {*own, *above}
+            return is_in_rows or key in (f"{part} #{position + 1}" for part in own)
 
         tests: list[Callable[[str], bool]] = [
             lambda name: name == wanted,
             lambda name: folded(name) == key,
             lambda name: re.split(r" ?[\[(#]", folded(name))[0] == key,
             in_some_row,
+            lambda name: re.sub(r"(?: in)?[ _/][kmg]?wh?$", "", folded(name)) == key,
         ]
+        several: list[str] = []
         for test in tests:
             if len(alike := list(filter(test, names))) == 1:
                 return alike[0]
+            several = several or alike
+        if several:
+            listed = ", ".join(map(repr, several[:10]))
+            raise self.error(None, None, f"{wanted!r} fits several columns. Give one of {listed}.")
         raise self.error(None, None, f"there is no column {wanted!r}. {suggest(wanted, names)}")
 
     def numbers(self, name: str, decimal: str | None = None, usual: str | None = None) -> Array:

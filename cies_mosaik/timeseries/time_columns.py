@@ -28,12 +28,12 @@ _PARTS = {
     "month": "month|mon?|mm|monat|mes|mese|mois|月份?",
     "day": "day|dd|dy|tag|d[ií]a|giorno|jour|日",
     "hour": r"hour(?:.?(?:of.(?:day|year)|end\w*|beginning))?|hr?|hh|he|stunde|heure|h?ora|小?时"
-    r"|(?:settlement.?)?period[eo]?|interval|time|(?:uhr)?zeit|时刻|时间|时段",
+    r"|delivery.?(?:hour|interval)|(?:settlement.?|trading.?)?period[eo]?|interval|time|(?:uhr)?zeit|时刻|时间|时段",
     "minute": "minute|mi|分钟?",
 }
 _END = re.compile(
-    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|eind\w*|bis|to|until|till?|fine?|hasta|he)"
-    r"(?![a-z])|ende\b|结束"
+    r"(?<![a-z])(?:end(?:e|ing|time|date|zeit\w*)?|eind\w*|bis|to|until|till?|fine?|hasta|he"
+    r"|tot|slutt?(?:id|tid|dat)?\w?|loppu\w*|päätt\w*|koni?ec|fim|até|do$)(?![a-z])|ende\b|结束"
 )
 _START = re.compile(r"start|begin|(?<![a-z])(?:von|from|anfang|ab)(?![a-z])|开始")
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -98,7 +98,11 @@ def read_time_columns(
         stamps = on_days(unmerged(table, dates, stamps), times) if date_names else times
     elif needs_clock and "hour" in parts:
         clock_names = [parts[part] for part in ("hour", "minute") if part in parts]
-        stamps, counted = _with_hours(table, parts, unmerged(table, dates, stamps))
+        stamps = unmerged(table, dates, stamps)
+        if nested := _counted_within_hours(table, named("hour"), stamps):
+            clock_names, stamps, counted = nested
+        else:
+            stamps, counted = _with_hours(table, parts, stamps)
     if form.is_sampled_hourly:
         stamps = replace(stamps, clock=stamps.clock // HOUR * HOUR)
 
@@ -244,6 +248,21 @@ def _with_hours(table: Table, parts: dict[str, str], dates: Stamps) -> tuple[Sta
         clock = (hours * HOUR).round()
     clock = np.where((clock >= 0) & (clock <= DAY + HOUR * bool(counted)), clock, np.nan)
     return on_days(dates, Stamps(dates.day, clock, dates.offset)), counted
+
+
+def _counted_within_hours(
+    table: Table, names: list[str], dates: Stamps
+) -> tuple[list[str], Stamps, float] | None:
+    """The ends of intervals that count from 1 within hours 1 to 24, as ERCOT's do."""
+    if len(names) != 2:
+        return None
+    hours, intervals = map(table.numbers, names)
+    ranges = [(np.fmin.reduce(column), np.fmax.reduce(column)) for column in (hours, intervals)]
+    if ranges[0] != (1, 24) or ranges[1] not in ((1, 2), (1, 4), (1, 12)):
+        return None
+    step = HOUR / float(ranges[1][1])
+    clock = (hours - 1) * HOUR + intervals * step
+    return names, on_days(dates, Stamps(dates.day, clock, dates.offset)), step
 
 
 def _steps_per_day(name: str, count: float) -> int | None:

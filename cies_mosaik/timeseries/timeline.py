@@ -110,10 +110,12 @@ def place(
     if side != "end":
         is_last = instants == instants.max()
         lengths[is_last] = _last_length(wall[kept][is_last][0], lengths[is_last][0], zone)
-    held = hold.lengths(forwards, lengths, is_on_change=hold.is_on_change(wall))
+    is_on_change = hold.is_on_change(wall)
+    held = hold.lengths(forwards, lengths, is_on_change=is_on_change)
+    is_irregular = bool((held != lengths).any()) or (is_on_change and not hold.minutes)
     starts = instants - held if side == "end" else instants
     timeline = Timeline(rows[kept], starts, starts + held).sorted()
-    return Placed(timeline, side, step, *skipped, is_irregular=bool((held != lengths).any()))
+    return Placed(timeline, side, step, *skipped, is_irregular=is_irregular)
 
 
 def skipped_time(row: int, zone: tzinfo, year: int) -> CellError:

@@ -26,6 +26,7 @@ _KWH |= {f"{unit[:-1]}j": kw / 3600 for unit, kw in _KILO.items()}
 _CELSIUS = {"c": (1.0, 0.0), "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
 _CURRENCY_SIGNS = {"€": "eur", "euro": "eur", "euros": "eur", "$": "usd", "£": "gbp"}
 _CURRENCY_SIGNS |= dict.fromkeys(("元", "yuan", "rmb"), "cny")
+_DOLLARS = ("aud", "cad", "nzd", "sgd")
 _CENTS = ("c", "¢", "ct", "cent", "cents")
 _HUNDREDTHS = {"gbp": ("p", "pence"), "chf": ("rp", "rp."), "sek": ("öre",)}
 _HUNDREDTHS |= dict.fromkeys(("nok", "dkk"), ("øre",))
@@ -62,6 +63,8 @@ def convert(
         return values * _KG[mass[1]] / _KILO[mass[2]]
     if quantity is Quantity.PRICE and (price := _PRICE.fullmatch(name)):
         money, own = currency_code(price[1]), currency_code(currency)
+        if price[1] == "$" and own in _DOLLARS:
+            money = own
         if money not in (own, *_CENTS, *_HUNDREDTHS.get(own, ())):
             per = usual_spelling(price[2] + "h")
             raise InputError(

@@ -14,6 +14,7 @@ from cies_mosaik.timeseries.registers import (
     REGISTER_NAME,
     advances,
     counts_up,
+    never_falls,
     stands_high,
     without_dropouts,
 )
@@ -33,6 +34,7 @@ class Source(ABC):
     numbers: Array
     """For every row of the table, as the file has them; NaN where there is no value."""
     is_cumulative = False
+    is_power = False
     is_energy = False
     """Whether a value is an amount, which depends on how long its interval is."""
 
@@ -50,6 +52,10 @@ class Source(ABC):
     @property
     def has_value(self) -> Mask:
         return ~np.isnan(self.numbers)
+
+    def lacks_only_a_part(self, row: int) -> bool:
+        """Whether the row belongs to a sum of which some parts have a value."""
+        return False
 
     def fault(self, row: int) -> tuple[str, str]:
         """The column for whose sake a row has no value, and why."""
@@ -97,7 +103,7 @@ class ColumnSource(Source):
             raise self.table.error(None, self.name, problem)
         is_temperature = quantity is Quantity.TEMPERATURE
         self.is_energy = is_energy(self._unit) and not self.is_cumulative
-        self._has_unit = bool(unit)
+        self.is_power, self._has_unit = quantity is Quantity.POWER, bool(unit)
         self.numbers = self._read(self.name, _TEMPERATURE_CODES if is_temperature else ())
         if not unit and quantity is Quantity.POWER:  # no size tells kW from W, MW or kWh per step
             self.warnings.append(
@@ -126,6 +132,7 @@ class ColumnSource(Source):
         if len(values) < 3 or (self._has_unit and not self.is_energy and not is_named):
             return
         is_high = stands_high(values, is_named=is_named and self.is_energy)
+        is_high = is_high or (self.is_energy and never_falls(values))
         if not is_high and not ((self.is_energy or is_named) and counts_up(values)):
             return
         rises = np.diff(values)
