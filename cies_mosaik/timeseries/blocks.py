@@ -63,6 +63,7 @@ def dates_in_titles(table: Table, clock_name: str) -> dict[int, str]:
         for line, row, cell in zip(table.lines, table.rows, table.cells(clock_name), strict=True)
         if kind_of_stamp(cell) != "clock"
     }
+    last = max(set(table.lines) - titles.keys(), default=0)
     for first in (" ".join(row).strip() for row in table.preamble[::-1]):
         if date := _DATE.search(first):
             # The weekday's name may differ too.
@@ -70,7 +71,7 @@ def dates_in_titles(table: Table, clock_name: str) -> dict[int, str]:
             dates = {
                 line: found[0]
                 for line, title in titles.items()
-                if title.startswith(start) and (found := _DATE.search(title))
+                if line < last and title.startswith(start) and (found := _DATE.search(title))
             }
             if dates:
                 return {-1: date[0]} | dates

@@ -125,9 +125,10 @@ def _unit_beside(file: SeriesFile, name: str, rows: Rows, quantity: Quantity) ->
         return re.sub(r"^.*[\[(]|[\])]$", "", cell)
 
     def holds_units(other: str) -> bool:
-        # A single letter is more likely a status.
+        # Under another header, a single letter is more likely a status.
+        shortest = 1 if re.search("unit|einheit", folded(other)) else 2
         units = (unit_of(cell) for cell in set(table.sample(other)) if not cell[0].isdigit())
-        has_units = any(len(unit) > 1 and is_unit_of(unit, quantity) for unit in units)
+        has_units = any(len(unit) >= shortest and is_unit_of(unit, quantity) for unit in units)
         return has_units or bool(_UNIT_COLUMN.fullmatch(folded(other)))
 
     table = file.table

@@ -57,7 +57,7 @@ def unit_in_header(header: str, quantity: Quantity, currency: str) -> str | None
         return None
     unit = re.compile(rf"(?<!\S)(?:{_OWN_UNITS.get(quantity, _NOTHING)}|{_PLAIN_UNIT})(?!\S)")
     letter, named_by = _LETTERS.get(quantity, (_NOTHING, _NOTHING))
-    header = _plain(header)
+    header = re.sub(r" / W$", " [W]", _plain(header))
     brackets = [square or round_ for square, round_ in re.findall(r"\[(.+?)\]|\((.+?)\)", header)]
     stated = {
         _name(match, currency) if match else text

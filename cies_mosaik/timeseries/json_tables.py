@@ -107,15 +107,15 @@ def _within_day(day: _Record) -> list[_Record]:
 
 
 def _from_columns(node: _Record) -> list[_Record]:
-    """Lists side by side, or the ways in which pandas writes a DataFrame."""
+    """Lists side by side, rows under `columns`, or the ways in which pandas writes a DataFrame."""
     if {"columns", "index", "data"} <= node.keys():
         rows = zip(node["index"], node["data"], strict=True)
         return [{"time": t} | dict(zip(node["columns"], row, strict=True)) for t, row in rows]
-    for rows in (node.get("values"), node.get("data")) if "columns" in node else ():
-        if _as_records(rows) and isinstance(rows[0], list) and len(rows[0]) == len(node["columns"]):
-            names = list(map(_text, node["columns"]))
-            if all(names):
-                return [dict(zip(names, row, strict=False)) | _labels(node) for row in rows]
+    names, body = node.get("columns"), node.get("values") or node.get("data")
+    if isinstance(names, list) and isinstance(body, list) and _as_records(body):
+        has_rows = isinstance(body[0], list) and len(body[0]) == len(names)
+        if has_rows and all(isinstance(name, str) for name in names):
+            return [dict(zip(names, row, strict=False)) | _labels(node) for row in body]
     if all(isinstance(v, dict) and v and all(map(_is_time, v)) for v in node.values()):
         times = dict.fromkeys(time for column in node.values() for time in column)
         return [{"time": time} | _flat({n: v.get(time) for n, v in node.items()}) for time in times]

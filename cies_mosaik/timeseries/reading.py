@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, tzinfo
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from cies_mosaik.timeseries.resampling import Samples
 from cies_mosaik.timeseries.series_file import SeriesFile
 from cies_mosaik.timeseries.spacing import Hold, spacings_of, usual_spacing
 from cies_mosaik.timeseries.summer_time import clock_warnings
-from cies_mosaik.timeseries.sums import column_source
+from cies_mosaik.timeseries.sums import column_sources
 from cies_mosaik.timeseries.time_columns import TimeColumns
 from cies_mosaik.timeseries.timeline import Placed, Rows, Timeline, joined, place
 from cies_mosaik.timeseries.totals import without_days_sums, without_spanning
@@ -57,12 +58,36 @@ def read_series(
     *,
     is_load: bool = False,
 ) -> Reading:
-    times = file.times(keys.date_order)
     if keys.peak_kw is None:
-        source = column_source(file, keys, quantity, currency, is_load=is_load)
+        sources = column_sources(file, keys, quantity, currency, is_load=is_load)
     else:
         rows = file.rows(keys.date_order, keys.where or {})
-        source = PlantSource(file, keys, rows, quantity, currency)
+        sources = [PlantSource(file, keys, rows, quantity, currency)]
+    reading = reduce(_added, (_read_source(source, calendar) for source in sources))
+    return replace(reading, values=reading.values * keys.scale + keys.offset)
+
+
+def _added(one: Reading, other: Reading) -> Reading:
+    first, second = one.findings, other.findings
+    detected = first["detected"] | {
+        key: " + ".join(
+            dict.fromkeys([*first["detected"][key].split(" + "), second["detected"][key]])
+        )
+        for key in ("column", "unit")
+    }
+    steps = {*detected["step_minutes"], *second["detected"]["step_minutes"]}
+    findings = {
+        "detected": detected | {"step_minutes": sorted(steps)},
+        "filled": first["filled"] + second["filled"],
+        "assumed": list(dict.fromkeys(first["assumed"] + second["assumed"])),
+    }
+    warnings = list(dict.fromkeys(one.warnings + other.warnings))
+    return Reading(one.values + other.values, findings, warnings, one.error)
+
+
+def _read_source(source: Source, calendar: Calendar) -> Reading:
+    file, keys = source.file, source.keys
+    times = file.times(keys.date_order)
     zone, is_assumed, warnings = choose_zone(
         file.table, file.format, times, keys.timezone, calendar
     )
@@ -73,6 +98,7 @@ def read_series(
         placed = _place(source, times, (UTC if times.is_one_day else zone, calendar.zone))
         wall = np.where(np.isnan(times.stamps.offset), times.stamps.wall, np.nan)
         if not times.is_one_day:
+            is_assumed &= not (times.stamps.clock > DAY).any()  # an hour 25 shows summer time
             warnings += clock_warnings(
                 file.table, placed, wall, zone, calendar, is_assumed=is_assumed
             )
@@ -102,7 +128,7 @@ def read_series(
         noun = file.table.noun
         warnings.append(f"{noun} has stretches with steps of {listed} minutes, each read so.")
     return Reading(
-        values * keys.scale + keys.offset,
+        values,
         {"detected": detected, "filled": filled, "assumed": _assumed(source, times, placed)},
         warnings + source.warnings,
         lambda step, message: file.table.error(origins[step], source.name, message),

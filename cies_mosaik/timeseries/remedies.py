@@ -35,6 +35,8 @@ def choice_between(source: Source, times: TimeColumns, one: int, other: int) -> 
             first, second = cells[one], cells[other]
             # Totals are the rarer rows.
             label = second if len(walls[second]) > 2 * len(walls[first]) else first
+            if source.is_load and is_fed(label):
+                label = next((other for other in walls if not is_fed(other)), label)
             labels = _whole_of_parts(source, cells, walls) or _with_turns([label], walls)
             repeats = sum(len(walls[n]) - len(set(walls[n])) for n in labels)
             covered = len({wall for n in labels for wall in walls[n]})
@@ -50,7 +52,11 @@ def choice_between(source: Source, times: TimeColumns, one: int, other: int) -> 
 
 def hour_counter(source: Source) -> str | None:
     """A column that runs from 0 or 1 through the steps of a day, under a header we do not know."""
-    days = [{str(first + n) for n in range(steps)} for first in (0, 1) for steps in (24, 48, 96)]
+    days = [
+        {str(first + n) for n in range(steps)}
+        for first in (0, 1)
+        for steps in (24, 25, 48, 50, 96, 100)
+    ]
     return next(
         (n for n in _label_names(source) if set(source.table.cells(n)) - {""} in days), None
     )

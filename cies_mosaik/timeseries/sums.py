@@ -12,15 +12,22 @@ from cies_mosaik.timeseries.fields import FileSeries
 from cies_mosaik.timeseries.remedies import where_text
 from cies_mosaik.timeseries.rows import drawn_rows, parted
 from cies_mosaik.timeseries.series_file import SeriesFile
+from cies_mosaik.timeseries.spacing import Hold, usual_spacing
 from cies_mosaik.timeseries.timeline import Mask, Rows, Timeline
 from cies_mosaik.timeseries.units import Quantity
 from cies_mosaik.timeseries.values import ColumnSource, Source
+from cies_mosaik.timeseries.zones import HOUR
+
+_FEWEST_OF_A_GRID = 12
 
 
-def column_source(
+def column_sources(
     file: SeriesFile, keys: FileSeries, quantity: Quantity, currency: str, *, is_load: bool
-) -> Source:
-    """The column that the keys mean, or the sum. Left open, a load is what the meter draws."""
+) -> list[Source]:
+    """The column that the keys mean, or the sum. Left open, a load is what the meter draws.
+
+    Parts that keep different times come singly, to be added once they are on the run's steps.
+    """
     where, assumed, warnings = dict(keys.where or {}), [], []
     rows = file.rows(keys.date_order, where)
     names, is_assumed = choose_columns(file, keys.column, quantity, currency, is_load=is_load)
@@ -51,10 +58,28 @@ def column_source(
         raise file.table.error(None, names[0], "`where` picks no row under this header. Change it.")
     if len(parts) > 1 and quantity is Quantity.TEMPERATURE:
         raise InputError("lists are added up, which temperatures cannot be. Choose one.")
-    source = parts[0] if len(parts) == 1 else SumSource(parts)
-    source.assumed = assumed
-    source.warnings += warnings
-    return source
+    sources: list[Source] = [SumSource(parts)] if parts[1:] and _keep_time(parts) else [*parts]
+    for source in sources:
+        source.assumed, source.is_load = assumed, is_load
+        source.warnings += warnings
+    return sources
+
+
+def _keep_time(parts: list[ColumnSource]) -> bool:
+    """Whether the parts have the same times, or share out those of one step as tariffs do."""
+    keys = parts[0].keys
+    wall = parts[0].file.times(keys.date_order).stamps.wall
+    walls = [wall[part.rows[part.has_value[part.rows]]] for part in parts]
+    if all(np.array_equal(own, walls[0]) for own in walls):
+        return True
+    if Hold(None, is_allowed=True, fills_gaps=True).is_on_change(np.concatenate(walls)):
+        return False
+    grids = {
+        (step, float(np.median(own % step)))
+        for own in walls
+        if len(own) > _FEWEST_OF_A_GRID and 0 < (step := usual_spacing(own)) <= HOUR
+    }
+    return len(grids) < 2 and not keys.hold_minutes
 
 
 class SumSource(Source):
@@ -83,7 +108,7 @@ class SumSource(Source):
         self.is_energy = any(part.is_energy for part in parts)
         self._is_idle = self._idle()
         numbers = [np.append(part.numbers, np.nan)[own] for part, own in self._each()]
-        self._has_a_part = ~np.isnan(numbers).all(axis=0)
+        self._has_a_part: Mask = np.count_nonzero(~np.isnan(numbers), axis=0) > 0
         self._is_zeroed = np.isnan(numbers) & ~self._is_idle & self._has_a_part
         # To fill the whole sum with 0 would lose the parts that are there.
         self._is_zeroed &= self.keys.gaps == "zero" and not self.is_cumulative

@@ -63,8 +63,7 @@ def convert(
         return values * _KG[mass[1]] / _KILO[mass[2]]
     if quantity is Quantity.PRICE and (price := _PRICE.fullmatch(name)):
         money, own = currency_code(price[1]), currency_code(currency)
-        if price[1] == "$" and own in _DOLLARS:
-            money = own
+        money = own if price[1] == "$" and own in _DOLLARS else money
         if money not in (own, *_CENTS, *_HUNDREDTHS.get(own, ())):
             per = usual_spelling(price[2] + "h")
             raise InputError(

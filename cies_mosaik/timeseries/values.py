@@ -35,6 +35,7 @@ class Source(ABC):
     """For every row of the table, as the file has them; NaN where there is no value."""
     is_cumulative = False
     is_power = False
+    is_load = False
     is_energy = False
     """Whether a value is an amount, which depends on how long its interval is."""
 
