@@ -16,7 +16,8 @@ from cies_mosaik.timeseries.timeline import Rows
 from cies_mosaik.timeseries.units import Quantity, convert, is_unit_of, own_unit
 
 _LABEL = re.compile(
-    r"(?:.*[ _.-])?(?:id|nbr|nr|no|number|status|quality|flag|index)\.?|zählpunkt|mpan|.*编号"
+    r"(?:.*[ _.-])?(?:id|nbr|nr|no|number|status|quality|flag|index)\.?|zählpunkt|.*编号"
+    r"|mpan|mprn|nmi|ean|prm"
 )
 _UNIT_COLUMN = re.compile(
     r"(?:\w+\.)?(?:units?|uom|unit.of.measure(?:ment)?|(?:maß|mass)?einheit|unité|eenheid|unidad|单位)"
@@ -124,13 +125,18 @@ def _unit_beside(file: SeriesFile, name: str, rows: Rows, quantity: Quantity) ->
         return re.sub(r"^.*[\[(]|[\])]$", "", cell)
 
     def holds_units(other: str) -> bool:
-        # A single letter is more likely a status.
+        # Under another header, a single letter is more likely a status.
+        shortest = 1 if re.search("unit|einheit", folded(other)) else 2
         units = (unit_of(cell) for cell in set(table.sample(other)) if not cell[0].isdigit())
-        has_units = any(len(unit) > 1 and is_unit_of(unit, quantity) for unit in units)
+        has_units = any(len(unit) >= shortest and is_unit_of(unit, quantity) for unit in units)
         return has_units or bool(_UNIT_COLUMN.fullmatch(folded(other)))
 
     table = file.table
     places = [position for position, other in enumerate(table.names) if holds_units(other)]
+    if len(places) > 1 and places == list(range(places[0], places[-1] + 1)):
+        # Side by side, they follow the order of as many columns of values before them.
+        first, own = places[0] - len(places), table.names.index(name)
+        places = [own + len(places)] if first <= own < places[0] else places
     if len(places) > 1:  # each goes with the values before it, unless the first has none there
         own, left = table.names.index(name), table.names[: places[0]]
         values = [n for n in left if n not in file.time_kinds and not _LABEL.fullmatch(folded(n))]
