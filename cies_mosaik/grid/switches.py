@@ -41,20 +41,25 @@ def make_measurable(net: Any) -> None:
         rows["z_ohm"] = switch_figure(rows, "z_ohm").fillna(0).mask(ideal, link_ohm)
 
 
+def links_of(net: Any) -> "pd.Index[int]":
+    """The switches that are branches of their own."""
+    rows, live = net.switch, net.bus.index[net.bus.in_service.astype(bool)]
+    joins = rows.closed.astype(bool) & rows.bus.isin(live) & rows.element.isin(live)
+    links: pd.Index[int] = rows.index[has_impedance(rows) & joins]
+    return links
+
+
 class Switches:
     """Where each of the `result_rows` finds its current among the results of the branches."""
 
     def __init__(self, net: Any) -> None:
-        every, rows = net.switch, result_rows(net, "switch")
+        rows = result_rows(net, "switch")
         self.count = len(rows)
         self._sources: list[tuple[int, str, int, int]] = []
+        self._rated_ka = switch_figure(rows, "in_ka").to_numpy() if self.count else np.zeros(0)
         if not self.count:
             return
-        self._rated_ka = switch_figure(rows, "in_ka").to_numpy()
-        live = net.bus.index[net.bus.in_service.astype(bool)]
-        joins = every.closed.astype(bool) & every.bus.isin(live) & every.element.isin(live)
-        self.links = every.index[has_impedance(every) & joins]
-        """The switches that are branches of their own."""
+        self.links = links_of(net)
         for row, (index, kind, bus, element, closed) in enumerate(
             rows[["et", "bus", "element", "closed"]].itertuples()
         ):

@@ -129,7 +129,11 @@ def _three_phase_difference(
         lowest_pu, highest_pu = buses[["vm_min_pu"]].to_numpy(), buses[["vm_max_pu"]].to_numpy()
     if (np.fmax(lowest_pu - ours_pu, ours_pu - highest_pu) > TOLERANCE_PU).any():
         return "its voltages differ"
-    loadings = [net[f"res_{table}_3ph"].get("loading_percent") for table in ("line", "trafo")]
+    from cies_mosaik.grid.phases.runpp_3ph import currents_ka
+    from cies_mosaik.grid.phases.switches import switch_percent
+
+    loadings = [net[f"res_{table}_3ph"].get("loading_percent", []) for table in ("line", "trafo")]
+    loadings[0] = [*loadings[0], *switch_percent(net, *currents_ka(net)).ravel()]
     highest = np.array([pd.Series(percent, dtype=float).max() for percent in loadings])
     beyond = highest - [overview["line_max_percent"], overview["trafo_max_percent"]]
     differs = (abs(beyond) if is_one_moment else beyond) > TOLERANCE_PERCENT

@@ -166,7 +166,6 @@ def test_a_bus_can_be_too_low_on_one_phase_and_too_high_on_another():
     ("change", "words"),
     [
         (lambda net: pp.create_gen(net, 3, 0.01), "no model of gen 0"),
-        (lambda net: pp.create_switch(net, 1, 0, "l", in_ka=0.1), "rating cannot be checked"),
         (lambda net: net.trafo.__setitem__("vector_group", "YNd5"), "vector_group 'YNd'"),
         (lambda net: net.line.__setitem__("r0_ohm_per_km", "high"), "r0_ohm_per_km is negative"),
         (lambda net: pp.create_asymmetric_load(net, 3, np.nan), "no number for asymmetric_load 0"),

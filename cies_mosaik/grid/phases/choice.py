@@ -15,7 +15,7 @@ from cies_mosaik.grid.phases.runpp_3ph import Runpp3ph
 from cies_mosaik.grid.phases.solution import Solution
 
 # For voltages, a tenth of what the manual promises. runpp_3ph stops too early for much less.
-TOLERANCES = {"voltage_pu": 1e-5, "line_percent": 1e-2, "trafo_percent": 1e-2}
+TOLERANCES = {"voltage_pu": 1e-5, "line_percent": 1e-2, "trafo_percent": 1e-2, "trafo_ka": 1e-4}
 OTHER_TOLERANCE = 1e-5
 RELATIVE_TOLERANCE = 1e-4
 # Of the test load, so that all three sequences carry current.

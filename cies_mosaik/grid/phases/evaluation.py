@@ -38,7 +38,7 @@ class _WorstPhase(GridEvaluator):
     ) -> None:
         super().__init__(feeder, flow, others_mva)
         buses, trafos = self.elements[self.buses], self.elements[self.transformers]
-        lines = self.elements[self.lines][: len(flow.net.line)]
+        lines = self.elements[self.lines]
         self.elements, self.sides = [], []
         self._arrange(buses, lines, trafos)
 
@@ -83,7 +83,8 @@ class _EachPhase(_WorstPhase):
         feeder = self._feeder
         loaded = {bus_and_phase(terminal)[0] for terminal in self._buses}
         self._bus_rows, line_rows = deciding_elements(self._flow.net, loaded, feeder.limits)
-        self._branch_rows = np.array([*line_rows, *len(lines) + np.arange(len(trafos))], dtype=int)
+        others = range(len(self._flow.net.line), len(lines) + len(trafos))
+        self._branch_rows = np.array([*line_rows, *others], dtype=int)
         kept, branches = [buses[row] for row in self._bus_rows], lines + trafos
         self._add(kept, "undervoltage", "overvoltage", by_phase=True)
         self._add([branches[row] for row in self._branch_rows], "overload", by_phase=True)

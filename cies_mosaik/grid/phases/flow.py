@@ -17,6 +17,7 @@ from cies_mosaik.grid.phases.placement import has_phase
 from cies_mosaik.grid.phases.runpp_3ph import Runpp3ph
 from cies_mosaik.grid.phases.snapshot import three_phase_snapshot
 from cies_mosaik.grid.phases.solution import Engine, Solution
+from cies_mosaik.grid.phases.switches import WithSwitches
 from cies_mosaik.grid.phases.zero_sequence import completed
 from cies_mosaik.grid.power_flow import AUTO, ENGINES, FAST, PANDAPOWER, PowerFlow
 from cies_mosaik.grid.switches import result_rows
@@ -61,6 +62,8 @@ class ThreePhaseFlow(PowerFlow):
         self._has_phase, self._elements = has_phase(net), own_elements(net)
         self._background, self._results = Background(), {}
         self._engine, name, reason = _chosen_engine(net, engine)
+        if self._rows["switch"]:
+            self._engine = WithSwitches(self._engine, net)
         self.engine = {"name": name, "reason": reason}
 
     def solve_steps(
@@ -81,7 +84,7 @@ class ThreePhaseFlow(PowerFlow):
         *,
         quick: bool = False,
     ) -> Array:
-        """For each row of draws: each phase of each bus, line and transformer; then unbalance."""
+        """For each row of draws: each phase of each bus and branch; then unbalance."""
         rows = []
         for _, _, found in self._solved(buses, draws_mva, [background] * len(draws_mva)):
             parts = (found.vm_pu, found.line_percent, found.trafo_percent, found.unbalance_percent)
@@ -110,7 +113,7 @@ class ThreePhaseFlow(PowerFlow):
     def values(self, table: str, column: str) -> Array:
         """NaN for a table that the three-phase power flow has no results for."""
         if not self._results and self.converged:
-            self._results = _columns(self.solution)
+            self._results = _columns(self.solution, len(self.net.line))
             self._results |= dict(self._own_columns())
         if (table, column) not in self._results:
             return np.full(self._rows[table], np.nan)
@@ -155,7 +158,7 @@ def _chosen_engine(net: Net, engine: str) -> tuple[Engine, str, str]:
         ) from None
 
 
-def _columns(solution: Solution) -> dict[tuple[str, str], Array]:
+def _columns(solution: Solution, lines: int) -> dict[tuple[str, str], Array]:
     """A bus's `vm_pu` is that of the phase furthest from 1 pu, and `va_degree` its first one's."""
     vm_pu, buses = solution.vm_pu, np.arange(len(solution.vm_pu))
     va_degree = np.angle(solution.voltage_pu, deg=True)
@@ -183,4 +186,8 @@ def _columns(solution: Solution) -> dict[tuple[str, str], Array]:
         ("trafo", "loading_{}_percent"): solution.trafo_percent,
     }.items():
         columns |= {(table, column.format(one)): values[:, at] for at, one in enumerate(PHASES)}
+    for column in [column for table, column in columns if table == "line"]:
+        columns["line", column], columns["switch", column] = np.split(
+            columns["line", column], [lines]
+        )
     return columns

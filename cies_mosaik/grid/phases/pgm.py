@@ -113,6 +113,7 @@ class AsymmetricPgm:
             source_mva=source_mva,
             line_ka=(highest_ka := np.maximum(*line_ka)),
             line_percent=100 * highest_ka / self._rated_line_ka,
+            trafo_ka=np.stack(trafo_ka, axis=2),
             trafo_percent=100 * np.nan_to_num(np.maximum(*shares)),
             line_loss_mw=line_loss_mw,
             trafo_loss_mw=trafo_loss_mw,

@@ -49,6 +49,12 @@ def by_phase(net: Net, table: str, column: str) -> Array:
     return np.array(results, dtype=float)
 
 
+def currents_ka(net: Net) -> tuple[Array, Array]:
+    """Of lines and of transformers, as one case of a `Solution` has them."""
+    sides = [by_phase(net, "trafo", f"i_{{}}_{side}_ka") for side in ("hv", "lv")]
+    return np.nan_to_num(by_phase(net, "line", "i_{}_ka")), np.nan_to_num(np.stack(sides, axis=1))
+
+
 class Runpp3ph:
     """All power goes in as loads of our own, as `runpp_3ph` passes over storage and motors."""
 
@@ -95,13 +101,14 @@ class Runpp3ph:
         source_mva = self._source_power(voltage_pu, drawn_mva)
         bus_mva = (drawn_mva + shunt_power_mva(self._shunt_mva, voltage_pu)).sum(axis=1)
         np.subtract.at(bus_mva, self._source_bus, source_mva.sum(axis=1))
-        line_ka = of_branches("line", "i_{}_ka")
+        line_ka, trafo_ka = currents_ka(net)
         return {
             "voltage_pu": voltage_pu,
             "bus_mva": bus_mva,
             "source_mva": source_mva,
             "line_ka": line_ka,
             "line_percent": 100 * line_ka / rated_line_ka(net),
+            "trafo_ka": trafo_ka,
             "trafo_percent": of_branches("trafo", "loading_{}_percent"),
             "line_loss_mw": of_branches("line", "pl_{}_mw").sum(axis=1),
             "trafo_loss_mw": of_branches("trafo", "pl_{}_mw").sum(axis=1),

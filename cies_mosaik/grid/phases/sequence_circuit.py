@@ -52,9 +52,6 @@ class SequenceCircuit:
 def unrepresented(net: Net) -> Iterator[str]:
     if net.impedance.in_service.any():
         yield "the feeder's impedance elements"
-    switches = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
-    if (switches.z_ohm > 0).any():
-        yield "a switch with an impedance"
     if (net.trafo.shift_degree[net.trafo.in_service.astype(bool)] % 30).any():
         yield "a phase shift that is no multiple of 30°"
 
@@ -67,7 +64,7 @@ def components(size: int, ends: Positions) -> Positions:
 
 def node_of_each_bus(net: Net) -> Positions:
     switch = net.switch
-    links = switch[(switch.et == "b") & switch.closed.astype(bool) & ~(switch.z_ohm > 0)]
+    links = switch[(switch.et == "b") & switch.closed.astype(bool)]
     ends = np.array([net.bus.index.get_indexer(links[end]) for end in ("bus", "element")])
     in_service = net.bus.in_service.to_numpy(bool)[ends].all(axis=0)
     return components(len(net.bus), ends[:, in_service])

@@ -29,6 +29,8 @@ class Solution:
     source_mva: Phasors
     line_ka: Array
     line_percent: Array
+    trafo_ka: Array
+    """With an axis for the high and the low side before that of the phases."""
     trafo_percent: Array
     line_loss_mw: Array
     trafo_loss_mw: Array
@@ -46,6 +48,7 @@ class Solution:
             source_mva=blank("ext_grid", 3, fill=_NO_POWER),
             line_ka=blank("line", 3),
             line_percent=blank("line", 3),
+            trafo_ka=blank("trafo", 2, 3),
             trafo_percent=blank("trafo", 3),
             line_loss_mw=blank("line"),
             trafo_loss_mw=blank("trafo"),

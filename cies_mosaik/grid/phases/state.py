@@ -25,12 +25,8 @@ def add_phases(state: dict[str, Any], flow: ThreePhaseFlow, limits: "Limits") ->
         **_by_phase("added_p_{}_kw", draw_kva.real),
         **_by_phase("added_q_{}_kvar", draw_kva.imag),
     }
-    switches = [(0, len(state["lines"]["element"]) - len(solution.line_ka)), (0, 0)]
-    for column, values in (
-        ("loading_{}_percent", solution.line_percent),
-        ("i_{}_ka", solution.line_ka),
-    ):
-        state["lines"] |= _by_phase(column, np.pad(values, switches, constant_values=np.nan))
+    state["lines"] |= _by_phase("loading_{}_percent", solution.line_percent)
+    state["lines"] |= _by_phase("i_{}_ka", solution.line_ka)
     state["transformers"] |= _by_phase("loading_{}_percent", solution.trafo_percent)
     others = [row for row in state["violations"] if row["kind"] in ("not_converged", "cut_off")]
     state["violations"] = [
@@ -61,7 +57,7 @@ def _violations(
         ("lines", "overload", solution.line_percent),
         ("transformers", "overload", solution.trafo_percent),
     ):
-        elements, names = state[table]["element"][: len(values)], state[table]["name"]
+        elements, names = state[table]["element"], state[table]["name"]
         limit = limits.of(kind, elements)
         beyond = np.nan_to_num(limits.beyond(kind, values, limit[:, None]), nan=-1)
         for row in np.flatnonzero((beyond > 0).any(axis=1)).tolist():

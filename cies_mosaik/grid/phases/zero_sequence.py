@@ -10,7 +10,7 @@ import pandas as pd
 from cies_mosaik.grid.engines.own_power import SCALED_TABLES
 from cies_mosaik.grid.networks import Net, working_copy
 from cies_mosaik.grid.notes import some_rows
-from cies_mosaik.grid.switches import switch_figure
+from cies_mosaik.grid.phases.switches import put_lines_for_links
 from cies_mosaik.model.fields import PHASES
 
 _KNOWN_TABLES = {"bus", "line", "trafo", "impedance", "ext_grid", "shunt", "ward", *SCALED_TABLES}
@@ -69,6 +69,7 @@ def completed(net: Net) -> Net:
         for column, default in defaults.items():
             assumed = default.factor * (net[table].get(default.of, 0) if default.of else 1)
             own[table][column] = _given(net, table, column).fillna(assumed).astype(float)
+    put_lines_for_links(own)
     # Seen from outside, a zigzag is a delta's twin. pandapower's own model varies with net.sn_mva.
     groups = _vector_groups(net).fillna("Dyn")
     own.trafo["vector_group"] = groups.mask(groups.str.lower() == "yzn", "Dyn")
@@ -90,11 +91,6 @@ def three_phase_problems(net: Net) -> Iterator[str]:
                     "lines, two-winding transformers, loads or static generators in its place, "
                     f"{remedy}."
                 )
-    if len(rated := net.switch[switch_figure(net.switch, "in_ka").notna()]):
-        yield (
-            f"the three-phase power flow has no current for {some_rows('switch', rated)}, so its "
-            f"rating cannot be checked. Clear in_ka and rate a line beside it, {remedy}."
-        )
     groups = _vector_groups(net).dropna()
     if len(others := groups[~groups.str.lower().isin(_VECTOR_GROUPS)]):
         yield (
