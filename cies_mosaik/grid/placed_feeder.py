@@ -138,17 +138,18 @@ def _placed(scenario: Scenario, grid: Grid) -> PlacedFeeder:
 def _with_controls(feeder: PlacedFeeder, scenario: Scenario) -> PlacedFeeder:
     grid, problems = feeder.grid, list[str]()
     net = with_tap_changer(feeder.net, grid.tap_changer)
-    on_site = grid.inverters and grid.inverters.of != "feeder"
+    on_site = grid.inverters and grid.inverters.on_site
     renewables_kw = renewables_peak_kw(scenario) if on_site else {}
     peak_kw: dict[int, float] = defaultdict(float)
     for (community, connection), kw in renewables_kw.items():
         for bus, share in feeder.shares[community][connection].items():
             peak_kw[bus] += share * kw
-    with collecting(problems):
-        controls = controls_of(net, grid, peak_kw)
+    profiles = dict(feeder.profiles)
     with collecting(problems):
         steps, outlook = scenario.calendar.steps, scenario.outlook
-        profiles = with_controller_profiles(net, dict(feeder.profiles), steps, outlook)
+        profiles = with_controller_profiles(net, profiles, steps, outlook)
+    with collecting(problems):
+        controls = controls_of(net, grid, peak_kw, profiles)
     if problems:
         raise InputError(*problems)
     return replace(

@@ -44,8 +44,9 @@ class TapChanger(Table):
 class Inverters(Table):
     """[Reactive power](controllers.md) by a curve: Q(U), or cos φ(P)."""
 
-    of: Literal["site", "feeder", "both"] = "site"
-    """Whose inverters follow it: the site's renewables, or the feeder's static generators."""
+    of: Literal["site", "feeder", "both", "lost_curves"] = "site"
+    """Whose inverters follow it: the site's renewables, the feeder's static generators, or only
+    the net's `DERController`s whose curve its file has lost."""
     vm_pu: list[Voltage] | None = None
     """The voltages of Q(U), rising."""
     q_pu: list[Annotated[float, Field(ge=-1, le=1)]] | None = None
@@ -73,6 +74,16 @@ class Inverters(Table):
                 "q_pu rises with the voltage, which would drive it further. Give what is "
                 "absorbed at a high voltage as a number below 0."
             )
-        if self.rated_kw and self.of == "feeder":
-            raise ValueError('rated_kw is the site\'s, but of is "feeder". Leave one of them out.')
+        if self.rated_kw and not self.on_site:
+            raise ValueError(
+                f'rated_kw is the site\'s, but of is "{self.of}". Leave one of them out.'
+            )
         return self
+
+    @property
+    def on_site(self) -> bool:
+        return self.of in ("site", "both")
+
+    @property
+    def on_feeder(self) -> bool:
+        return self.of in ("feeder", "both")

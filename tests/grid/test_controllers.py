@@ -206,6 +206,11 @@ def stamped(net):
     ConstControl(net, "load", "p_mw", 0, "a", DFData(pd.DataFrame({"a": 0.01}, hours)))
 
 
+def with_tap_profile(net):
+    DiscreteTapControl(net, 0, **BAND)
+    ConstControl(net, "trafo", "tap_pos", 0, 0, DFData(pd.DataFrame(np.ones(24))))
+
+
 def without_taps(net):
     DiscreteTapControl(net, 0, **BAND)
     net.trafo["tap_changer_type"] = None
@@ -216,6 +221,7 @@ def without_taps(net):
     [
         (lambda net: OwnControl(net, 0, **BAND), "(OwnControl) is none of pandapower's"),
         (lambda net: [DiscreteTapControl(net, 0, **BAND) for _ in "ab"], "has 2 controllers"),
+        (with_tap_profile, "a tap changer and a profile of tap_pos"),
         (stamped, "does not count the steps"),
         (without_taps, "needs taps on trafo 0"),
         (
@@ -232,13 +238,42 @@ def test_what_cannot_run_is_refused_only_when_asked_to(add, expected):
 
 
 def test_a_curve_that_pandapower_did_not_save_comes_from_the_scenario(tmp_path):
-    net, path = with_inverter(regulated(), q_of_u()), str(tmp_path / "net.json")
+    net, path = with_inverter(regulated(), q_of_u(), saturate_sn_mva=0.1), str(tmp_path / "n.json")
+    pp.create_sgen(net, 3, 0.05, sn_mva=0.06)  # without a controller
     pp.to_json(net, path)
-    assert "has lost the curve" in problems_of(load_with_feeder, scenario(path))[0]
-    (ours,) = alone(path, {"inverters": Q_OF_U | {"of": "feeder"}}, [12])
-    (expected,) = alone(net, steps=[12])
-    assert ours.values("sgen", "q_mvar") == pytest.approx(expected.values("sgen", "q_mvar"), 1e-4)
-    assert ours.values("sgen", "q_mvar") < -0.005
+    assert 'of = "lost_curves"' in problems_of(load_with_feeder, scenario(path))[0]
+    (ours,) = alone(path, {"inverters": Q_OF_U | {"of": "lost_curves"}}, [12])
+    net.controller["recycle"] = False
+    run_timeseries(net, [12], verbose=False, numba=False)
+    for column in ("p_mw", "q_mvar"):
+        assert ours.values("sgen", column) == pytest.approx(net.res_sgen[column], abs=1e-5)
+    assert net.res_sgen.q_mvar[0] < -0.005
+
+    other = {"inverters": {"p_pu": [0, 1], "cos_phi": [1, 0.9], "of": "lost_curves"}}
+    assert "curve's vm_pu and q_pu" in problems_of(load_with_feeder, scenario(path, other))[0]
+    warnings = load_with_feeder(scenario(path, {"inverters": Q_OF_U | {"of": "feeder"}})).warnings
+    assert "controller 1, so its saturate_sn_mva" in warnings[0]
+
+
+def test_the_feeders_inverters_keep_their_power_and_are_rated_at_their_peak():
+    net = street()
+    pp.create_sgens(net, [4, 3], [0.001, -0.02], sn_mva=[np.nan, 0.03])
+    ConstControl(net, "sgen", "p_mw", 0, "a", DFData(pd.DataFrame({"a": 0.08 * SUN})))
+    keys = {"inverters": {"vm_pu": [0.5, 0.6], "q_pu": [0, -0.25], "of": "feeder"}}
+    (flow,) = alone(net, keys, [0])
+    assert flow.values("sgen", "p_mw") == pytest.approx([0, -0.02])
+    assert flow.values("sgen", "q_mvar") == pytest.approx([-0.02, -0.0075], abs=1e-6)
+
+    DERController(net, [pp.create_storage(net, 3, 0, 1, sn_mva=0.1)], element="storage")
+    assert "acts on a storage" in problems_of(load_with_feeder, scenario(net, keys))[0]
+
+
+def test_of_two_profiles_the_later_in_order_holds():
+    net = street()
+    for order, p_mw in ((1, 0.05), (0, 0.01)):
+        ConstControl(net, "load", "p_mw", 0, 0, DFData(pd.DataFrame([p_mw] * 24)), order=order)
+    (flow,) = alone(net, steps=[0])
+    assert flow.values("bus", "vm_pu") == pytest.approx(time_series(net, 1)["vm_pu"][0], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -251,6 +286,7 @@ def test_a_curve_that_pandapower_did_not_save_comes_from_the_scenario(tmp_path):
         ({"inverters": Q_OF_U | {"q_pu": [-0.4, 0.0, 0.0, 0.4]}}, "q_pu rises"),
         ({"inverters": {"p_pu": [0.5, 1.0], "cos_phi": [1.0]}}, "two lists of one length"),
         ({"inverters": Q_OF_U | {"of": "both"}}, "no static generator"),
+        ({"inverters": Q_OF_U | {"of": "lost_curves"}}, "has lost its curve"),
     ],
 )
 def test_keys_that_do_not_fit(grid, expected):

@@ -10,11 +10,12 @@ from cies_mosaik.errors import InputError, collecting
 from cies_mosaik.grid.control import inverters, taps
 from cies_mosaik.grid.control.elements import naming
 from cies_mosaik.grid.control.inverters import Inverters
+from cies_mosaik.grid.control.profiles import Profiles, profiled_elements
 from cies_mosaik.grid.control.stored import Record, kept
 from cies_mosaik.grid.control.taps import Tap
 from cies_mosaik.grid.engines.own_power import Phasors, Positions
 from cies_mosaik.grid.networks import Net
-from cies_mosaik.grid.notes import some_rows
+from cies_mosaik.grid.notes import some, some_rows
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario.grid_schema import Grid
 
@@ -44,37 +45,59 @@ def inverter_key(bus: int) -> int:
     return -1 - bus
 
 
-def controls_of(net: Net, grid: Grid, peak_kw: Mapping[int, float]) -> Controls:
+def controls_of(net: Net, grid: Grid, peak_kw: Mapping[int, float], profiles: Profiles) -> Controls:
     """The scenario's take the place of the net's on the same element."""
     problems: list[str] = []
     own_taps: list[Tap] = []
     fleets: list[Inverters] = []
-    whose = grid.inverters.of if grid.inverters else None
-    for record in kept(net, "controllers"):
+    keys, records = grid.inverters, kept(net, "controllers")
+    on_feeder = keys is not None and keys.on_feeder
+    for_lost = keys if keys and keys.of == "lost_curves" else None
+    if for_lost and not any(map(inverters.has_lost_curve, records)):
+        problems.append(
+            'grid.inverters.of: no controller of the net has lost its curve. Give "feeder" to put '
+            "the curve on every static generator, or leave [grid.inverters] out."
+        )
+    for record in records:
         with naming(record, problems):
             if fault := record.get("fault"):
                 raise InputError(f"{fault}, so it cannot run. Take it out of service.")
             if record["kind"] in taps.KINDS:
                 own_taps += taps.taps_of(net, record)
-            elif record["kind"] == "DERController" and whose in (None, "site"):
-                fleets.append(inverters.inverters_of(net, record))
+            elif record["kind"] == "DERController" and not (
+                on_feeder and record["element"] == "sgen"
+            ):
+                fleets.append(inverters.inverters_of(net, record, for_lost))
+    given: list[Tap] = []
     if grid.tap_changer:
         record = taps.tap_record(net, grid.tap_changer)
         with collecting(problems, "grid.tap_changer: this "):
             given = taps.taps_of(net, record)
-            taken = {(tap.table, tap.row) for tap in given}
-            own_taps = [tap for tap in own_taps if (tap.table, tap.row) not in taken] + given
+    taken = {(tap.table, tap.row) for tap in given}
+    own_taps = [tap for tap in own_taps if (tap.table, tap.row) not in taken]
+    problems += _taps_with_a_profile(net, own_taps, records)
+    own_taps += given
     with collecting(problems):
-        if grid.inverters and whose != "site":
-            fleets.append(inverters.feeder_inverters(net, grid.inverters))
-    if grid.inverters and peak_kw:
-        fleets.append(inverters.site_inverters(net, grid.inverters, peak_kw))
+        if keys and on_feeder:
+            fleets.append(inverters.feeder_inverters(net, keys, profiles.get(("sgen", "p_mw"))))
+    if keys and peak_kw:
+        fleets.append(inverters.site_inverters(net, keys, peak_kw))
     problems += _twice_controlled(net, own_taps, fleets)
     with collecting(problems, "grid.controllers: "):
         loads = _dependent_loads(net, kept(net, "loads"))
     if problems:
         raise InputError(*problems)
     return Controls(own_taps, fleets, loads)
+
+
+def _taps_with_a_profile(net: Net, own_taps: list[Tap], records: list[Record]) -> Iterator[str]:
+    profiled = profiled_elements(records, "tap_pos")
+    for tap in own_taps:
+        if (tap.table, net[tap.table].index[tap.row]) in profiled:
+            yield (
+                f"grid.controllers: {some_rows(tap.table, net[tap.table].iloc[[tap.row]])} has a "
+                "tap changer and a profile of tap_pos. Keep one in service."
+            )
 
 
 def _twice_controlled(net: Net, own_taps: list[Tap], fleets: list[Inverters]) -> Iterator[str]:
@@ -118,6 +141,14 @@ def control_warnings(net: Net, grid: Grid, controls: Controls) -> Iterator[str]:
                 f"{abs(tap.lowering_pu):.4g} pu. A step in which it never comes to rest counts as "
                 "having no solution. Widen the band."
             )
+    if grid.inverters and grid.inverters.on_feeder:
+        limited = [one for one in kept(net, "controllers") if inverters.has_limits(one)]
+        if named := some(f"controller {one['index']}" for one in limited):
+            yield (
+                f"grid.inverters takes the place of {named}, so its saturate_sn_mva or pqv_area "
+                "does not hold. To only put back a curve that the file has lost, give "
+                'of = "lost_curves".'
+            )
     on_site = any(one.rows is None for one in controls.inverters)
-    if grid.inverters and grid.inverters.of != "feeder" and not on_site:
+    if grid.inverters and grid.inverters.on_site and not on_site:
         yield "grid.inverters: the site has no renewable with any power, so none follows the curve."

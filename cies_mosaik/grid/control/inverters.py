@@ -14,12 +14,14 @@ from cies_mosaik.grid.control.stored import Q_MODELS, Record
 from cies_mosaik.grid.engines.own_power import Phasors, Positions
 from cies_mosaik.grid.networks import Net
 from cies_mosaik.grid.notes import some_rows
+from cies_mosaik.grid.profiles import Profiled
 from cies_mosaik.model.arrays import Array
 from cies_mosaik.scenario import control_schema
 from cies_mosaik.scenario.loaded import Scenario
 from cies_mosaik.scenario.translation import bound
 
 DAMPING = 2.0
+_KEYS_OF_CURVES = {"QModelQVCurve": "vm_pu and q_pu", "QModelCosphiPCurve": "p_pu and cos_phi"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,16 @@ class Inverters:
     q_first: bool = True
     has_own_profile: bool = False
     """pandapower then takes P to the profile's value in the same damped rounds as Q."""
+    keeps_power: bool = False
+    """Whether P stays as it is given. A `DERController` takes a P below 0 for 0."""
 
     def wanted_mva(self, available_mva: Phasors, vm_pu: Array) -> Phasors:
         p_mw, q_mvar = np.maximum(available_mva.real, 0), available_mva.imag
         if self.q_model is not None:
             q_pu = self.q_model.step(vm_pu=vm_pu.ravel(), p_pu=(p_mw / self.rated_mva).ravel())
             q_mvar = np.broadcast_to(q_pu, p_mw.size).reshape(p_mw.shape) * self.rated_mva
+        if self.keeps_power:
+            return np.asarray(available_mva.real + 1j * q_mvar)
         most = self.most_mva
         if self.q_first:
             q_mvar = np.clip(q_mvar, -most, most)
@@ -54,22 +60,38 @@ class Inverters:
         return np.asarray(p_mw + 1j * q_mvar)
 
 
-def _built(model: Record | None) -> Any:
+def has_lost_curve(record: Record) -> bool:
+    model = record.get("q_model") or {}
+    return model.get("name") in Q_MODELS and model["argument"] is None
+
+
+def has_limits(record: Record) -> bool:
+    most_mva = np.array(record.get("saturate_sn_mva"), dtype=float)
+    return bool(record.get("has_area") or np.isfinite(most_mva).any())
+
+
+def _in_place_of_lost(name: str, keys: control_schema.Inverters | None) -> Any:
+    if keys and type(curve := _curve(keys)).__name__ == name:
+        return curve
+    remedy = "Give the net itself in Python"
+    if points := _KEYS_OF_CURVES.get(name):
+        remedy += f', or the curve\'s {points} under [grid.inverters] with of = "lost_curves"'
+    raise InputError(f"has lost the curve of its {name}, which pandapower does not save. {remedy}.")
+
+
+def _built(model: Record | None, for_lost: control_schema.Inverters | None) -> Any:
     if model is None:
         return None
     if model["name"] not in Q_MODELS:
         raise InputError(f"has a q_model of its own. Use one of {', '.join(Q_MODELS)}.")
     if model["argument"] is None:
-        raise InputError(
-            f"has lost the curve of its {model['name']}, which pandapower does not save. Give the "
-            'curve under [grid.inverters] with of = "feeder", or give the net itself in Python.'
-        )
+        return _in_place_of_lost(model["name"], for_lost)
     if isinstance(model["argument"], list):
         raise InputError("has a q_model with several values. Give each its own controller.")
     return getattr(QModels, model["name"])(model["argument"])
 
 
-def inverters_of(net: Net, record: Record) -> Inverters:
+def inverters_of(net: Net, record: Record, for_lost: control_schema.Inverters | None) -> Inverters:
     if record["element"] != "sgen":
         raise InputError(f"acts on a {record['element']}. Only those of an sgen can run.")
     if record["has_area"]:
@@ -85,7 +107,7 @@ def inverters_of(net: Net, record: Record) -> Inverters:
         rows,
         net.bus.index.get_indexer(sgens.bus),
         sgens.sn_mva.to_numpy(float),
-        _built(record["q_model"]),
+        _built(record["q_model"], for_lost),
         levels_of(record),
         float(record["damping_coef"]),
         np.where(np.isnan(most_mva), np.inf, most_mva),
@@ -101,10 +123,12 @@ def _curve(keys: control_schema.Inverters) -> Any:
     return QModels.QModelCosphiPCurve({"p_points_pu": keys.p_pu, "cosphi_points": absorbing})
 
 
-def feeder_inverters(net: Net, keys: control_schema.Inverters) -> Inverters:
-    """Every static generator in service. One without `sn_mva` is rated at its `p_mw`."""
-    stated_mva = net.sgen.sn_mva.to_numpy(float)
-    rated_mva = np.where(stated_mva > 0, stated_mva, net.sgen.p_mw.to_numpy(float))
+def feeder_inverters(net: Net, keys: control_schema.Inverters, power: Profiled | None) -> Inverters:
+    """Every static generator in service. One without `sn_mva` is rated at its highest `p_mw`."""
+    stated_mva, peak_mw = net.sgen.sn_mva.to_numpy(float), net.sgen.p_mw.to_numpy(float)
+    if power:
+        peak_mw = np.fmax(peak_mw, power.rated * power.factors.max(axis=0)[power.profile_of])
+    rated_mva = np.where(stated_mva > 0, stated_mva, peak_mw)
     rows = np.flatnonzero(net.sgen.in_service.to_numpy(bool))
     if not len(rows):
         raise InputError(
@@ -113,7 +137,7 @@ def feeder_inverters(net: Net, keys: control_schema.Inverters) -> Inverters:
     if len(unrated := net.sgen.iloc[rows[~(rated_mva[rows] > 0)]]):
         raise InputError(f"grid.inverters: {some_rows('sgen', unrated)} has no rating. Set sn_mva.")
     bus = net.bus.index.get_indexer(net.sgen.bus)[rows]
-    return Inverters(rows, bus, rated_mva[rows], _curve(keys))
+    return Inverters(rows, bus, rated_mva[rows], _curve(keys), keeps_power=True)
 
 
 def renewables_peak_kw(scenario: Scenario) -> dict[tuple[str, str], float]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cies_mosaik.errors import InputError
 from cies_mosaik.grid.control.elements import naming, rows_of
-from cies_mosaik.grid.control.stored import kept
+from cies_mosaik.grid.control.stored import Record, kept
 from cies_mosaik.grid.engines.own_power import POWER_COLUMNS, SCALED_TABLES, Positions
 from cies_mosaik.grid.notes import some
 from cies_mosaik.grid.profiles import Profiled
@@ -36,6 +36,22 @@ def holds_power_profiles(net: Any) -> bool:
     return any(column in POWER_COLUMNS for column in columns)
 
 
+def profiled_elements(records: list[Record], column: str) -> set[tuple[str, int]]:
+    """The table and index of each element whose `column` follows a profile."""
+    return {
+        (one["element"], index)
+        for one in records
+        if column in one.get("profiles", {})
+        for index in np.ravel(one["element_index"]).tolist()
+    }
+
+
+def _turn(record: Record) -> tuple[float, float]:
+    """Of two profiles for one figure, pandapower keeps that of the later level and order."""
+    level, order = (np.max(np.array(record.get(key, 0), dtype=float)) for key in ("level", "order"))
+    return float(level), float(order)
+
+
 def overlaid(
     net: Any, profiles: Profiles, key: tuple[str, str], rows: Positions, values: Array
 ) -> Profiled:
@@ -54,7 +70,7 @@ def with_controller_profiles(
 ) -> Profiles:
     """Over the `outlook`, of which the first `steps` are run."""
     profiles, problems = dict(profiles), list[str]()
-    for record in kept(net, "controllers"):
+    for record in sorted(kept(net, "controllers"), key=_turn):
         for column, profile in record.get("profiles", {}).items():
             with naming(record, problems):
                 if column not in FOLLOWERS.get(table := record["element"], ()):

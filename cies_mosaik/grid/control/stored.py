@@ -62,8 +62,8 @@ def records_of(controllers: pd.DataFrame) -> list[Record]:
         if not isinstance(cell, dict):
             kind = type(cell)
             cell = _described(kind.__module__, kind.__name__, getattr(cell, "__dict__", {}))
-        level = _plain(_decoded(row.get("level", 0)))
-        records.append(cell | {"index": _plain(index), "level": level})
+        turn = {key: _plain(_decoded(row.get(key, 0))) for key in ("level", "order")}
+        records.append(cell | turn | {"index": _plain(index)})
     return records
 
 
