@@ -41,12 +41,11 @@ def make_measurable(net: Any) -> None:
         rows["z_ohm"] = switch_figure(rows, "z_ohm").fillna(0).mask(ideal, link_ohm)
 
 
-def links_of(net: Any) -> "pd.Index[int]":
-    """The switches that are branches of their own."""
+def links_of(net: Any) -> Any:
+    """The index of the switches that are branches of their own."""
     rows, live = net.switch, net.bus.index[net.bus.in_service.astype(bool)]
     joins = rows.closed.astype(bool) & rows.bus.isin(live) & rows.element.isin(live)
-    links: pd.Index[int] = rows.index[has_impedance(rows) & joins]
-    return links
+    return rows.index[has_impedance(rows) & joins]
 
 
 class Switches:

@@ -18,21 +18,24 @@ def unused_warnings(feeder: PlacedFeeder, calendar: Calendar) -> Iterator[str]:
         yield from control_warnings(feeder.net, feeder.grid, feeder.controls)
         yield from length_warnings(feeder.net, calendar)
     else:
-        yield from control_left_out(feeder.net)
+        yield from control_left_out(feeder.net, unbalanced=feeder.grid.unbalanced)
 
 
-def control_left_out(net: Any) -> Iterator[str]:
+def control_left_out(net: Any, *, unbalanced: bool = False) -> Iterator[str]:
     """For a run without `grid.controllers`."""
+    remedy = "Set grid.controllers = true" + (
+        ", in place of grid.unbalanced," if unbalanced else ""
+    )
     if controllers := kept(net, "controllers"):
         named = some(f"controller {record['index']}" for record in controllers)
         yield (
             f"the feeder's controllers do not run, as in a plain runpp ({named}): taps and powers "
-            "stay as they were saved. Set grid.controllers = true to run them, profiles included."
+            f"stay as they were saved. {remedy} to run them, profiles included."
         )
     loads = net.load[net.load.index.isin([record["index"] for record in kept(net, "loads")])]
     if len(loads):
         yield (
             f"the power of {some_rows('load', loads)} depends on the voltage, but is taken as "
-            "constant, which at 0.95 pu overstates such a load by up to 11%. Set "
-            "grid.controllers = true to let it follow the voltage."
+            "constant, which at 0.95 pu overstates such a load by up to 11%. "
+            f"{remedy} to let it follow the voltage."
         )

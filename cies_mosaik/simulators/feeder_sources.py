@@ -79,7 +79,7 @@ def open_source(
     engine = power_flow or AUTO
     flow = power_flow_of(net, engine, unbalanced=bool(unbalanced))
     _tell(all_warnings(net, bool(unbalanced)))
-    _tell([*control_left_out(net), *limit_warnings(Limits(), net)])
+    _tell([*control_left_out(net, unbalanced=bool(unbalanced)), *limit_warnings(Limits(), net)])
     return Source(net, engine, flow, Limits(), background)
 
 

@@ -186,6 +186,8 @@ def test_a_profile_is_the_background():
     (warning,) = load_with_feeder(scenario(path, {"controllers": False})).warnings
     assert "controllers do not run" in warning
     assert "grid.controllers = true" in warning
+    by_phase = scenario(path, {"controllers": False, "unbalanced": True})
+    assert any("in place of grid.unbalanced" in one for one in load_with_feeder(by_phase).warnings)
     (problem,) = problems_of(load_with_feeder, scenario(path), {"time.days": 2})
     assert "controller 0 (ConstControl) has no value for step 24" in problem
 
@@ -291,6 +293,16 @@ def test_of_two_profiles_the_later_in_order_holds():
 )
 def test_keys_that_do_not_fit(grid, expected):
     assert expected in problems_of(load_with_feeder, scenario(street(), grid))[0]
+
+
+def test_one_transformer_gets_taps_beside_one_whose_taps_are_empty():
+    net = street()
+    other = pp.create_bus(net, 0.4)
+    pp.create_transformer_from_parameters(net, 0, other, 0.25, 20, 0.4, 1.4, 6, 0.8, 0.4)
+    net.trafo["tap_neutral"] = pd.array([0, None], dtype="Int64")  # as from CGMES
+    keys = TAP_CHANGER | {"transformer": "Transformer-0", "vm_lower_pu": 1.01, "vm_upper_pu": 1.03}
+    (flow,) = alone(net, {"tap_changer": keys}, [0])
+    assert flow.position.tolist() == [-2]  # from 0.995 pu, in steps of 1%
 
 
 def test_a_tap_changer_that_never_rests_is_no_solution():

@@ -141,7 +141,9 @@ def with_tap_changer(net: Net, keys: TapChanger | None) -> Net:
         figures |= {"tap_dependency_table": False} if "tap_dependency_table" in net.trafo else {}
     for column, value in figures.items():
         before = net.trafo.get(column, [None] * len(chosen))
-        net.trafo[column] = [value if new else old for new, old in zip(chosen, before, strict=True)]
+        cells = [value if new else old for new, old in zip(chosen, before, strict=True)]
+        # Floats beside the pd.NA of a CGMES model would make a column that runpp cannot read.
+        net.trafo[column] = [np.nan if cell is pd.NA else cell for cell in cells]
     kinds = net.trafo.reindex(columns=["tap_changer_type"]).tap_changer_type.astype(object)
     net.trafo["tap_changer_type"] = kinds.mask(chosen & kinds.isna(), "Ratio")
     return net

@@ -174,7 +174,7 @@ class AsymmetricPgm:
         update = {ComponentType.source: sources, ComponentType.asym_load: loads}
         update = {kind: rows for kind, rows in update.items() if rows.size}
         if len(sources) > 1:
-            batch = {"update_data": update, "continue_on_batch_error": True}
+            batch: dict[str, Any] = {"update_data": update, "continue_on_batch_error": True}
             nodes = self._model.calculate_power_flow(**_OPTIONS, **batch)[ComponentType.node]
             error = self._model.batch_error
             return nodes, error.failed_scenarios.tolist() if error else []
