@@ -21,6 +21,8 @@ from cies_mosaik.model.site import Site
 
 AGREEMENT_PER_KW = 2e-5
 """How far two solvers may differ, as a share of the site's size: 0.01 kW in 500 kW."""
+USUAL_TIE_BREAK = 0.01
+"""Below it, a solver's error on a kink grows with the root of how much flatter the follower is."""
 PLANNER_AGREEMENT_PER_KW = 50 * AGREEMENT_PER_KW
 """The follower is nearly flat at the planner's prices, which magnifies their last digits."""
 
@@ -114,7 +116,8 @@ def _agreed_response(
         (Piqp, Clarabel),
         (Clarabel, Osqp),
     ]
-    tolerance_kw = AGREEMENT_PER_KW * site.size_kw
+    flatness = max(USUAL_TIE_BREAK / site.tie_break, 1)
+    tolerance_kw = AGREEMENT_PER_KW * site.size_kw * flatness**0.5
     if len(site.network) or len(site.groups) > 1 or len(site.horizon.days) > 1:
         # Near-parallel rows and long chains of stores make OSQP give up, and Clarabel lose a digit.
         pairs[:2] = pairs[1::-1]

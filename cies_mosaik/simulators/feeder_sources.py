@@ -84,7 +84,7 @@ def open_source(
 
 
 def release(source: Source) -> None:
-    """The next run reads and checks its feeder anew."""
+    """The next run gets its warnings again, and sees any change to the feeder's file."""
     for key in [key for key, each in _in_use.items() if each is source]:
         del _in_use[key]
 

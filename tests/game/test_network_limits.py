@@ -58,7 +58,7 @@ def reviewed_plan(tmp_path, review_of, overrides):
 def review(value, per_kw, households_kw):
     row = loading(0, [per_kw, 0, 0, 0]) | {"constant": value - per_kw * households_kw}
     violations = [{**row, "value": value}] if value > 100 else []
-    return {"violations": violations, "limits": [{**row, "measured": value}]}
+    return {"violations": violations, "limits": [{**row, "measured": value}], "announced": {}}
 
 
 def test_the_rounds_end_even_if_the_feeder_is_never_content(tmp_path):

@@ -165,7 +165,7 @@ def test_communities_of_groups_a_plant_and_the_papers_tables_share_a_feeder(tmp_
     }
     communities = {"hamlet": own(HAMLET), "works": own(WORKS), "papers": papers}
     district = {"time": HAMLET["time"], "grid": GRID, "communities": communities}
-    overrides = {**ENFORCE, "communities.hamlet.devices.cars.count": 16, "forecast_error.draws": 2}
+    overrides = {**ENFORCE, "communities.hamlet.devices.cars.count": 48, "forecast_error.draws": 2}
     results = respond(cies_mosaik.run, tmp_path, district, overrides, PRICES, out=tmp_path / "out")
     joined = {table: HAMLET[table] | WORKS[table] for table in ("groups", "devices")}
     plain = by_runpp(joined | {"grid": papers["grid"]}, drawn_kw(results))

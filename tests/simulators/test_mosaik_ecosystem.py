@@ -324,12 +324,12 @@ def test_the_recorder_keeps_each_elements_extremes(rising_day, tmp_path):
 def test_feeders_of_one_scenario_share_one_check_but_no_change(rising_day, monkeypatch):
     solves, runpp = [], pp.runpp
     monkeypatch.setattr(pp, "runpp", lambda *a, **k: solves.append(runpp(*a, **k)))
-    for _ in range(2):
+    for checks in (2, 0):  # under the feeder's own loads and a test load, in the first world only
         with new_world() as world:
             simulators = [world.start("Grid") for _ in range(3)]
             solves.clear()
             loads = [by_id(each.Grid(scenario=rising_day))["Load-1"] for each in simulators]
-            assert len(solves) == 2  # under the feeder's own loads, and under the test load
+            assert len(solves) == checks
             simulators[0].disable_elements(["Load-1"])
             output = world.start("Output")
             log = output.Dict()

@@ -33,7 +33,7 @@ def seen(request, tmp_path_factory):
         sink = output.Dict()
         for child in community.children:
             for name in child.model_mock.output_attrs:
-                if "indoor_c" not in name:
+                if "indoor_c" not in name and name not in ("measured_stored_kwh", "forecasts"):
                     world.connect(child, sink, (name, f"{child.eid} {name}"))
         world.run(until=86400, print_progress=False)
         steps = output.get_dict(sink.eid).values()
