@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tarfile
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,6 +20,7 @@ RELEASE = "a0c22a4"
 ROOT = Path(__file__).resolve().parents[1]
 MOST_PROFIT_LOST = 0.003
 COLLAPSE_FACTOR = 8
+REPEATS = 7
 
 # Only what both sources have. The last call is timed alone too, without imports and warming up.
 PROGRAM = """
@@ -95,12 +96,26 @@ def compare(label: str, old: Measured, new: Measured, *, whole: bool = True) -> 
     return change >= -MOST_PROFIT_LOST
 
 
+def quickest(release: Path, *task: Any, stored: bool = True) -> list[Measured]:
+    """The best of several turns for each source: a shared machine's speed drifts by a third."""
+    turns = [
+        [measure(source, *task, stored=stored) for source in (release, ROOT)]
+        for _ in range(REPEATS)
+    ]
+    return [
+        replace(
+            own[0],
+            process_s=min(one.process_s for one in own),
+            last_call_s=min(one.last_call_s for one in own),
+        )
+        for own in zip(*turns, strict=True)
+    ]
+
+
 def paper_day(release: Path) -> list[bool]:
-    paper, sources = release / "scenarios" / "paper.toml", (release, ROOT)
-    runs = (measure(source, "run", paper, {}) for source in sources)
-    solves = (
-        measure(source, "solve", paper, {"game.effort": 0}, {}, stored=False) for source in sources
-    )
+    paper = release / "scenarios" / "paper.toml"
+    runs = quickest(release, "run", paper, {})
+    solves = quickest(release, "solve", paper, {"game.effort": 0}, {}, stored=False)
     return [
         compare("The paper's day, whole `run`", *runs),
         compare("The paper's day, `solve` alone", *solves, whole=False),

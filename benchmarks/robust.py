@@ -3,7 +3,7 @@
     python -m benchmarks.robust prices [VARIANTS [SEEDS]]
     python -m benchmarks.robust fragility
 
-Times are CPU seconds, without the imports.
+With no argument it does both. Times are CPU seconds, without the imports.
 """
 
 import logging
@@ -11,8 +11,9 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import truediv
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
@@ -33,7 +34,7 @@ CASES: dict[str, str | Path] = {
 ONE_DAY = {"time.days": 1, "game.lookahead": False}
 COP_FACTORS = (0.95, 0.98, 1.02, 1.05)
 SPREAD = 0.05
-REPEATS = 3
+REPEATS = 9
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -107,15 +108,16 @@ def time_fragility() -> None:
                     scenario = cies_mosaik.load_scenario(name, keys)
                     results, taken = timed(partial(command, scenario, out=out))
                 seconds[variants].append(taken)
-            without, tried = min(seconds[0]), results.summary["fragility"]["variants"]
+            without, tried = median(seconds[0]), results.summary["fragility"]["variants"]
             label = f"{command.__name__} {name}" + (", effort 0" * ("game.effort" in overrides))
-            added = min(seconds[None]) / without - 1
+            # A shared machine's speed drifts, so each run is held against its neighbour.
+            added = median(map(truediv, seconds[None], seconds[0])) - 1
             print(f"| {label} | {tried} | {without:.2f} | {added:.0%} |", flush=True)
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    if sys.argv[1:2] == ["fragility"]:
-        time_fragility()
-    else:
+    if sys.argv[1:2] != ["fragility"]:
         compare_prices(*map(int, sys.argv[2:]))
+    if sys.argv[1:2] != ["prices"]:
+        time_fragility()
