@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 from power_grid_model import CalculationMethod, ComponentType, PowerGridModel, initialize_array
+from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
 from cies_mosaik.grid.background import Background
 from cies_mosaik.grid.engines.conversion import circuit_of, pgm_input
@@ -121,11 +123,14 @@ class Pgm:
         # Rows and not columns: handing each buffer over takes longer than a small power flow.
         loads = self._blank_loads.repeat(node_mva.shape[1], axis=0)
         loads["p_specified"], loads["q_specified"] = 1e6 * node_mva.real.T, 1e6 * node_mva.imag.T
+        options = options | {"output_component_types": [ComponentType.node]}
+        if len(loads) == 1:
+            # A batch first copies the model, which takes as long as one power flow.
+            with suppress(PowerGridError):
+                self._model.update(update_data={ComponentType.sym_load: loads[0]})
+                return self._model.calculate_power_flow(**options)[ComponentType.node][None], []
         nodes = self._model.calculate_power_flow(
-            **options,
-            update_data={ComponentType.sym_load: loads},
-            output_component_types=[ComponentType.node],
-            continue_on_batch_error=True,
+            **options, update_data={ComponentType.sym_load: loads}, continue_on_batch_error=True
         )[ComponentType.node]
         error = self._model.batch_error
         return nodes, error.failed_scenarios.tolist() if error else []
