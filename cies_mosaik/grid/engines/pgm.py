@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,7 +29,7 @@ NEAR_COLLAPSE = 0.9
 
 
 class Pgm:
-    """Made from a net that `runpp` has solved. It keeps nothing from one solve to the next."""
+    """Made from a net that `runpp` has solved. No solve depends on the one before it."""
 
     def __init__(self, net: Net, elements: list[Elements]) -> None:
         self._circuit = circuit = circuit_of(net)
@@ -126,9 +125,11 @@ class Pgm:
         options = options | {"output_component_types": [ComponentType.node]}
         if len(loads) == 1:
             # A batch first copies the model, which takes as long as one power flow.
-            with suppress(PowerGridError):
-                self._model.update(update_data={ComponentType.sym_load: loads[0]})
+            self._model.update(update_data={ComponentType.sym_load: loads[0]})
+            try:
                 return self._model.calculate_power_flow(**options)[ComponentType.node][None], []
+            except PowerGridError:
+                return initialize_array("sym_output", "node", loads.shape), [0]
         nodes = self._model.calculate_power_flow(
             **options, update_data={ComponentType.sym_load: loads}, continue_on_batch_error=True
         )[ComponentType.node]
